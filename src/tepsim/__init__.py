@@ -1,0 +1,54 @@
+"""Try an uncertified controller behind a safety switch before it touches a plant.
+
+Names load on first use, so that importing tepsim, and `tepsim --help`, cost next to nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tepsim.errors import InputError, TepsimError
+from tepsim.version import __version__
+
+if TYPE_CHECKING:
+    from tepsim.api.runs import Result, run
+    from tepsim.api.saved import load_result
+    from tepsim.api.scenarios import load
+    from tepsim.controllers.base import Sample
+    from tepsim.controllers.guard import Switched
+    from tepsim.scenario.build import Scenario
+    from tepsim.studies.record import Trajectory
+
+__all__ = [
+    "InputError",
+    "Result",
+    "Sample",
+    "Scenario",
+    "Switched",
+    "TepsimError",
+    "Trajectory",
+    "__version__",
+    "load",
+    "load_result",
+    "run",
+]
+
+_HOMES = {
+    "Result": "api.runs",
+    "Sample": "controllers.base",
+    "Scenario": "scenario.build",
+    "Switched": "controllers.guard",
+    "Trajectory": "studies.record",
+    "load": "api.scenarios",
+    "load_result": "api.saved",
+    "run": "api.runs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tepsim' has no attribute {name!r}")
+    return getattr(import_module(f"tepsim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

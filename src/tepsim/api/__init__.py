@@ -1,0 +1,1 @@
+"""The public entry points. `tepsim.__all__` lists them."""

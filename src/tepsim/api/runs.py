@@ -1,0 +1,123 @@
+"""Running a scenario, and what can be done with the result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
+from tepsim.files.folder import replacing
+from tepsim.files.names import file_stems
+from tepsim.report.choices import check_choice, check_formats
+from tepsim.scenario.build import Scenario, with_controllers
+from tepsim.studies.common import Progress
+from tepsim.studies.record import RunRecord
+from tepsim.studies.run import run_scenario
+from tepsim.studies.run_files import summarise, write_run
+from tepsim.studies.verdict import Assessment, assess
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from tepsim.report.view import View
+
+Time = float | str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(RunRecord):
+    """The outcome of `run`: a mapping from each controller's name to its `Trajectory`.
+
+    Methods that draw take `tags` to choose the signals, and `start` and `stop` for a window of time.
+    """
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        return assess(self)
+
+    @property
+    def verdict(self) -> tuple[str, ...]:
+        """The outcome in a few plain sentences."""
+        return self.assessment.verdict
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return summarise(self, self.assessment)
+
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        plots: bool = True,
+        formats: Sequence[str] = (),
+        tags: Sequence[str] | None = None,
+        start: Time = None,
+        stop: Time = None,
+        progress: Progress | None = None,
+    ) -> Path:
+        """Write the whole result folder, all at once. Figures are PNG, and also "svg" or "pdf" if in `formats`."""
+        with replacing(Path(folder)) as staging:
+            if plots:
+                self._draw(staging, formats, tags, start, stop)
+            write_run(self, self.assessment, staging, progress)
+        return Path(folder)
+
+    def figures(
+        self, *, tags: Sequence[str] | None = None, start: Time = None, stop: Time = None
+    ) -> dict[str, "Figure"]:
+        """The report's matplotlib figures, by the names of their files."""
+        from tepsim.report import run_figures
+
+        view, stems = self._view(tags, start, stop), file_stems(self)
+        return {
+            "comparison": run_figures.comparison(view),
+            **{stem: run_figures.trends(view, runs) for stem, runs in run_figures.sheets(view).items()},
+            **{
+                f"switching-{stems[name]}": run_figures.switching(view, run)
+                for name, run in self.items()
+                if run.switch
+            },
+            "running-cost": run_figures.running_cost(view),
+        }
+
+    def _view(self, tags: Sequence[str] | None, start: Time, stop: Time) -> "View":
+        from tepsim.report.view import make_view
+
+        return make_view(self, self.assessment, tags, start, stop)
+
+    def _draw(
+        self, folder: Path, formats: Sequence[str], tags: Sequence[str] | None, start: Time, stop: Time
+    ) -> None:
+        from tepsim.report.run_page import write_run_report
+
+        write_run_report(self._view(tags, start, stop), folder, formats)
+
+
+def run(
+    scenario: Scenario | ScenarioSource,
+    *,
+    controllers: Mapping[str, Any] | None = None,
+    compare: Iterable[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Co-simulate each compared controller on its own copy of the plant, under the same noise.
+
+    A value of `controllers` is a gain (u = +K x), a function of the feedback vector, or an object with
+    `reset()` and `step(sample)`. A new name joins the comparison; an existing one is replaced everywhere,
+    inside switches too. Each run gets its own reset copy of an object. `progress` is called with a task's
+    name, the work done and the total.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load(scenario, controllers=controllers, compare=compare)
+    elif controllers or compare is not None:
+        scenario = with_controllers(scenario, controllers or {}, compared(compare))
+    return Result(**vars(run_scenario(scenario, progress)))
+
+
+def check_drawing(
+    scenario: Scenario, formats: Sequence[str], tags: Sequence[str] | None, start: Time, stop: Time
+) -> None:
+    """Raise now what `Result.save` would raise after the run."""
+    check_formats(formats)
+    check_choice(scenario.plant.signals, scenario.plant.sampling, scenario.steps, tags, start, stop)

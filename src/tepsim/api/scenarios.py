@@ -1,0 +1,49 @@
+"""Loading a scenario."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from tepsim.errors import InputError, shown
+from tepsim.scenario.build import Scenario, build_scenario
+from tepsim.scenario.document import read_document
+from tepsim.scenario.section import Place
+from tepsim.scenario.settings import Setting, read_settings
+
+PathLike = str | os.PathLike[str]
+ScenarioSource = PathLike | Mapping[str, Any]
+
+
+def load(
+    source: ScenarioSource,
+    *,
+    set: Mapping[str, Any] | Iterable[str] = (),
+    compare: Iterable[str] | None = None,
+    plant: Any = None,
+    controllers: Mapping[str, Any] | None = None,
+    trust: bool = False,
+) -> Scenario:
+    """Read and check a scenario: a shipped name, a path, or a mapping with the keys of a scenario file.
+
+    `set` changes keys, as in `{"controllers.switched.threshold": 2}`. `compare` chooses the controllers
+    to run. `plant` replaces the plant: a name, a table, a `control.StateSpace` or a `control.TransferFunction`.
+    `controllers` adds or replaces controllers, as in `run`. `trust` lets the files run code that they name.
+
+    Raises `InputError` for any mistake.
+    """
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise InputError(f"found {shown(source)}, need the name or path of a scenario, or a mapping")
+    settings = ([] if plant is None else [Setting(("plant",), plant)]) + read_settings(set)
+    document = read_document(source if isinstance(source, Mapping) else os.fspath(source), settings, trust)
+    return build_scenario(document, controllers or {}, compared(compare))
+
+
+def as_scenario(scenario: Scenario | ScenarioSource) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def compared(names: Iterable[str] | None) -> dict[str, Place] | None:
+    if names is None:
+        return None
+    return dict.fromkeys([names] if isinstance(names, str) else names, Place("--compare", Path()))

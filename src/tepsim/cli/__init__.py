@@ -1,0 +1,40 @@
+"""The command line: parse arguments, call the library, print."""
+
+import io
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from tepsim.errors import InputError, TepsimError
+
+
+def main() -> None:
+    """Exit with 0 when the job ran, 2 for bad input, 130 on an interrupt, and 1 otherwise."""
+    from tepsim.cli.commands import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Termination then cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="tepsim")
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except InputError as error:
+        _fail(2, str(error))
+    except TepsimError as error:
+        _fail(1, str(error))
+    except MemoryError:
+        _fail(1, "out of memory. Use fewer steps or controllers.")
+    except OSError as error:
+        where = f" ({os.fsdecode(error.filename)})" if error.filename else ""
+        _fail(1, f"{error.strerror or error}{where}. Any earlier result is unchanged.")
+
+
+def _fail(status: int, message: str) -> NoReturn:
+    from tepsim.report.terminal import literal
+
+    print(f"error: {literal(message).plain}", file=sys.stderr)
+    sys.exit(status)

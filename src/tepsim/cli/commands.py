@@ -1,0 +1,159 @@
+"""The commands. Each imports what it needs when it runs, so that --help stays instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tepsim.cli import options
+from tepsim.cli.options import split
+from tepsim.cli.output import chatter_to_stderr, print_json, result_folder, where
+from tepsim.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tepsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def tepsim(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Try an uncertified controller behind a safety switch before it touches a plant.
+
+    Start with: tepsim run bad-update
+    """
+
+
+@app.command()
+def run(
+    scenario: options.ScenarioName,
+    out: options.Out = None,
+    settings: options.Set = None,
+    compare: options.Compare = None,
+    tags: options.Tags = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
+    formats: options.Formats = None,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    trust: options.Trust = False,
+) -> None:
+    """Compare controllers on one plant under the same noise."""
+    from tepsim.api import runs, scenarios
+    from tepsim.report.printouts import print_run
+    from tepsim.report.terminal import Terminal, progress_bar
+
+    with chatter_to_stderr(), progress_bar() as progress:
+        loaded = scenarios.load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        folder = result_folder(out, loaded.name, "run")
+        runs.check_drawing(loaded, split(formats) or (), split(tags), start, stop)
+        result = runs.run(loaded, progress=progress)
+        result.save(
+            folder,
+            plots=not no_plots,
+            formats=split(formats) or (),
+            tags=split(tags),
+            start=start,
+            stop=stop,
+            progress=progress,
+        )
+    if as_json:
+        print_json(result.summary())
+    else:
+        print_run(terminal := Terminal(), result, result.assessment)
+        terminal.say(where(folder))
+
+
+@app.command()
+def show(
+    scenario: options.ScenarioName,
+    settings: options.Set = None,
+    compare: options.Compare = None,
+    as_json: options.Json = False,
+    trust: options.Trust = False,
+) -> None:
+    """Check a scenario, and print the plant model and gains it resolves to."""
+    from tepsim.api.scenarios import load
+    from tepsim.report.printouts import print_description
+    from tepsim.report.terminal import Terminal
+    from tepsim.studies.describe import describe
+
+    with chatter_to_stderr():
+        facts = describe(load(scenario, set=settings or (), compare=split(compare), trust=trust))
+    if as_json:
+        print_json(facts)
+    else:
+        print_description(Terminal(), facts)
+
+
+@app.command()
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="FOLDER...", help="One result folder, or several runs.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Where to write. [default: in place; for several, results/comparison/report]",
+        ),
+    ] = None,
+    tags: options.Tags = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
+    formats: options.Formats = None,
+    as_json: options.Json = False,
+) -> None:
+    """Redraw a saved result without simulating, or compare several."""
+    from tepsim.api.saved import redraw
+    from tepsim.report.printouts import print_run
+    from tepsim.report.terminal import Terminal
+
+    folder = out or (folders[0] if len(folders) == 1 else Path("results", "comparison", "report"))
+    result = redraw(folders, folder, split(formats) or (), split(tags), start, stop)
+    if as_json:
+        print_json(result.summary())
+    else:
+        print_run(terminal := Terminal(), result, result.assessment)
+        terminal.say(where(folder))
+
+
+@app.command("list")
+def list_shipped(as_json: options.Json = False) -> None:
+    """List the shipped scenarios, plants and controllers."""
+    from tepsim.report.terminal import Terminal
+    from tepsim.workbench_files import catalogue
+
+    if as_json:
+        print_json(catalogue())
+    else:
+        Terminal().catalogue(catalogue())
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="The new workbench. No file in it is overwritten.")],
+    as_json: options.Json = False,
+) -> None:
+    """Copy the shipped files into a folder, to edit them."""
+    from tepsim.report.terminal import Terminal
+    from tepsim.workbench_files import copy_workbench
+
+    copies = copy_workbench(folder)
+    if as_json:
+        print_json({"files": [str(path) for path in copies]})
+    else:
+        Terminal().say(f"Copied {len(copies)} files to {folder}. In that folder, try: tepsim run bad-update")

@@ -1,0 +1,52 @@
+"""Keeping standard output for the answer alone."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+
+@contextlib.contextmanager
+def chatter_to_stderr() -> Iterator[None]:
+    """Whatever a user's controller prints, from Python or from C, goes to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        _flush_c_streams()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _flush_c_streams() -> None:
+    import ctypes
+
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
+
+
+def print_json(document: Any) -> None:
+    from tepsim.files.writing import json_text
+
+    sys.stdout.write(json_text(document))
+
+
+def result_folder(out: Path | None, scenario: str, command: str) -> Path:
+    """Checked before the work starts, so that none is wasted."""
+    from tepsim.files.folder import check_replaceable
+    from tepsim.files.names import file_stems
+
+    folder = out or Path("results", file_stems([scenario])[scenario], command)
+    check_replaceable(folder)
+    return folder
+
+
+def where(folder: Path) -> str:
+    report = folder / "report.html"
+    return f"\nReport: {report}" if report.exists() else f"\nResults: {folder}"

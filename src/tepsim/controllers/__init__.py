@@ -1,0 +1,1 @@
+"""Controllers. They know nothing of SimPy or of files."""

@@ -1,0 +1,65 @@
+"""The two-method interface of a controller, and what passes through it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tepsim.arrays import Vector
+
+
+@dataclass(slots=True)
+class Sample:
+    """What a controller is told at one sample. Vectors are deviations from the operating point.
+
+    `feedback` is the state, or the tags that the controller chose. `last_input` is the input applied at
+    the sample before, whoever proposed it. `readings` holds the state and then the measured outputs,
+    if any controller in the loop chose tags.
+    """
+
+    step: int
+    time: float
+    feedback: Vector
+    last_input: Vector
+    readings: Vector | None = None
+
+
+class Decision(NamedTuple):
+    """What a switch did at one sample. `difference` is primary − fallback, and None after a fault."""
+
+    in_fallback: bool
+    triggered: bool
+    distance: float
+    threshold: float
+    difference: Vector | None
+    fault: str | None
+
+
+class Controller(ABC):
+    """tepsim's own controllers. They never change a sample's arrays, nor one that they have returned."""
+
+    #: The last decision of the switch in charge, for a controller that has one.
+    decision: Decision | None = None
+
+    @property
+    def parts(self) -> Sequence["Controller"]:
+        """The controllers inside this one."""
+        return ()
+
+    @property
+    def can_switch(self) -> bool:
+        return any(part.can_switch for part in self.parts)
+
+    @property
+    def reads_outputs(self) -> bool:
+        return any(part.reads_outputs for part in self.parts)
+
+    def reset(self) -> None:
+        """Forget everything, as before the first sample."""
+        self.decision = None
+        for part in self.parts:
+            part.reset()
+
+    @abstractmethod
+    def step(self, sample: Sample) -> Vector:
+        """The input u[k]. Raises `ControllerFault` if there is none."""

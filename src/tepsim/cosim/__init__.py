@@ -1,0 +1,1 @@
+"""The SimPy co-simulation: four processes that meet only through sample events."""

@@ -1,0 +1,22 @@
+"""An integer clock. Float time drifts: periods of 0.1 and 0.3 would miss most instants that they share."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+
+class Clock:
+    """One tick is the longest time that divides every period and delay exactly."""
+
+    def __init__(self, intervals: Iterable[Fraction]) -> None:
+        intervals = list(intervals)
+        self.tick = Fraction(
+            math.gcd(*(interval.numerator for interval in intervals)),
+            math.lcm(*(interval.denominator for interval in intervals)),
+        )
+
+    def ticks(self, time: Fraction) -> int:
+        ticks, remainder = divmod(time, self.tick)
+        if remainder:
+            raise ValueError(f"{time} is not a whole number of ticks of {self.tick}")
+        return ticks

@@ -1,0 +1,137 @@
+"""One closed loop: plant, noise source, controller and recorder as SimPy processes.
+
+The order within a sample follows from who waits on whom, never from which event was scheduled first:
+
+    plant --sample--> controller --command--> recorder, then noise source --w[k], a period later--> plant
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import simpy
+
+from tepsim.arrays import Vector
+from tepsim.controllers.base import Controller, Sample
+from tepsim.cosim.clock import Clock
+from tepsim.cosim.port import Port, Process
+from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer, Status
+from tepsim.errors import ControllerFault
+from tepsim.noise.base import Noise, Stream, generator
+from tepsim.plant.base import Disturbance, Plant
+
+# A state this many times larger than anything that drives it has diverged, yet is far from overflow.
+DIVERGENCE_FACTOR = 1e12
+
+Advance = Callable[[int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Everything that the compared controllers have in common."""
+
+    plant: Plant
+    noise: Noise
+    steps: int
+    seed: int
+    initial_state: Vector
+    disturbances: Sequence[Disturbance] = ()
+
+    @property
+    def divergence_norm(self) -> float:
+        steps = (abs(disturbance.step) for disturbance in self.disturbances)
+        return DIVERGENCE_FACTOR * max(1.0, float(np.abs(self.initial_state).max()), self.noise.size, *steps)
+
+
+def simulate(
+    experiment: Experiment, controller: Controller, repeat: int = 0, advance: Advance | None = None
+) -> Recording:
+    """Run one controller on its own copy of the plant. `advance` is told of each batch of finished rows."""
+    loop = _Loop(experiment, controller, repeat, advance)
+    controller.reset()
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            loop.env.run(until=loop.finished)
+    except BaseException as error:
+        # SimPy raises a copy, rebuilt from the arguments; the original has the traceback that matters.
+        raise (
+            error.__cause__ if type(error.__cause__) is type(error) and error.__cause__ else error
+        ) from None
+    loop.flush()
+    rows = loop.rows
+    outputs = experiment.plant.output_rows(rows.states, rows.inputs, experiment.disturbances)
+    return Recording(rows.states, rows.inputs, outputs, rows.switch, loop.finished.value)
+
+
+class _Loop:
+    def __init__(
+        self, experiment: Experiment, controller: Controller, repeat: int, advance: Advance | None
+    ) -> None:
+        plant = experiment.plant
+        self.experiment = experiment
+        self.advance = advance
+        self.env = simpy.Environment()
+        self.period = Clock([plant.sampling.period]).ticks(plant.sampling.period)
+        self.samples: Port[Sample] = Port(self.env)
+        self.commands: Port[Command] = Port(self.env)
+        self.noise: Port[Vector] = Port(self.env)
+        self.finished = self.env.event()
+        self.rows = RowBuffer(
+            experiment.steps + 1, len(plant.signals.states), len(plant.signals.inputs), controller.can_switch
+        )
+        self.env.process(self.recorder())
+        self.env.process(self.noise_source(generator(experiment.seed, Stream.PROCESS, repeat)))
+        self.env.process(self.controller(controller))
+        self.env.process(self.plant(controller.reads_outputs))
+
+    def plant(self, measured: bool) -> Process:
+        experiment, disturbances = self.experiment, self.experiment.disturbances
+        run, time_of = experiment.plant.start(experiment.initial_state), experiment.plant.sampling.time_of
+        changes = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
+        largest_square = experiment.divergence_norm**2
+        u = np.zeros(len(experiment.plant.signals.inputs))
+        for step in itertools.count():
+            if step in changes:
+                run.disturb([disturbance for disturbance in disturbances if disturbance.active_at(step)])
+            readings = np.concatenate([run.state, run.measure(u)]) if measured else None
+            self.samples.publish(Sample(step, time_of(step), run.state, u, readings))
+            w = yield self.noise.next
+            u = self.commands.latest.u
+            run.advance(u, w)
+            if not run.state.dot(run.state) < largest_square:
+                self.end("diverged", step + 1, f"the state norm passed {math.sqrt(largest_square):.3g}")
+                return
+
+    def controller(self, controller: Controller) -> Process:
+        while True:
+            sample = yield self.samples.next
+            try:
+                u = controller.step(sample)
+            except ControllerFault as fault:
+                self.end("failed", sample.step, str(fault))
+                return
+            self.commands.publish(Command(sample, u, controller.decision))
+
+    def recorder(self) -> Process:
+        pending = self.rows.pending
+        for _ in range(self.experiment.steps + 1):
+            pending.append((yield self.commands.next))
+            if len(pending) == RowBuffer.BLOCK:
+                self.flush()
+        self.finished.succeed(None)
+
+    def noise_source(self, random: np.random.Generator) -> Process:
+        for w in itertools.chain.from_iterable(self.experiment.noise.blocks(random)):
+            yield self.commands.next
+            yield simpy.Timeout(self.env, self.period)
+            self.noise.publish(w)
+
+    def flush(self) -> None:
+        if self.advance:
+            self.advance(len(self.rows.pending))
+        self.rows.flush()
+
+    def end(self, status: Status, step: int, reason: str) -> None:
+        self.finished.succeed(Ending(status, step, self.experiment.plant.sampling.time_of(step), reason))

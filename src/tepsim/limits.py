@@ -1,0 +1,20 @@
+"""Sizes beyond which input is refused at once. docs/scenario.md lists them for users."""
+
+SCENARIO_BYTES = 10_000_000
+DATA_FILE_BYTES = 1_000_000_000
+ARRAY_ENTRIES = 100_000_000
+STATES = 1_000
+SIGNALS = 1_000
+STEPS = 10_000_000
+RECORDED_VALUES = 500_000_000
+CONTROLLERS = 200
+DISTURBANCES = 1_000
+CONTROLLER_PARTS = 1_000
+SWEEP_POINTS = 10_000
+TRAJECTORIES = 1_000_000_000
+NESTING = 20
+PADE_ORDER = 10
+POLYNOMIAL_DEGREE = 100
+NAME_LENGTH = 200
+# Products of two such numbers, and their squares, stay below overflow.
+MAGNITUDE = 1e60

@@ -1,0 +1,1 @@
+"""Linear algebra of linear plants: realise, reduce, discretise, LQR."""

@@ -1,0 +1,1 @@
+"""Noise models. They know nothing of SimPy or of files."""

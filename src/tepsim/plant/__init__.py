@@ -1,0 +1,1 @@
+"""Plant models. They know nothing of SimPy or of files."""

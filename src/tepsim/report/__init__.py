@@ -1,0 +1,1 @@
+"""Figures, HTML and terminal tables. This layer reads results and never simulates."""

@@ -1,0 +1,253 @@
+"""The panels that the figures of a run are stacked from. They share one time axis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tepsim.arrays import Vector
+from tepsim.plant.signals import Limit, Signal
+from tepsim.report.canvas import LEFT, Canvas, KeyEntry, linear_ticks, log_axis
+from tepsim.report.style import AMBER, FAINT_INK, FALLBACK, INK, NORMAL_BAND, RED, text_width
+from tepsim.report.view import BUCKETS, View
+from tepsim.studies.metrics import beyond
+from tepsim.studies.phrases import number, percent
+from tepsim.studies.record import Trajectory
+
+RIGHT = 0.78
+_HEADING = 0.3
+_LIMIT_STYLES = {
+    "alarm": {"color": AMBER, "linestyle": (0, (5, 2))},
+    "trip": {"color": RED, "linestyle": "-"},
+}
+_OPERATING_POINT = {"color": FAINT_INK, "linewidth": 0.6}
+_CHANGE = {"color": INK, "linewidth": 0.8, "linestyle": (0, (1, 2))}
+_ENDED = {
+    "color": RED,
+    "marker": "X",
+    "linestyle": "",
+    "markersize": 7,
+    "markeredgecolor": "white",
+    "markeredgewidth": 0.5,
+}
+_OFF_SCALE = {"linestyle": "", "markersize": 7, "markeredgecolor": "white", "markeredgewidth": 0.5}
+
+
+class Stack:
+    """A column of panels on `canvas`, filled from `top` down. `marks` collects what its key must explain."""
+
+    def __init__(self, canvas: Canvas, view: View, left: float, width: float, top: float = 0.08) -> None:
+        self.canvas, self.view, self.top = canvas, view, top
+        self.edge, self.room = left + 0.1, width - 0.2
+        self.left, self.width = left + LEFT, width - LEFT - RIGHT
+        self.marks: dict[str, dict[str, object]] = {}
+        self._last: Axes | None = None
+
+    def title(self, text: str) -> None:
+        self.canvas.text(self.edge, self.top + 0.14, text, self.room, 11, bold=True)
+        self.top += 0.3
+
+    def key(self, entries: Sequence[KeyEntry], size: float = 8.5) -> None:
+        self.top = self.canvas.key(self.edge, self.top, self.room, entries, size)
+
+    def panel(self, runs: Sequence[Trajectory], height: float, heading: str, detail: str = "") -> Axes:
+        middle = self.top + _HEADING - 0.11
+        room = self.room - min(text_width(detail, 8) + 0.08, self.room / 2)
+        used = self.canvas.text(self.edge, middle, heading, room, 8.5, bold=True) + 0.06
+        self.canvas.text(self.edge + used, middle, detail, self.room - used, 8, colour=FAINT_INK)
+        axes = self._last = self.canvas.axes(self.left, self.top + _HEADING, self.width, height)
+        self.top += _HEADING + height
+        axes.set_xlim(self.view.start, self.view.stop)
+        self._time_ticks(axes, labelled=False)
+        axes.grid(True)
+        for time in {time for run in runs for time in _changes(run)}:
+            if self.view.start < time < self.view.stop:
+                axes.axvline(time, zorder=4, **_CHANGE)
+                self.marks["swap or disturbance"] = _CHANGE
+        return axes
+
+    def time_axis(self, named: bool = True) -> None:
+        """Label the times under the last panel."""
+        assert self._last is not None
+        self._time_ticks(self._last, labelled=True)
+        self.top += 0.16
+        if named:
+            label = f"Time ({self.view.record.sampling.unit})"
+            self.canvas.text(
+                self.left + self.width / 2,
+                self.top + 0.14,
+                label,
+                self.width,
+                8.5,
+                False,
+                FAINT_INK,
+                "center",
+            )
+            self.top += 0.28
+
+    def close(self) -> float:
+        """End with the time axis and the key to the marks. Returns the height used."""
+        self.time_axis()
+        if self.marks:
+            self.key(list(self.marks.items()), 7.5)
+        return self.top + 0.08
+
+    def trend(
+        self, runs: Sequence[Trajectory], signal: Signal, scale: tuple[float, float], height: float
+    ) -> Axes:
+        detail = (
+            f"{signal.description} ({signal.unit})"
+            if signal.description and signal.unit
+            else signal.description or signal.unit
+        )
+        axes = self.panel(runs, height, signal.tag, detail)
+        self.linear_scale(axes, *scale, height)
+        self._reference_lines(axes, signal, scale, height)
+        held = signal in self.view.record.signals.inputs
+        for run in runs:
+            time, values = self.draw(
+                axes, run, run[signal.tag], drawstyle="steps-post" if held else "default"
+            )
+            for limit in signal.limits:
+                if (flags := beyond(values, limit) & (values >= scale[0]) & (values <= scale[1])).any():
+                    axes.plot(
+                        time[flags],
+                        values[flags],
+                        linestyle="",
+                        marker="o" if limit.kind == "alarm" else "s",
+                        markersize=2.2,
+                        color=_LIMIT_STYLES[limit.kind]["color"],
+                        zorder=3,
+                    )
+        return axes
+
+    def linear_scale(self, axes: Axes, low: float, high: float, height: float) -> None:
+        axes.set_ylim(low, high)
+        linear_ticks(axes.yaxis, low, high, count=max(4, round(height * 3.5)))
+
+    def log_panel(
+        self,
+        runs: Sequence[Trajectory],
+        series: Sequence[Vector],
+        height: float,
+        heading: str,
+        detail: str = "",
+        also: Sequence[float] = (),
+    ) -> Axes:
+        """`also` are values that the scale must hold. Traces over 1e6 times the calmest one's peak are clipped."""
+        axes = self.panel(runs, height, heading, detail)
+        shown = [values[self.view.rows(run)] for run, values in zip(runs, series, strict=True)]
+        shown = [kept for values in shown if (kept := values[np.isfinite(values) & (values > 0)]).size] or [
+            np.ones(1)
+        ]
+        peaks = [float(values.max()) for values in shown]
+        high = max([min(max(peaks), 1e6 * min(peaks)), *also])
+        low = min([max(min(float(values.min()) for values in shown), 1e-14 * min(peaks)), *also])
+        log_axis(axes, "y", low / 1.5, high * 1.5, count=max(3, round(height * 3)))
+        for run, values in zip(runs, series, strict=True):
+            self.draw(axes, run, np.maximum(values, low / 2))
+        return axes
+
+    def draw(self, axes: Axes, run: Trajectory, series: Vector, **options: str) -> tuple[Vector, Vector]:
+        """Draw a trace, and mark where it left the scale and where its run ended."""
+        time, values = self.view.trace(run, series)
+        style, (low, high) = self.view.style(run), axes.get_ylim()
+        outside = (values > high) | ((values < low) & (axes.get_yscale() == "linear"))
+        # What swings from far above to far below would paint the panel solid, so only edges next to the scale stay.
+        lost = outside & np.r_[True, outside[:-1]][: len(values)] & np.r_[outside[1:], True][: len(values)]
+        span = 100 * (high - low)
+        axes.plot(
+            time,
+            np.where(lost, np.nan, values.clip(low - span, high + span)),
+            linewidth=0.8,
+            **style,
+            **options,
+        )
+        if outside.any():
+            first = int(outside.argmax())
+            above = values[first] > high
+            axes.plot(
+                max(time[first], self.view.start),
+                high if above else low,
+                marker="^" if above else "v",
+                color=style["color"],
+                clip_on=False,
+                zorder=5,
+                **_OFF_SCALE,
+            )
+            self.marks["leaves the scale"] = {"marker": "^", "color": FAINT_INK, **_OFF_SCALE}
+        if run.ending and len(values) and self.view.start <= run.ending.time <= self.view.stop:
+            axes.plot(
+                run.ending.time,
+                np.nan_to_num(values[-1], nan=low).clip(low, high),
+                clip_on=False,
+                zorder=6,
+                **_ENDED,
+            )
+            self.marks["run ended early"] = _ENDED
+        return time, values
+
+    def charge_strip(self, run: Trajectory, named: bool = False) -> None:
+        """Who was in charge. Where a pixel holds many samples, the bar's height is the fallback's share."""
+        heading = f"In charge: {run.name}" if named else "In charge"
+        detail = f"fallback {percent(run.fallback_fraction)} of the run" if run.switch else "no switch"
+        axes = self.panel([run], 0.17, heading, detail)
+        axes.set(ylim=(0, 1), yticks=[], facecolor=NORMAL_BAND)
+        axes.grid(False)
+        rows = self.view.rows(run)
+        if run.fallback is not None and (flags := run.fallback[rows]).size:
+            starts = np.arange(0, len(flags), -(-len(flags) // BUCKETS))
+            share = np.add.reduceat(flags.astype(float), starts) / np.diff(np.r_[starts, len(flags)])
+            edges = np.r_[run.time[rows][starts], run.time[rows][-1] + float(run.sampling.period)]
+            axes.stairs(
+                np.where(share > 0, share.clip(0.15), 0), edges, fill=True, color=FALLBACK, linewidth=0
+            )
+            self.marks |= {"fallback in charge": {"facecolor": FALLBACK}}
+
+    def side_labels(self, labels: Sequence[tuple[float, str, str]], height: float) -> None:
+        """Write (share of the height, text, colour) in the right margin, pushed apart where they would touch."""
+        gap, below = 0.115 / height, -np.inf
+        ordered = sorted(labels)
+        places = [below := max(share, below + gap) for share, _, _ in ordered]
+        for index in reversed(range(len(places))):
+            places[index] = min(places[index], 1 - gap * (len(places) - 1 - index))
+        for place, (_, text, colour) in zip(places, ordered, strict=True):
+            self.canvas.text(
+                self.left + self.width + 0.04, self.top - place * height, text, RIGHT - 0.05, 7, colour=colour
+            )
+
+    def _reference_lines(self, axes: Axes, signal: Signal, scale: tuple[float, float], height: float) -> None:
+        def share(value: float) -> float:
+            return (value - scale[0]) / (scale[1] - scale[0])
+
+        if band := signal.normal or _inside(signal.limits, scale):
+            axes.axhspan(*band, color=NORMAL_BAND, linewidth=0, zorder=0)
+            self.marks["normal band"] = {"facecolor": NORMAL_BAND}
+        axes.axhline(signal.operating_point, zorder=1, **_OPERATING_POINT)
+        self.marks["op.: operating point"] = _OPERATING_POINT
+        labels = [(share(signal.operating_point), f"op. {number(signal.operating_point, 5)}", FAINT_INK)]
+        for limit in signal.limits:
+            style = _LIMIT_STYLES[limit.kind]
+            axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **style)
+            labels.append((share(limit.value), f"{limit.kind} {number(limit.value, 5)}", str(style["color"])))
+        self.side_labels(labels, height)
+
+    def _time_ticks(self, axes: Axes, labelled: bool) -> None:
+        per_label = max(0.55, text_width(number(self.view.stop, 5), 8) + 0.3)
+        linear_ticks(
+            axes.xaxis, self.view.start, self.view.stop, min(int(self.width / per_label) + 1, 10), labelled
+        )
+
+
+def _inside(limits: Sequence[Limit], scale: tuple[float, float]) -> tuple[float, float] | None:
+    """Without a stated normal band, it is what lies inside every limit."""
+    low = max((limit.value for limit in limits if limit.side == "low"), default=scale[0])
+    high = min((limit.value for limit in limits if limit.side == "high"), default=scale[1])
+    return (low, high) if limits else None
+
+
+def _changes(run: Trajectory) -> list[float]:
+    steps = [swap.step for swap in run.design.swaps] + [
+        step for on in run.disturbances for step in (on.start, on.stop)
+    ]
+    return [run.sampling.time_of(step) for step in steps[:40] if step]

@@ -1,0 +1,1 @@
+"""From scenario files to objects: schema, name look-up and building."""

@@ -1,0 +1,209 @@
+"""Check a document and build the `Scenario` that studies run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from tepsim import limits
+from tepsim.cosim.loop import Experiment
+from tepsim.errors import counted
+from tepsim.plant.base import Plant
+from tepsim.plant.cost import Cost
+from tepsim.plant.signals import tags_of
+from tepsim.scenario.document import FROM_PYTHON, Document
+from tepsim.scenario.gather import gather
+from tepsim.scenario.kinds import NOISES, PLANTS
+from tepsim.scenario.kinds.base import Context, LoopContext
+from tepsim.scenario.reader import Reader
+from tepsim.scenario.roster import Roster
+from tepsim.scenario.schema import MatrixValue, Names, Table, TimeValue, Whole, index_of, parse, parse_kind
+from tepsim.scenario.section import Place, Section
+from tepsim.scenario.signals import LimitsTable, with_limits
+from tepsim.scenario.sweep import SweepSettings, build_sweep
+from tepsim.scenario.timeline import DisturbanceTable, build_disturbances, run_length
+from tepsim.shapes import fit_vector
+
+FORMAT = 1
+
+
+class ReportTable(Table):
+    tags: Names | None = None
+
+
+class ScenarioTable(Table):
+    format: Annotated[Whole, Field(ge=1)] = FORMAT
+    title: str | None = None
+    description: str = ""
+    plant: Any = None
+    steps: Whole | None = Field(None, ge=1)
+    duration: TimeValue = None
+    seed: Whole = Field(0, ge=0, le=2**63 - 1)
+    compare: Names | None = None
+    initial_state: MatrixValue = None
+    noise: dict[str, Any] = Field(default_factory=dict)
+    cost: dict[str, Any] = Field(default_factory=dict)
+    controllers: Any = None
+    disturbances: list[DisturbanceTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    limits: dict[str, LimitsTable] = Field(default_factory=dict)
+    report: ReportTable = Field(default_factory=ReportTable)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+
+
+class CostTable(Table):
+    Q: MatrixValue = None
+    R: MatrixValue = None
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The text and files that a scenario was built from. `tables` are its plant, noise and cost, defaults merged."""
+
+    document: Document
+    tables: Mapping[str, Section]
+    reader: Reader
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A checked scenario, ready to run. `tepsim.load` makes one.
+
+    `compare` names the controllers that a run compares, and `notes` says where the file was read in a way
+    that its author might not expect.
+    """
+
+    name: str
+    title: str
+    description: str
+    compare: tuple[str, ...]
+    notes: tuple[str, ...]
+    tags: tuple[str, ...]
+    experiment: Experiment
+    cost: Cost
+    roster: Roster
+    sweep: SweepSettings
+    origin: Origin = field(repr=False)
+
+    @property
+    def plant(self) -> Plant:
+        return self.experiment.plant
+
+    @property
+    def steps(self) -> int:
+        return self.experiment.steps
+
+    @property
+    def seed(self) -> int:
+        return self.experiment.seed
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {counted(self.steps, 'step')} of {', '.join(self.compare)}>"
+
+
+def build_scenario(
+    document: Document, added: Mapping[str, Any], compare: Mapping[str, Place] | None
+) -> Scenario:
+    top, reader, notes = document.top, Reader(), list[str]()
+    if type(version := top.values.get("format")) is int and version > FORMAT:
+        raise top.at("format").error(
+            f"found {version}, but this tepsim reads up to {FORMAT}. Upgrade tepsim."
+        )
+    table = parse(ScenarioTable, top)
+    plant_section = document.plant()
+    default_kind = (
+        "transfer-function" if plant_section.values.keys() & {"elements", "numerator"} else "state-space"
+    )
+    plant = parse_kind(PLANTS, plant_section, default_kind).build(Context(plant_section, reader, notes))
+    plant = replace(plant, signals=with_limits(plant.signals, table.limits, top))
+    steps = run_length(top, table.steps, plant.sampling, notes)
+    tables = {"plant": plant_section} | {
+        key: top.child(key).over(plant_section.child(key)) for key in ("noise", "cost")
+    }
+    cost = _build_cost(tables["cost"], plant, reader)
+    noise = parse_kind(NOISES, tables["noise"], "gaussian").build(
+        LoopContext(tables["noise"], reader, notes, plant, cost, steps)
+    )
+    initial_state = np.zeros(len(plant.signals.states))
+    if table.initial_state is not None:
+        with top.at("initial_state").blame():
+            initial_state = fit_vector(
+                reader.array(top, "initial_state"), len(initial_state), "one for each state"
+            )
+    disturbances = build_disturbances(top, table.disturbances, plant, steps, notes)
+    with top.at("report", "tags").blame():
+        for tag in table.report.tags or ():
+            index_of(tag, tags_of(plant.signals.all), "tag")
+    without_controllers = Scenario(
+        name=document.name,
+        title=table.title or document.name,
+        description=table.description,
+        compare=tuple(table.compare or document.defined),
+        notes=(),
+        tags=tuple(table.report.tags or ()),
+        experiment=Experiment(plant, noise, steps, table.seed, initial_state, disturbances),
+        cost=cost,
+        roster=Roster(plant, {}),
+        sweep=build_sweep(top.child("sweep")),
+        origin=Origin(document, tables, reader, notes),
+    )
+    return with_controllers(without_controllers, added, compare)
+
+
+def with_controllers(
+    scenario: Scenario, added: Mapping[str, Any], compare: Mapping[str, Place] | None
+) -> Scenario:
+    """`scenario` with controllers added or replaced. New names join the comparison, unless `compare` is given."""
+    origin, notes = scenario.origin, list(scenario.origin.notes)
+    document = origin.document.with_controllers(added)
+    typed_at = document.top.at("compare")
+    for name in scenario.compare:
+        if scenario.compare.count(name) > 1:
+            raise typed_at.error(f"found {name!r} twice, need each controller once")
+    compared = dict.fromkeys(scenario.compare, typed_at) if compare is None else dict(compare)
+    if not compared and not added:
+        raise document.controllers.place.error(
+            "found none, need at least one table such as [controllers.primary]"
+        )
+    context_for = partial(
+        LoopContext,
+        reader=origin.reader,
+        notes=notes,
+        plant=scenario.plant,
+        cost=scenario.cost,
+        steps=scenario.steps,
+    )
+    swept = {name: scenario.sweep.place.at("controller") for name in [scenario.sweep.controller] if name}
+    roster = gather(document, swept | compared, scenario.plant, context_for)
+    if compare is None:
+        in_use = {part for name in compared for part in roster.within(name)}
+        compared |= {name: FROM_PYTHON for name in map(str, added) if name not in in_use}
+    _check_size(scenario, len(compared), document.top)
+    return replace(
+        scenario,
+        compare=tuple(compared),
+        notes=tuple(dict.fromkeys(notes)),
+        roster=roster,
+        origin=replace(origin, document=document),
+    )
+
+
+def _build_cost(section: Section, plant: Plant, reader: Reader) -> Cost:
+    parse(CostTable, section)
+    signals = plant.signals
+    return Cost(
+        reader.semidefinite(section, "Q", len(signals.states), "states x states", plant.delay_states),
+        reader.semidefinite(section, "R", len(signals.inputs), "inputs x inputs"),
+    )
+
+
+def _check_size(scenario: Scenario, controllers: int, top: Section) -> None:
+    signals = len(scenario.plant.signals.all)
+    if (values := scenario.steps * signals * controllers) > limits.RECORDED_VALUES:
+        raise top.at("steps" if "steps" in top.values else "duration").error(
+            f"{scenario.steps:,} steps of {signals} signals under {counted(controllers, 'controller')} would record "
+            f"{values:,} values, and the limit is {limits.RECORDED_VALUES:,}. Use fewer steps or controllers."
+        )

@@ -1,0 +1,80 @@
+"""`--set key.path=value`."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tepsim.errors import InputError, counted, shown, suggestion
+from tepsim.scenario.section import Key, Place, Section
+
+_PART = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|([^."'\[\]=]+))((?:\[\d{1,9}\])*)\s*(?:\.(?!$)|$)""")
+
+
+class Setting(NamedTuple):
+    key: tuple[str, ...]
+    value: Any
+
+    @property
+    def place(self) -> Place:
+        return Place("--set", Path(), self.key)
+
+
+def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[Setting]:
+    """From a mapping of dotted keys to values, or from texts as on the command line."""
+    if isinstance(given, Mapping):
+        return [Setting(_split_key(key), value) for key, value in given.items()]
+    return [_from_text(text) for text in ([given] if isinstance(given, str) else given)]
+
+
+def _from_text(text: str) -> Setting:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not value:
+        raise InputError(
+            f"found {shown(text)}, need key=value, such as controllers.switched.threshold=2", "--set"
+        )
+    try:
+        return Setting(_split_key(key), tomllib.loads(f"value = {value}")["value"])
+    except (tomllib.TOMLDecodeError, RecursionError):
+        # The shell has usually eaten the quotes around text.
+        return Setting(_split_key(key), value)
+
+
+def _split_key(text: str) -> tuple[str, ...]:
+    parts: list[str] = []
+    position = 0
+    while position < len(text) or not parts:
+        match = _PART.match(text, position)
+        if not match:
+            raise InputError(
+                f"found {shown(text)}, need a key such as controllers.switched.threshold", "--set"
+            )
+        parts += [match[1] or match[2] or match[3].strip(), *re.findall(r"\d+", match[4])]
+        position = match.end()
+    return tuple(parts)
+
+
+def apply(section: Section, setting: Setting, skip: int = 0) -> Section:
+    """Set the value in `section`, which the first `skip` parts of the key lead to."""
+    key: Key = ()
+    container: Any = section.values
+    for part in setting.key[skip:]:
+        if isinstance(container, list):
+            index = _list_index(container, part, setting.place)
+            key, container = (*key, index), container[index]
+        elif isinstance(container, dict):
+            key, container = (*key, part), container.get(part, {})
+        else:
+            raise setting.place.error(f"found {shown(container)} at {key[-1]!r}, need a table there")
+    return section.with_value(key, setting.value, setting.place)
+
+
+def _list_index(items: list[Any], part: str, place: Place) -> int:
+    tags = [str(item.get("tag", "")) if isinstance(item, dict) else "" for item in items]
+    if part in tags:
+        return tags.index(part)
+    if part.isdecimal() and 1 <= int(part) <= len(items):
+        return int(part) - 1
+    hint = suggestion(part, filter(None, tags)) if any(tags) else "Entries count from 1."
+    raise place.error(f"a list of {counted(len(items), 'entry', 'entries')} has no entry {part!r}. {hint}")

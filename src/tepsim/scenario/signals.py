@@ -1,0 +1,99 @@
+"""Signal tables: tags, units, operating points and limits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from tepsim import limits
+from tepsim.errors import counted
+from tepsim.plant.signals import Signal, Signals, tags_of
+from tepsim.scenario.schema import Name, Number, Table, index_of
+from tepsim.scenario.section import Place, Section
+
+FIXED_COLUMNS = ("step", "time", "fallback", "disturbances")
+_PREFIXES = {"states": "x", "inputs": "u", "outputs": "y"}
+
+
+class LimitsTable(Table):
+    normal: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    alarm_low: Number | None = None
+    alarm_high: Number | None = None
+    trip_low: Number | None = None
+    trip_high: Number | None = None
+
+    def applied_to(self, signal: Signal, place: Place) -> Signal:
+        given = self.model_dump(exclude_unset=True)
+        signal = replace(signal, **given | ({"normal": tuple(self.normal)} if self.normal else {}))
+        ladder = [
+            (name, getattr(signal, name)) for name in ("trip_low", "alarm_low", "alarm_high", "trip_high")
+        ]
+        for (lower, low), (upper, high) in pairwise(rung for rung in ladder if rung[1] is not None):
+            if low > high:
+                raise place.error(f"found {lower} = {low:g} above {upper} = {high:g}, need it below")
+        if self.normal and self.normal[0] >= self.normal[1]:
+            raise place.at("normal").error(f"found {self.normal}, need [low, high]")
+        return signal
+
+
+class SignalTable(LimitsTable):
+    tag: Name | None = None
+    description: str = ""
+    unit: str = ""
+    operating_point: Number = 0.0
+
+
+def _from_bare_tag(value: Any) -> Any:
+    return {"tag": value} if isinstance(value, str) else value
+
+
+SignalList = Annotated[
+    list[Annotated[SignalTable, BeforeValidator(_from_bare_tag)]], Field(max_length=limits.SIGNALS)
+]
+
+
+def default_tag(role: str, index: int) -> str:
+    return f"{_PREFIXES[role]}{index + 1}"
+
+
+def build_signals(
+    section: Section, tables: Mapping[str, Sequence[SignalTable] | None], counts: Mapping[str, int]
+) -> Signals:
+    """`tables` and `counts` are by role: states, inputs and outputs."""
+    built: dict[str, list[Signal]] = {role: [] for role in _PREFIXES}
+    seen = dict.fromkeys(FIXED_COLUMNS, "a fixed column of the results")
+    for role, signals in built.items():
+        given, count = tables[role], counts[role]
+        if given is not None and len(given) != count:
+            raise section.at(role).error(f"found {len(given)}, but the model has {counted(count, role[:-1])}")
+        if count > limits.SIGNALS:
+            raise section.place.error(f"found {count:,} {role}, and the limit is {limits.SIGNALS:,}")
+        for index, table in enumerate(given or [SignalTable()] * count):
+            signal = table.applied_to(Signal(default_tag(role, index)), section.at(role, index))
+            # Logs are matched to tags whatever their case, so tags must differ by more than that.
+            if (folded := signal.tag.casefold()) in seen:
+                raise section.at(role, index).error(
+                    f"found the tag {signal.tag!r}, which is {seen[folded]}; need another"
+                )
+            seen[folded] = f"already the tag of {role[:-1]} {index + 1}"
+            signals.append(signal)
+    return Signals(**{role: tuple(signals) for role, signals in built.items()})
+
+
+def with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Section) -> Signals:
+    """Apply a scenario's [limits.<tag>] tables."""
+    for tag in tables:
+        with top.at("limits", tag).blame():
+            index_of(tag, tags_of(signals.all), "tag")
+
+    def limited(group: tuple[Signal, ...]) -> tuple[Signal, ...]:
+        return tuple(
+            tables[signal.tag].applied_to(signal, top.at("limits", signal.tag))
+            if signal.tag in tables
+            else signal
+            for signal in group
+        )
+
+    return Signals(limited(signals.states), limited(signals.inputs), limited(signals.outputs))

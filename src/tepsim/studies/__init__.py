@@ -1,0 +1,1 @@
+"""What can be asked of a scenario, and the results on disk."""

@@ -1,0 +1,100 @@
+"""What a scenario resolves to, without simulating it."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from tepsim.noise.random import RandomNoise
+from tepsim.plant.linear import LinearPlant
+from tepsim.plant.signals import tags_of
+from tepsim.scenario.build import Scenario
+from tepsim.scenario.kinds.switched import SwitchPlan
+from tepsim.studies.common import Provenance
+from tepsim.studies.record import Design, Swap
+
+
+def design_of(scenario: Scenario, name: str) -> Design:
+    roster, noise = scenario.roster, scenario.experiment.noise
+    entry, loop = roster.entries[name], roster.closed_loop(name)
+    exact_cost = None
+    if loop and loop.stable and isinstance(noise, RandomNoise):
+        exact_cost = loop.cost(scenario.cost.Q, scenario.cost.R, noise.covariance)
+    notes, unstable = [], False
+    for part in dict.fromkeys(roster.within(name)):
+        if (inner := roster.closed_loop(part)) and inner.radius > 1 + 1e-9:
+            unguarded = part in roster.last_resorts(name)
+            unstable |= unguarded
+            if unguarded or roster.sign_hint(part):
+                notes.append(
+                    f"{part} destabilises the model: its closed-loop spectral radius is {inner.radius:.6g}. "
+                    f"{roster.sign_hint(part)}".rstrip()
+                )
+    swaps = {Swap(*swap) for part in roster.within(name) for swap in roster.entries[part].plan.swaps}
+    switch = entry.plan if isinstance(entry.plan, SwitchPlan) else None
+    return Design(
+        kind=entry.kind,
+        description=entry.description,
+        spectral_radius=loop.radius if loop else None,
+        exact_cost=exact_cost,
+        unstable=unstable,
+        primary=switch.primary if switch else None,
+        fallback=switch.fallback if switch else None,
+        swaps=tuple(sorted(swap for swap in swaps if swap.step <= scenario.steps)),
+        notes=tuple(notes),
+    )
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The document that `tepsim show --json` prints."""
+    experiment = scenario.experiment
+    return Provenance.of(scenario).summary("show") | {
+        "steps": scenario.steps,
+        "compare": scenario.compare,
+        "plant": _plant(scenario),
+        "cost": {"Q": scenario.cost.Q, "R": scenario.cost.R},
+        "covariance": experiment.noise.covariance if isinstance(experiment.noise, RandomNoise) else None,
+        "disturbances": [asdict(disturbance) for disturbance in experiment.disturbances],
+        "controllers": {
+            name: _controller(scenario, name) for name in (*scenario.compare, *scenario.roster.entries)
+        },
+    }
+
+
+def _plant(scenario: Scenario) -> dict[str, Any]:
+    plant, model = scenario.plant, scenario.plant.linear_model
+    poles = sorted(np.linalg.eigvals(model.A).tolist(), key=lambda pole: (-abs(pole), -pole.imag))
+    facts = {
+        "description": plant.description,
+        "sample_time": float(plant.sampling.period),
+        "time_unit": plant.sampling.unit,
+        **asdict(plant.signals),
+        "delay_states": plant.delay_states,
+        **{name: getattr(model, name) for name in "ABCD"},
+        "spectral_radius": abs(poles[0]),
+        "poles": [[pole.real, pole.imag] for pole in poles],
+    }
+    if isinstance(plant, LinearPlant) and (reduction := plant.reduction):
+        facts["reduction"] = {
+            "full_order": reduction.full.order,
+            "order": reduction.reduced.order,
+            "lasting_modes": reduction.lasting_modes,
+            "hankel_values": reduction.hankel_values,
+            "error_bound": reduction.error_bound,
+        }
+    return facts
+
+
+def _controller(scenario: Scenario, name: str) -> dict[str, Any]:
+    entry, design = scenario.roster.entries[name], design_of(scenario, name)
+    readable = tags_of(scenario.plant.signals.readable)
+    facts = {
+        "kind": design.kind,
+        "description": design.description,
+        "feedback": None if entry.feedback is None else [readable[index] for index in entry.feedback],
+        **entry.plan.facts(),
+        "spectral_radius": design.spectral_radius,
+        "exact_cost": design.exact_cost,
+        "notes": design.notes,
+    }
+    return {key: value for key, value in facts.items() if value is not None}

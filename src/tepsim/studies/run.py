@@ -1,0 +1,56 @@
+"""Co-simulate each compared controller."""
+
+from collections.abc import Callable
+
+from tepsim.cosim.loop import simulate
+from tepsim.plant.signals import operating_points
+from tepsim.scenario.build import Scenario
+from tepsim.studies.common import Progress, Provenance, counter
+from tepsim.studies.describe import design_of
+from tepsim.studies.record import Design, RunRecord, Trajectory
+
+
+def run_scenario(scenario: Scenario, progress: Progress | None = None) -> RunRecord:
+    plant, rows = scenario.plant, scenario.steps + 1
+    advance = counter(progress, "Simulating", rows * len(scenario.compare))
+    trajectories = {}
+    for name in scenario.compare:
+        trajectories[name] = run_controller(scenario, name, design_of(scenario, name), advance=advance)
+        advance(rows - trajectories[name].rows)
+    return RunRecord(
+        Provenance.of(scenario),
+        plant.description,
+        plant.signals,
+        plant.sampling,
+        scenario.steps,
+        trajectories,
+        scenario.tags,
+    )
+
+
+def run_controller(
+    scenario: Scenario,
+    name: str,
+    design: Design,
+    repeat: int = 0,
+    advance: Callable[[int], None] | None = None,
+) -> Trajectory:
+    plant = scenario.plant
+    recording = simulate(scenario.experiment, scenario.roster.make(name), repeat, advance)
+    stage_cost = scenario.cost.per_row(recording.states, recording.inputs)
+    inputs, outputs = recording.inputs, recording.outputs
+    inputs += operating_points(plant.signals.inputs)
+    outputs += operating_points(plant.signals.outputs)
+    return Trajectory(
+        name,
+        design,
+        plant.signals,
+        plant.sampling,
+        recording.states,
+        inputs,
+        outputs,
+        stage_cost,
+        recording.switch,
+        recording.ending,
+        tuple(scenario.experiment.disturbances),
+    )

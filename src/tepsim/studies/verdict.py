@@ -1,0 +1,117 @@
+"""The outcome of a run in a few plain sentences."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tepsim.errors import counted
+from tepsim.studies.metrics import Crossing, Metrics, measure
+from tepsim.studies.phrases import joined, number, percent, quantity, quoted
+from tepsim.studies.record import RunRecord, Trajectory
+
+_TAGS_NAMED = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """`best` is the cheapest controller that finished inside every limit and is not known to be unstable."""
+
+    metrics: Mapping[str, Metrics]
+    relative_cost: Mapping[str, float | None]
+    best: str | None
+    verdict: tuple[str, ...]
+
+
+def assess(record: RunRecord) -> Assessment:
+    metrics = {name: measure(trajectory) for name, trajectory in record.items()}
+    costs = {name: run.cost for name, run in record.items() if run.cost is not None}
+    lowest = min(costs.values(), default=0.0)
+    relative = dict.fromkeys(record, None) | {
+        name: cost / lowest if lowest else 1.0 for name, cost in costs.items() if lowest or not cost
+    }
+    inside = [name for name in costs if not metrics[name].crossings]
+    eligible = {name: costs[name] for name in inside if not record[name].design.unstable}
+    best = min(eligible, key=eligible.__getitem__, default=None)
+    sentences = [_headline(record, eligible, best)]
+    if record.signals.limited and inside and len(record) > 1:
+        sentences.append(f"{joined([quoted(name) for name in inside], 8)} stayed inside every limit.")
+    for name, trajectory in record.items():
+        sentences += _trouble(trajectory, metrics[name])
+    sentences += [_switch_effect(record, trajectory) for trajectory in record.values() if trajectory.switch]
+    return Assessment(metrics, relative, best, (*sentences, _basis(record)))
+
+
+def _headline(record: RunRecord, eligible: Mapping[str, float], best: str | None) -> str:
+    limited = bool(record.signals.limited)
+    if best is None:
+        flaws = "ended early, crossed a limit or is unstable" if limited else "ended early or is unstable"
+        return (
+            f"No controller can be recommended from this run: {'each' if len(record) > 1 else 'it'} {flaws}."
+        )
+    cost = number(eligible[best])
+    if len(record) == 1:
+        return (
+            f"{quoted(best)} {'stayed inside every limit' if limited else 'finished'}, at a cost of {cost}."
+        )
+    tied = [quoted(name) for name in eligible if eligible[name] == eligible[best]]
+    if len(eligible) == 1:
+        return f"{quoted(best)} is the only controller that ran without trouble, at a cost of {cost}."
+    among = "" if len(eligible) == len(record) else " of those that ran without trouble"
+    return f"{joined(tied)} had the lowest cost{among}: {cost}."
+
+
+def _trouble(trajectory: Trajectory, metrics: Metrics) -> list[str]:
+    name, ending, sentences = quoted(trajectory.name), trajectory.ending, []
+    by_tag: dict[tuple[str, str], list[Crossing]] = {}
+    for crossing in metrics.crossings:
+        by_tag.setdefault((crossing.tag, crossing.side), []).append(crossing)
+    for (tag, side), crossings in list(by_tag.items())[:_TAGS_NAMED]:
+        unit = trajectory.signals.by_tag[tag].unit
+        passed = [
+            f"its {side} {crossing.kind} limit ({quantity(crossing.limit, unit, 6)}) "
+            f"at {trajectory.sampling.format(crossing.time)}"
+            for crossing in crossings
+        ]
+        peak = quantity(metrics.peaks[tag][side], unit, 5)
+        sentences.append(f"Under {name}, {tag} crossed {joined(passed)}; it reached {peak}.")
+    if others := list(dict.fromkeys(tag for tag, _ in list(by_tag)[_TAGS_NAMED:])):
+        sentences[-1] += f" Limits were also crossed on {joined(others, 4)}."
+    if ending:
+        sentences.append(
+            f"{name} {ending.status} at {trajectory.sampling.format(ending.time)}: {ending.reason}."
+        )
+    elif trajectory.design.unstable:
+        sentences.append(f"{name} is unstable: the longer it runs, the further the plant strays.")
+    return sentences
+
+
+def _switch_effect(record: RunRecord, trajectory: Trajectory) -> str:
+    name, design = quoted(trajectory.name), trajectory.design
+    if not trajectory.switches:
+        return f"The switch in {name} never triggered, so it cost nothing."
+    sentence = (
+        f"The switch in {name} triggered {counted(trajectory.switches, 'time')}, "
+        f"and the fallback was in charge {percent(trajectory.fallback_fraction)} of the time."
+    )
+    if trajectory.switch and trajectory.switch.faults:
+        fault = trajectory.switch.faults[0]
+        when = trajectory.sampling.format(trajectory.sampling.time_of(fault.first))
+        sentence += f" Its primary first failed at {when}: {fault.reason}."
+    alone, cost = record.get(design.primary or ""), trajectory.cost
+    if alone is None or cost is None:
+        return sentence
+    if alone.cost is None:
+        return f"{sentence} It finished the run, where {quoted(alone.name)} alone {alone.status}."
+    figures = f"{quoted(alone.name)} alone ({number(cost)} against {number(alone.cost)})"
+    if cost < alone.cost:
+        return f"{sentence} It saved {percent(1 - cost / alone.cost)} of the cost of {figures}."
+    extra = f"{percent(cost / alone.cost - 1)} more than" if alone.cost else "more than"
+    return f"{sentence} It cost {extra} {figures}."
+
+
+def _basis(record: RunRecord) -> str:
+    if record.provenance.noise == "none":
+        return "This rests on one run without noise."
+    if record.provenance.seed is None:
+        return "Each run rests on one noise realisation, and their seeds differ."
+    source = "the recorded one" if record.provenance.noise == "recorded" else f"seed {record.provenance.seed}"
+    return f"This rests on one noise realisation ({source}); another could rank close results differently."
