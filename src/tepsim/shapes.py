@@ -17,9 +17,7 @@ def real_array(value: Any) -> Matrix:
         value = value.toarray()
     try:
         array = np.asarray(value)
-        array = (
-            array.astype(float) if isinstance(value, list | tuple | int) and array.dtype == object else array
-        )
+        array = array.astype(float) if isinstance(value, list | tuple | int) and array.dtype == object else array
     except (ValueError, TypeError, OverflowError):
         array = np.asarray(None)
     if array.dtype.kind not in "fiu":
@@ -45,10 +43,8 @@ def _check_entries(items: list[Any] | tuple[Any, ...]) -> None:
         raise InputError("found a mix of numbers and lists, need a list of rows or a flat list")
     rows = items if nested[0] else [items]
     for number, row in enumerate(rows, 1):
-        if np.ndim(row[:1]) == 1 and len(row) != len(rows[0]):
-            raise InputError(
-                f"row {number} has {counted(len(row), 'entry', 'entries')}, but row 1 has {len(rows[0])}"
-            )
+        if len(row) != len(rows[0]):
+            raise InputError(f"row {number} has {counted(len(row), 'entry', 'entries')}, but row 1 has {len(rows[0])}")
         for entry in row:
             if isinstance(entry, bool | str | dict | list):
                 where = f" in row {number}" if nested[0] else ""
@@ -66,9 +62,7 @@ def fit_matrix(array: Matrix, rows: int | None, columns: int | None, meaning: st
         candidates = [array]
     else:
         flat = array.reshape(-1)
-        candidates = [flat[None, :], flat[:, None]] + (
-            [np.diag(flat)] if rows == columns == len(flat) else []
-        )
+        candidates = [flat[None, :], flat[:, None]] + ([np.diag(flat)] if rows == columns == len(flat) else [])
 
     def fits(matrix: Matrix) -> bool:
         return matrix.size > 0 and rows in (None, matrix.shape[0]) and columns in (None, matrix.shape[1])
@@ -76,11 +70,7 @@ def fit_matrix(array: Matrix, rows: int | None, columns: int | None, meaning: st
     for candidate in candidates:
         if fits(candidate):
             return np.ascontiguousarray(candidate)
-    needed = (
-        f"{rows}x{columns}"
-        if rows and columns
-        else counted(rows or columns or 1, "row" if rows else "column")
-    )
+    needed = f"{rows}x{columns}" if rows and columns else counted(rows or columns or 1, "row" if rows else "column")
     hint = ". Its transpose would fit." if array.ndim == 2 and fits(array.T) else ""
     raise InputError(f"found {describe_shape(array)}, need {needed} ({meaning}){hint}")
 

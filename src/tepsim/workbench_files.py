@@ -15,9 +15,7 @@ def shipped_root() -> Path:
 
 
 def shipped_files() -> list[Path]:
-    return sorted(
-        path for folder in FOLDERS for path in (shipped_root() / folder).iterdir() if path.is_file()
-    )
+    return sorted(path for folder in FOLDERS for path in (shipped_root() / folder).iterdir() if path.is_file())
 
 
 def catalogue() -> dict[str, dict[str, str]]:

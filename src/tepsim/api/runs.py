@@ -74,9 +74,7 @@ class Result(RunRecord):
             "comparison": run_figures.comparison(view),
             **{stem: run_figures.trends(view, runs) for stem, runs in run_figures.sheets(view).items()},
             **{
-                f"switching-{stems[name]}": run_figures.switching(view, run)
-                for name, run in self.items()
-                if run.switch
+                f"switching-{stems[name]}": run_figures.switching(view, run) for name, run in self.items() if run.switch
             },
             "running-cost": run_figures.running_cost(view),
         }
@@ -86,9 +84,7 @@ class Result(RunRecord):
 
         return make_view(self, self.assessment, tags, start, stop)
 
-    def _draw(
-        self, folder: Path, formats: Sequence[str], tags: Sequence[str] | None, start: Time, stop: Time
-    ) -> None:
+    def _draw(self, folder: Path, formats: Sequence[str], tags: Sequence[str] | None, start: Time, stop: Time) -> None:
         from tepsim.report.run_page import write_run_report
 
         write_run_report(self._view(tags, start, stop), folder, formats)

@@ -18,9 +18,7 @@ def load_result(folder: PathLike, *others: PathLike) -> Result:
     for each in folders:
         with opened(each) as summary:
             if summary["command"] != "run":
-                raise InputError(
-                    f"{each} holds a result of `tepsim {summary['command']}`, need one of `tepsim run`"
-                )
+                raise InputError(f"{each} holds a result of `tepsim {summary['command']}`, need one of `tepsim run`")
             records.append(read_run(each, summary))
     return Result(**vars(side_by_side(folders, records) if others else records[0]))
 

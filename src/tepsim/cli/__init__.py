@@ -1,5 +1,6 @@
 """The command line: parse arguments, call the library, print."""
 
+import gc
 import io
 import os
 import signal
@@ -16,6 +17,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # At the default threshold the collector takes a tenth of a run, walking what the imports made.
+    gc.set_threshold(100_000)
     # Termination then cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -27,9 +27,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def tepsim(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Try an uncertified controller behind a safety switch before it touches a plant.
 
@@ -101,9 +99,7 @@ def show(
 
 @app.command()
 def report(
-    folders: Annotated[
-        list[Path], typer.Argument(metavar="FOLDER...", help="One result folder, or several runs.")
-    ],
+    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="One result folder, or several runs.")],
     out: Annotated[
         Path | None,
         typer.Option(

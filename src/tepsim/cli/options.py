@@ -5,39 +5,25 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A scenario file, or a name from `tepsim list`.")
-]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or a name from `tepsim list`.")]
 Out = Annotated[
     Path | None,
     Option("--out", metavar="FOLDER", help="Where to write. [default: results/<scenario>/<command>]"),
 ]
 Set = Annotated[
     list[str] | None,
-    Option(
-        "--set", metavar="KEY=VALUE", help="Change a key, as in controllers.switched.threshold=2. Repeatable."
-    ),
+    Option("--set", metavar="KEY=VALUE", help="Change a key, as in controllers.switched.threshold=2. Repeatable."),
 ]
-Compare = Annotated[
-    list[str] | None, Option("--compare", metavar="A,B", help="The controllers to compare, by name.")
-]
+Compare = Annotated[list[str] | None, Option("--compare", metavar="A,B", help="The controllers to compare, by name.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document on standard output, and nothing else.")]
 NoPlots = Annotated[bool, Option("--no-plots", help="Write no figures and no report.")]
 Trust = Annotated[bool, Option("--trust", help="Let the scenario run the code that it names.")]
-Formats = Annotated[
-    list[str] | None, Option("--format", metavar="svg,pdf", help="Save figures so, besides PNG.")
-]
+Formats = Annotated[list[str] | None, Option("--format", metavar="svg,pdf", help="Save figures so, besides PNG.")]
 Tags = Annotated[list[str] | None, Option("--tags", metavar="A,B", help="Draw trends of these tags only.")]
-Start = Annotated[
-    str | None, Option("--from", metavar="TIME", help='Draw from this time, such as 300 or "90 min".')
-]
+Start = Annotated[str | None, Option("--from", metavar="TIME", help='Draw from this time, such as 300 or "90 min".')]
 Stop = Annotated[str | None, Option("--to", metavar="TIME", help="Draw up to this time.")]
 
 
 def split(values: list[str] | None) -> list[str] | None:
     """The items of an option that may be repeated, or list them with commas."""
-    return (
-        None
-        if values is None
-        else [item.strip() for value in values for item in value.split(",") if item.strip()]
-    )
+    return None if values is None else [item.strip() for value in values for item in value.split(",") if item.strip()]

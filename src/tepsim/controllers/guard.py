@@ -33,9 +33,7 @@ class Switched:
     A gain of `0` takes its shape from the other controller. Give `inputs` if that might fail at its first sample.
     """
 
-    def __init__(
-        self, primary: Any, fallback: Any, threshold: float, dwell: int, *, inputs: int | None = None
-    ):
+    def __init__(self, primary: Any, fallback: Any, threshold: float, dwell: int, *, inputs: int | None = None):
         check_settings(threshold, dwell)
         self.primary = primary
         self.fallback = fallback
@@ -103,9 +101,7 @@ class Switched:
                     inputs = len(gain)
             inputs = inputs or _count_inputs(parts, sample)
             zero = Linear(np.zeros((inputs, width)))
-            self._switch = Switch(
-                parts.get("primary", zero), parts.get("fallback", zero), self.threshold, self.dwell
-            )
+            self._switch = Switch(parts.get("primary", zero), parts.get("fallback", zero), self.threshold, self.dwell)
         return self._switch
 
 
@@ -120,9 +116,7 @@ def _count_inputs(parts: dict[str, Controller], sample: Sample) -> int:
     try:
         return len(next(iter(parts.values())).step(sample))
     except (ControllerFault, StopIteration) as error:
-        raise InputError(
-            f"neither controller shows how many inputs there are; give inputs=. {error}"
-        ) from error
+        raise InputError(f"neither controller shows how many inputs there are; give inputs=. {error}") from error
 
 
 class _OncePerSample(Controller):

@@ -10,11 +10,7 @@ from tepsim.errors import ControllerFault, InputError, shown
 
 
 def check_settings(threshold: object, dwell: object) -> None:
-    if (
-        isinstance(threshold, bool)
-        or not isinstance(threshold, numbers.Real)
-        or not 0 < float(threshold) < math.inf
-    ):
+    if isinstance(threshold, bool) or not isinstance(threshold, numbers.Real) or not 0 < float(threshold) < math.inf:
         raise InputError(f"found {shown(threshold)}, need a finite number above 0", key="threshold")
     if isinstance(dwell, bool) or not isinstance(dwell, numbers.Integral) or dwell < 1:
         raise InputError(f"found {shown(dwell)}, need a whole number of samples, at least 1", key="dwell")

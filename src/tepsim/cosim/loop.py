@@ -56,9 +56,7 @@ def simulate(
             loop.env.run(until=loop.finished)
     except BaseException as error:
         # SimPy raises a copy, rebuilt from the arguments; the original has the traceback that matters.
-        raise (
-            error.__cause__ if type(error.__cause__) is type(error) and error.__cause__ else error
-        ) from None
+        raise (error.__cause__ if type(error.__cause__) is type(error) and error.__cause__ else error) from None
     loop.flush()
     rows = loop.rows
     outputs = experiment.plant.output_rows(rows.states, rows.inputs, experiment.disturbances)
@@ -66,9 +64,7 @@ def simulate(
 
 
 class _Loop:
-    def __init__(
-        self, experiment: Experiment, controller: Controller, repeat: int, advance: Advance | None
-    ) -> None:
+    def __init__(self, experiment: Experiment, controller: Controller, repeat: int, advance: Advance | None) -> None:
         plant = experiment.plant
         self.experiment = experiment
         self.advance = advance

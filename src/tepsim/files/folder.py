@@ -25,9 +25,7 @@ _STAGING = ".tepsim-writing-"
 def check_replaceable(folder: Path) -> None:
     """Refuse a folder that tepsim may not write to, before any time is spent on a result for it."""
     try:
-        nearest = next(
-            path for path in (folder, *folder.absolute().parents) if path.exists() or path.is_symlink()
-        )
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists() or path.is_symlink())
         if not nearest.is_dir():
             raise InputError(f"{nearest} is not a folder. Choose another result folder.")
         if not os.access(nearest, os.W_OK):
@@ -61,9 +59,7 @@ def replacing(folder: Path, keep_old: bool = False) -> Iterator[Path]:
         written, earlier = _files_in(staging), _own_files(folder) or set()
         users = _files_in(folder) - earlier
         if not keep_old and (clash := users & written):
-            raise InputError(
-                f"{folder} has files of yours that the result would replace: {listed(sorted(clash), 3)}"
-            )
+            raise InputError(f"{folder} has files of yours that the result would replace: {listed(sorted(clash), 3)}")
         manifest = sorted(written | earlier if keep_old else written)
         (staging / MANIFEST).write_text(json.dumps({"files": manifest}, indent=1), encoding="utf-8")
         for name in (*written, MANIFEST):
@@ -97,9 +93,7 @@ def _files_in(folder: Path) -> set[str]:
 
 
 def _has_empty_folders(folder: Path) -> bool:
-    return any(
-        not folders and not files and Path(parent) != folder for parent, folders, files in os.walk(folder)
-    )
+    return any(not folders and not files and Path(parent) != folder for parent, folders, files in os.walk(folder))
 
 
 def _can_swap(folder: Path) -> bool:
@@ -129,9 +123,7 @@ def _exchange(first: Path, second: Path) -> bool:
     """Swap two folders in one step, where the system can."""
     current_directory, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE of renameat2(2)
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    return bool(
-        rename and rename(current_directory, bytes(first), current_directory, bytes(second), exchange) == 0
-    )
+    return bool(rename and rename(current_directory, bytes(first), current_directory, bytes(second), exchange) == 0)
 
 
 def _move_files(staging: Path, folder: Path, written: set[str], stale: set[str]) -> None:

@@ -31,9 +31,7 @@ def read_matrix(source: Source, variable: str | None) -> Matrix:
     if source.suffix in (".mat", ".npz"):
         variables = read_variables(source)
         if variable not in variables:
-            raise InputError(
-                f"{source.path} has no variable {variable!r}. {suggestion(variable or '', variables)}"
-            )
+            raise InputError(f"{source.path} has no variable {variable!r}. {suggestion(variable or '', variables)}")
         return variables[variable]
     try:
         if source.suffix == ".npy":

@@ -30,9 +30,7 @@ class Source:
         try:
             text = self.content.decode(encoding or self._encoding())
         except LookupError:
-            raise InputError(
-                f'unknown encoding {encoding!r}; need one such as "cp1252" or "shift_jis"'
-            ) from None
+            raise InputError(f'unknown encoding {encoding!r}; need one such as "cp1252" or "shift_jis"') from None
         except UnicodeError as error:
             raise InputError(f"{self.path} is not readable text ({error}). Save it as UTF-8.") from None
         return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
@@ -64,13 +62,9 @@ def read_source(path: Path, largest: int) -> Source:
         status = path.stat()
         # Opening a pipe or a device could wait, or read, for ever.
         if not stat.S_ISREG(status.st_mode):
-            raise InputError(
-                f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}, need a file"
-            )
+            raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}, need a file")
         if status.st_size > largest:
-            raise InputError(
-                f"{path} has {status.st_size / 1e6:,.1f} MB, and the limit is {largest / 1e6:,.0f} MB"
-            )
+            raise InputError(f"{path} has {status.st_size / 1e6:,.1f} MB, and the limit is {largest / 1e6:,.0f} MB")
         return Source(path, path.read_bytes())
     except FileNotFoundError:
         neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []

@@ -15,9 +15,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"this is not valid TOML: {error}{_quoted_line(text, str(error))}", str(path)
-        ) from None
+        raise InputError(f"this is not valid TOML: {error}{_quoted_line(text, str(error))}", str(path)) from None
     except (RecursionError, ValueError):
         raise InputError("a list is nested too deeply, or a number is too long", str(path)) from None
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import scipy.linalg
 
-from tepsim.arrays import Matrix
+from tepsim.arrays import Matrix, Vector
 
 # Rounding can put an integrator's eigenvalue this far inside the unit circle.
 UNIT_CIRCLE_MARGIN = 1e-12
@@ -23,6 +23,12 @@ def is_stable(radius: float) -> bool:
     return radius < 1 - UNIT_CIRCLE_MARGIN
 
 
+def rescaled(A: Matrix) -> tuple[Matrix, Vector]:
+    """A in the states x / scale, whose rows and columns are of like size; and that scale."""
+    balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(A, scale=1)
+    return balanced, scale
+
+
 def square_root(matrix: Matrix) -> Matrix:
     """The symmetric root of a positive semidefinite matrix. Being unique, it is the same on every LAPACK."""
     scales = np.diagonal(matrix)
@@ -36,7 +42,7 @@ def square_root(matrix: Matrix) -> Matrix:
 
 def stationary_covariance(A: Matrix, W: Matrix) -> Matrix:
     """X = A X A' + W, for a stable A. With A transposed it is the cost-to-go of the weight W."""
-    balanced, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    balanced, scale = rescaled(A)
     scales = np.outer(scale, scale)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
@@ -45,11 +51,11 @@ def stationary_covariance(A: Matrix, W: Matrix) -> Matrix:
 
 def unreachable_mode(A: Matrix, B: Matrix, beyond: float) -> complex | None:
     """The largest eigenvalue with modulus above `beyond` that no input moves (PBH test), if any."""
-    balanced, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    balanced, scale = rescaled(A)
     values, left = scipy.linalg.eig(balanced, left=True, right=False)
-    # Unit columns keep the units of the inputs out of the verdict.
+    # Columns of size 1 keep the units of the inputs out of the verdict.
     inputs = B / scale[:, None]
-    lengths = np.linalg.norm(inputs, axis=0)
+    lengths = np.abs(inputs).max(axis=0)
     size = max(float(np.linalg.norm(balanced, 1)), 1.0)
     inputs = inputs[:, lengths > 0] / lengths[lengths > 0]
     tested: list[complex] = []

@@ -21,9 +21,7 @@ def hold_equivalent(model: Model, period: Fraction) -> Model:
         warnings.simplefilter("ignore", RuntimeWarning)
         held = Model.from_control(control.c2d(model.to_control(), float(period), "zoh"), continuous=False)
     if not (np.abs(held.A).max() <= limits.MAGNITUDE and np.abs(held.B).max() <= limits.MAGNITUDE):
-        raise InputError(
-            f"the plant overflows within one sample of {float(period):g}; need a shorter sample_time"
-        )
+        raise InputError(f"the plant overflows within one sample of {float(period):g}; need a shorter sample_time")
     return held
 
 

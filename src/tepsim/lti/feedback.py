@@ -52,6 +52,4 @@ def close_loop(plant: Model, law: Model, chosen: Indices | None = None) -> Close
     x, memory, last_input = np.vsplit(np.eye(states + law.order + remembered), [states, states + law.order])
     feedback = from_state @ x + from_last_input[:, :remembered] @ last_input
     u = law.C @ memory + law.D @ feedback
-    return ClosedLoop(
-        np.vstack([plant.A @ x + plant.B @ u, law.A @ memory + law.B @ feedback, u[:remembered]]), x, u
-    )
+    return ClosedLoop(np.vstack([plant.A @ x + plant.B @ u, law.A @ memory + law.B @ feedback, u[:remembered]]), x, u)

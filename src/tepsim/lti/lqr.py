@@ -34,15 +34,11 @@ def optimal_regulator(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Regulator:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            X, _, negated_gain = control.dare(
-                A, B, symmetrised(Q) / unit, symmetrised(R) / unit, method="scipy"
-            )
+            X, _, negated_gain = control.dare(A, B, symmetrised(Q) / unit, symmetrised(R) / unit, method="scipy")
         X, gain = symmetrised(np.asarray(X)) * unit, 0.0 - np.asarray(negated_gain)
         closed = A + B @ gain
         residual = closed.T @ X @ closed + Q + gain.T @ R @ gain - X
-        if is_stable(spectral_radius(closed)) and np.abs(residual).max() <= 1e-6 * max(
-            np.abs(X).max(), 1e-9 * unit
-        ):
+        if is_stable(spectral_radius(closed)) and np.abs(residual).max() <= 1e-6 * max(np.abs(X).max(), 1e-9 * unit):
             return Regulator(gain, X)
     except (np.linalg.LinAlgError, ValueError):
         pass
@@ -55,6 +51,4 @@ def _likely_cause(A: Matrix, Q: Matrix, R: Matrix) -> str:
         return f"Q gives no weight to the mode at {format_mode(unseen)}, on the unit circle. Give it some."
     if np.linalg.matrix_rank(R) < len(R):
         return "R is singular. Give every input some weight."
-    return (
-        "the plant is close to one that cannot be stabilised, or badly scaled. Rescale its states and inputs."
-    )
+    return "the plant is close to one that cannot be stabilised, or badly scaled. Rescale its states and inputs."

@@ -30,9 +30,7 @@ class Model:
         import control
 
         # Passed explicitly, so that a user's python-control defaults cannot drop states.
-        return control.ss(
-            self.A, self.B, self.C, self.D, 0 if self.continuous else True, remove_useless_states=False
-        )
+        return control.ss(self.A, self.B, self.C, self.D, 0 if self.continuous else True, remove_useless_states=False)
 
     @classmethod
     def from_control(cls, system: Any, continuous: bool) -> Self:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from tepsim.arrays import Matrix
+from tepsim.lti.analysis import rescaled
 from tepsim.lti.model import Model
 
 
@@ -18,7 +19,7 @@ class Split(NamedTuple):
 
 
 def split_modes(model: Model) -> Split:
-    A, (scale, _) = scipy.linalg.matrix_balance(model.A, permute=False, separate=True)
+    A, scale = rescaled(model.A)
     # Near-integrators count as lasting: their Gramians would swamp every other mode.
     if model.continuous:
         margin = 1e-9 * np.linalg.norm(A, 1)
@@ -34,9 +35,7 @@ def split_modes(model: Model) -> Split:
         right[:, kept:] += right[:, :kept] @ coupling
 
     def part(states: slice, D: Matrix) -> Model:
-        return Model(
-            T[states, states], left[states] @ model.B, model.C @ right[:, states], D, model.continuous
-        )
+        return Model(T[states, states], left[states] @ model.B, model.C @ right[:, states], D, model.continuous)
 
     return Split(part(slice(kept), np.zeros_like(model.D)), part(slice(kept, None), model.D), left[:kept])
 
@@ -59,7 +58,7 @@ def _without_unreachable(model: Model, protected: int) -> Model:
     # Against this size, an input that only reaches decaying modes leaves nothing but rounding.
     sizes = np.linalg.norm(np.abs(to_lasting) @ np.abs(model.B), axis=0)
     reachable = _reachable_basis(
-        lasting.A, lasting.B[:, sizes > 0] / sizes[sizes > 0], np.linalg.norm(model.A, 1)
+        lasting.A, lasting.B[:, sizes > 0] / sizes[sizes > 0], float(np.linalg.norm(model.A, 1))
     )
     if reachable.shape[1] == lasting.order:
         return model
@@ -68,10 +67,7 @@ def _without_unreachable(model: Model, protected: int) -> Model:
     constraints = scipy.linalg.orth((unreached @ to_lasting).T).T
     dropped: list[int] = []
     for state in reversed(range(model.order - protected)):
-        if (
-            len(dropped) < len(constraints)
-            and scipy.linalg.svdvals(constraints[:, [*dropped, state]])[-1] > 1e-6
-        ):
+        if len(dropped) < len(constraints) and scipy.linalg.svdvals(constraints[:, [*dropped, state]])[-1] > 1e-6:
             dropped.append(state)
     if len(dropped) < len(constraints):
         return model

@@ -106,8 +106,6 @@ def _in_standard_coordinates(lasting: Model) -> Model:
     if lasting.order == 0:
         return lasting
     radius = spectral_radius(lasting.A)
-    stabilised = (
-        lasting.A - (1 + radius) * np.eye(lasting.order) if lasting.continuous else lasting.A / (2 * radius)
-    )
+    stabilised = lasting.A - (1 + radius) * np.eye(lasting.order) if lasting.continuous else lasting.A / (2 * radius)
     values, left, right = _balance(replace(lasting, A=stabilised))
     return _project(lasting, left, right) if values[-1] > 1e-7 * values[0] else lasting

@@ -37,8 +37,10 @@ class Canvas:
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
         axes = self.figure.add_axes((0, 0, 1, 1))
         self._boxes.append((axes, (left, top, width, height)))
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_minor_locator(NullLocator())
+        axes.spines[:].set_visible(False)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_minor_locator(NullLocator())
+            axis.set_label_coords(0, 0)  # or matplotlib measures every tick to place an empty label
         return axes
 
     def text(
@@ -72,17 +74,14 @@ class Canvas:
     def swatch(self, left: float, middle: float, style: dict[str, Any]) -> None:
         artist: Any
         if "facecolor" in style:
-            artist = Rectangle(
-                (left, middle - 0.05), 0.3, 0.1, **{"edgecolor": FAINT_INK, "linewidth": 0.4} | style
-            )
+            artist = Rectangle((left, middle - 0.05), 0.3, 0.1, edgecolor=FAINT_INK, linewidth=0.4)
         else:
             points = [left, left + 0.3] if style.get("linestyle") != "" else [left + 0.15]
-            artist = Line2D(points, [middle] * len(points), **{"linewidth": 1.5} | style)
+            artist = Line2D(points, [middle] * len(points), linewidth=1.5)
+        artist.set(**style)
         self._artists.append(self.figure.add_artist(artist))
 
-    def key(
-        self, left: float, top: float, room: float, entries: Sequence[KeyEntry], size: float = 8.5
-    ) -> float:
+    def key(self, left: float, top: float, room: float, entries: Sequence[KeyEntry], size: float = 8.5) -> float:
         """A legend outside every axes, flowing over as many rows as it needs. Returns its bottom."""
         x = 0.0
         for label, style in entries:
@@ -95,32 +94,30 @@ class Canvas:
     def finish(self, height: float) -> Figure:
         self.figure.set_size_inches(self.width, height)
         for axes, (left, top, wide, high) in self._boxes:
-            axes.set_position(
-                (left / self.width, 1 - (top + high) / height, wide / self.width, high / height)
-            )
-        from_top_left = (
-            Affine2D().scale(1 / self.width, -1 / height).translate(0, 1) + self.figure.transFigure
-        )
+            axes.set_position((left / self.width, 1 - (top + high) / height, wide / self.width, high / height))
+        from_top_left = Affine2D().scale(1 / self.width, -1 / height).translate(0, 1) + self.figure.transFigure
         for artist in self._artists:
             artist.set_transform(from_top_left)
         return self.figure
 
 
+def tick_label(value: float, digits: int = 5) -> str:
+    """The shorter of 2,000,000 and 2e6."""
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    if value and not -4 <= int(exponent) < 6:
+        return min(number(value, digits), f"{float(mantissa):.{digits}g}e{int(exponent)}", key=len)
+    return number(value, digits)
+
+
 def linear_ticks(axis: Any, low: float, high: float, count: int, labelled: bool = True) -> None:
     """Plain labels: an operator should not have to add an offset or a power of ten from the corner."""
-    ticks = [
-        tick
-        for tick in MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-        if low <= tick <= high
-    ]
-    digits = next(
-        (digits for digits in range(4, 15) if len({number(tick, digits) for tick in ticks}) == len(ticks)), 4
-    )
-    noise = 1e-9 * (high - low)
+    # A label at the very top would touch the heading above it.
+    top = high - 0.04 * (high - low) * (axis.axis_name == "y")
+    ticks = MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    ticks = [tick * (abs(tick) > 1e-9 * (high - low)) for tick in ticks if low <= tick <= top]
+    digits = 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low) * count))
     axis.set_major_locator(FixedLocator(ticks))
-    axis.set_major_formatter(
-        FuncFormatter(lambda tick, _: number(tick * (abs(tick) > noise), digits + 1) * labelled)
-    )
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: tick_label(tick, min(max(digits, 6), 15)) * labelled))
 
 
 def log_axis(axes: Axes, side: Literal["x", "y"], low: float, high: float, count: int = 6) -> None:
@@ -136,13 +133,11 @@ def log_axis(axes: Axes, side: Literal["x", "y"], low: float, high: float, count
         for power in range(first, min(last, 307) + 1)
         if power % stride == 0
         for multiple in multiples
-        if low <= multiple * 10.0**power <= high
+        if low <= multiple * 10.0**power <= high / 1.15
     ]
     if len(ticks) < 2:
         linear_ticks(axis, low, high, count - 2)
     else:
         axis.set_major_locator(FixedLocator(ticks))
-        axis.set_major_formatter(
-            FuncFormatter(lambda tick, _: number(tick, 2) if tick >= 1e5 else f"{tick:g}")
-        )
+        axis.set_major_formatter(FuncFormatter(lambda tick, _: tick_label(tick)))
     axis.set_minor_locator(NullLocator())

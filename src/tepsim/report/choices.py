@@ -26,9 +26,7 @@ def check_choice(
     """Returns the window of time."""
     for tag in [tags] if isinstance(tags, str) else tags or ():
         if tag not in signals.by_tag:
-            raise InputError(
-                f"the plant has no tag {shown(tag)}. {suggestion(tag, signals.by_tag)}", key="tags"
-            )
+            raise InputError(f"the plant has no tag {shown(tag)}. {suggestion(tag, signals.by_tag)}", key="tags")
     duration = sampling.time_of(steps)
     try:
         first = 0.0 if start is None else float(sampling.parse(start))

@@ -1,6 +1,7 @@
 """The panels that the figures of a run are stacked from. They share one time axis."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from tepsim.arrays import Vector
 from tepsim.plant.signals import Limit, Signal
 from tepsim.report.canvas import LEFT, Canvas, KeyEntry, linear_ticks, log_axis
-from tepsim.report.style import AMBER, FAINT_INK, FALLBACK, INK, NORMAL_BAND, RED, text_width
+from tepsim.report.style import AMBER, FAINT_INK, FALLBACK, GRID, INK, NORMAL_BAND, RED, Style, text_width
 from tepsim.report.view import BUCKETS, View
 from tepsim.studies.metrics import beyond
 from tepsim.studies.phrases import number, percent
@@ -16,13 +17,13 @@ from tepsim.studies.record import Trajectory
 
 RIGHT = 0.78
 _HEADING = 0.3
-_LIMIT_STYLES = {
+_LIMIT_STYLES: dict[str, Style] = {
     "alarm": {"color": AMBER, "linestyle": (0, (5, 2))},
     "trip": {"color": RED, "linestyle": "-"},
 }
-_OPERATING_POINT = {"color": FAINT_INK, "linewidth": 0.6}
-_CHANGE = {"color": INK, "linewidth": 0.8, "linestyle": (0, (1, 2))}
-_ENDED = {
+_OPERATING_POINT: Style = {"color": FAINT_INK, "linewidth": 0.6}
+_CHANGE: Style = {"color": INK, "linewidth": 0.8, "linestyle": (0, (1, 2))}
+_ENDED: Style = {
     "color": RED,
     "marker": "X",
     "linestyle": "",
@@ -30,7 +31,7 @@ _ENDED = {
     "markeredgecolor": "white",
     "markeredgewidth": 0.5,
 }
-_OFF_SCALE = {"linestyle": "", "markersize": 7, "markeredgecolor": "white", "markeredgewidth": 0.5}
+_POINT: Style = {"linestyle": "", "markersize": 6.5, "markeredgecolor": "white", "markeredgewidth": 0.5}
 
 
 class Stack:
@@ -39,8 +40,12 @@ class Stack:
     def __init__(self, canvas: Canvas, view: View, left: float, width: float, top: float = 0.08) -> None:
         self.canvas, self.view, self.top = canvas, view, top
         self.edge, self.room = left + 0.1, width - 0.2
-        self.left, self.width = left + LEFT, width - LEFT - RIGHT
-        self.marks: dict[str, dict[str, object]] = {}
+        marks = [mark for signal in view.signals for mark in _reference_marks(signal)]
+        self.right = min(max(RIGHT, *(text_width(text, 7) + 0.06 for _, text, _ in marks)), width / 3)
+        widest_tick = max(text_width(number(value, 7), 8) for value, _, _ in marks)
+        margin = min(max(LEFT, widest_tick + 0.25), width / 4)
+        self.left, self.width = left + margin, width - margin - self.right
+        self.marks: dict[str, Style] = {}
         self._last: Axes | None = None
 
     def title(self, text: str) -> None:
@@ -92,9 +97,7 @@ class Stack:
             self.key(list(self.marks.items()), 7.5)
         return self.top + 0.08
 
-    def trend(
-        self, runs: Sequence[Trajectory], signal: Signal, scale: tuple[float, float], height: float
-    ) -> Axes:
+    def trend(self, runs: Sequence[Trajectory], signal: Signal, scale: tuple[float, float], height: float) -> Axes:
         detail = (
             f"{signal.description} ({signal.unit})"
             if signal.description and signal.unit
@@ -105,20 +108,17 @@ class Stack:
         self._reference_lines(axes, signal, scale, height)
         held = signal in self.view.record.signals.inputs
         for run in runs:
-            time, values = self.draw(
-                axes, run, run[signal.tag], drawstyle="steps-post" if held else "default"
-            )
+            rows = self.view.rows(run)
+            self.draw(axes, run, run[signal.tag], drawstyle="steps-post" if held else "default")
             for limit in signal.limits:
-                if (flags := beyond(values, limit) & (values >= scale[0]) & (values <= scale[1])).any():
-                    axes.plot(
-                        time[flags],
-                        values[flags],
-                        linestyle="",
-                        marker="o" if limit.kind == "alarm" else "s",
-                        markersize=2.2,
-                        color=_LIMIT_STYLES[limit.kind]["color"],
-                        zorder=3,
-                    )
+                if (flags := beyond(run[signal.tag][rows], limit)).any():
+                    mark = {
+                        "marker": "D" if limit.kind == "alarm" else "s",
+                        "color": _LIMIT_STYLES[limit.kind]["color"],
+                        **_POINT,
+                    }
+                    axes.plot(run.time[rows][flags.argmax()], limit.value, zorder=5, **mark)
+                    self.marks[f"first past {limit.kind}"] = mark
         return axes
 
     def linear_scale(self, axes: Axes, low: float, high: float, height: float) -> None:
@@ -132,39 +132,36 @@ class Stack:
         height: float,
         heading: str,
         detail: str = "",
-        also: Sequence[float] = (),
+        reach: float = 1e6,
     ) -> Axes:
-        """`also` are values that the scale must hold. Traces over 1e6 times the calmest one's peak are clipped."""
+        """Traces over `reach` times the calmest one's peak are clipped."""
         axes = self.panel(runs, height, heading, detail)
         shown = [values[self.view.rows(run)] for run, values in zip(runs, series, strict=True)]
-        shown = [kept for values in shown if (kept := values[np.isfinite(values) & (values > 0)]).size] or [
-            np.ones(1)
-        ]
+        shown = [kept for values in shown if (kept := values[np.isfinite(values) & (values > 0)]).size] or [np.ones(1)]
         peaks = [float(values.max()) for values in shown]
-        high = max([min(max(peaks), 1e6 * min(peaks)), *also])
-        low = min([max(min(float(values.min()) for values in shown), 1e-14 * min(peaks)), *also])
+        high = min(max(peaks), reach * min(peaks))
+        low = max(min(float(values.min()) for values in shown), 1e-14 * min(peaks))
         log_axis(axes, "y", low / 1.5, high * 1.5, count=max(3, round(height * 3)))
         for run, values in zip(runs, series, strict=True):
             self.draw(axes, run, np.maximum(values, low / 2))
         return axes
 
-    def draw(self, axes: Axes, run: Trajectory, series: Vector, **options: str) -> tuple[Vector, Vector]:
+    def draw(self, axes: Axes, run: Trajectory, series: Vector, **options: Any) -> None:
         """Draw a trace, and mark where it left the scale and where its run ended."""
         time, values = self.view.trace(run, series)
         style, (low, high) = self.view.style(run), axes.get_ylim()
         outside = (values > high) | ((values < low) & (axes.get_yscale() == "linear"))
-        # What swings from far above to far below would paint the panel solid, so only edges next to the scale stay.
-        lost = outside & np.r_[True, outside[:-1]][: len(values)] & np.r_[outside[1:], True][: len(values)]
+        first = int(outside.argmax()) if outside.any() else len(values)
         span = 100 * (high - low)
-        axes.plot(
-            time,
-            np.where(lost, np.nan, values.clip(low - span, high + span)),
-            linewidth=0.8,
-            **style,
-            **options,
-        )
+        near = values.clip(low - span, high + span)
+        axes.plot(time[: first + 1], near[: first + 1], linewidth=0.8, **style, **options)
         if outside.any():
-            first = int(outside.argmax())
+            # A trace that is mostly off the scale from here on would paint over the others, so it fades.
+            faded = outside[first:].mean() > 0.3
+            rest = values.clip(low + span / 6000, high - span / 6000) if faded else near
+            axes.plot(
+                time[first:], rest[first:], linewidth=0.8, alpha=0.4 if faded else 1, zorder=1.9, **style, **options
+            )
             above = values[first] > high
             axes.plot(
                 max(time[first], self.view.start),
@@ -173,9 +170,9 @@ class Stack:
                 color=style["color"],
                 clip_on=False,
                 zorder=5,
-                **_OFF_SCALE,
+                **_POINT,
             )
-            self.marks["leaves the scale"] = {"marker": "^", "color": FAINT_INK, **_OFF_SCALE}
+            self.marks["leaves the scale"] = {"marker": "^", "color": FAINT_INK, **_POINT}
         if run.ending and len(values) and self.view.start <= run.ending.time <= self.view.stop:
             axes.plot(
                 run.ending.time,
@@ -185,7 +182,6 @@ class Stack:
                 **_ENDED,
             )
             self.marks["run ended early"] = _ENDED
-        return time, values
 
     def charge_strip(self, run: Trajectory, named: bool = False) -> None:
         """Who was in charge. Where a pixel holds many samples, the bar's height is the fallback's share."""
@@ -193,15 +189,14 @@ class Stack:
         detail = f"fallback {percent(run.fallback_fraction)} of the run" if run.switch else "no switch"
         axes = self.panel([run], 0.17, heading, detail)
         axes.set(ylim=(0, 1), yticks=[], facecolor=NORMAL_BAND)
+        axes.patch.set(edgecolor=GRID, linewidth=0.8)
         axes.grid(False)
         rows = self.view.rows(run)
         if run.fallback is not None and (flags := run.fallback[rows]).size:
-            starts = np.arange(0, len(flags), -(-len(flags) // BUCKETS))
+            starts = np.arange(0, len(flags), -(-len(flags) // (2 * BUCKETS)))
             share = np.add.reduceat(flags.astype(float), starts) / np.diff(np.r_[starts, len(flags)])
             edges = np.r_[run.time[rows][starts], run.time[rows][-1] + float(run.sampling.period)]
-            axes.stairs(
-                np.where(share > 0, share.clip(0.15), 0), edges, fill=True, color=FALLBACK, linewidth=0
-            )
+            axes.stairs(np.where(share > 0, share.clip(0.15), 0), edges, fill=True, color=FALLBACK, linewidth=0)
             self.marks |= {"fallback in charge": {"facecolor": FALLBACK}}
 
     def side_labels(self, labels: Sequence[tuple[float, str, str]], height: float) -> None:
@@ -213,7 +208,7 @@ class Stack:
             places[index] = min(places[index], 1 - gap * (len(places) - 1 - index))
         for place, (_, text, colour) in zip(places, ordered, strict=True):
             self.canvas.text(
-                self.left + self.width + 0.04, self.top - place * height, text, RIGHT - 0.05, 7, colour=colour
+                self.left + self.width + 0.04, self.top - place * height, text, self.right - 0.05, 7, colour=colour
             )
 
     def _reference_lines(self, axes: Axes, signal: Signal, scale: tuple[float, float], height: float) -> None:
@@ -221,22 +216,25 @@ class Stack:
             return (value - scale[0]) / (scale[1] - scale[0])
 
         if band := signal.normal or _inside(signal.limits, scale):
-            axes.axhspan(*band, color=NORMAL_BAND, linewidth=0, zorder=0)
+            axes.axhspan(*band, facecolor=NORMAL_BAND, edgecolor=GRID, linewidth=0.5, zorder=0)
             self.marks["normal band"] = {"facecolor": NORMAL_BAND}
         axes.axhline(signal.operating_point, zorder=1, **_OPERATING_POINT)
         self.marks["op.: operating point"] = _OPERATING_POINT
-        labels = [(share(signal.operating_point), f"op. {number(signal.operating_point, 5)}", FAINT_INK)]
         for limit in signal.limits:
-            style = _LIMIT_STYLES[limit.kind]
-            axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **style)
-            labels.append((share(limit.value), f"{limit.kind} {number(limit.value, 5)}", str(style["color"])))
-        self.side_labels(labels, height)
+            axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **_LIMIT_STYLES[limit.kind])
+        self.side_labels([(share(value), text, colour) for value, text, colour in _reference_marks(signal)], height)
 
     def _time_ticks(self, axes: Axes, labelled: bool) -> None:
         per_label = max(0.55, text_width(number(self.view.stop, 5), 8) + 0.3)
-        linear_ticks(
-            axes.xaxis, self.view.start, self.view.stop, min(int(self.width / per_label) + 1, 10), labelled
-        )
+        linear_ticks(axes.xaxis, self.view.start, self.view.stop, min(int(self.width / per_label) + 1, 10), labelled)
+
+
+def _reference_marks(signal: Signal) -> list[tuple[float, str, str]]:
+    """The value, label and colour of the operating point and of each limit."""
+    return [(signal.operating_point, f"op. {number(signal.operating_point, 5)}", FAINT_INK)] + [
+        (limit.value, f"{limit.kind} {number(limit.value, 7)}", _LIMIT_STYLES[limit.kind]["color"])
+        for limit in signal.limits
+    ]
 
 
 def _inside(limits: Sequence[Limit], scale: tuple[float, float]) -> tuple[float, float] | None:
@@ -247,7 +245,5 @@ def _inside(limits: Sequence[Limit], scale: tuple[float, float]) -> tuple[float,
 
 
 def _changes(run: Trajectory) -> list[float]:
-    steps = [swap.step for swap in run.design.swaps] + [
-        step for on in run.disturbances for step in (on.start, on.stop)
-    ]
+    steps = [swap.step for swap in run.design.swaps] + [step for on in run.disturbances for step in (on.start, on.stop)]
     return [run.sampling.time_of(step) for step in steps[:40] if step]

@@ -56,9 +56,7 @@ def print_description(terminal: Terminal, facts: Mapping[str, Any]) -> None:
                 terminal.say(f"  {key.replace('_', ' ')}: {_inline(value)}")
     terminal.say()
     terminal.notes(
-        dict.fromkeys(
-            [*facts["notes"], *(note for each in facts["controllers"].values() for note in each["notes"])]
-        )
+        dict.fromkeys([*facts["notes"], *(note for each in facts["controllers"].values() for note in each["notes"])])
     )
 
 
@@ -91,9 +89,7 @@ def _print_plant(terminal: Terminal, plant: Mapping[str, Any], tags: Mapping[str
             f"Reduced from {reduction['full_order']} states to {reduction['order']}, of which "
             f"{reduction['lasting_modes']} are unstable or integrating"
         )
-        terminal.say(
-            f"Hankel values: {joined([number(value, 6) for value in reduction['hankel_values']], 30)}"
-        )
+        terminal.say(f"Hankel values: {joined([number(value, 6) for value in reduction['hankel_values']], 30)}")
         terminal.say(f"Error bound (H-infinity): {number(reduction['error_bound'])}")
     for name, rows, columns in (
         ("A", "states", "states"),
@@ -104,9 +100,7 @@ def _print_plant(terminal: Terminal, plant: Mapping[str, Any], tags: Mapping[str
         _print_matrix(terminal, name, plant[name], tags[rows], tags[columns])
 
 
-def _print_matrix(
-    terminal: Terminal, name: str, values: Any, rows: Sequence[str], columns: Sequence[str]
-) -> None:
+def _print_matrix(terminal: Terminal, name: str, values: Any, rows: Sequence[str], columns: Sequence[str]) -> None:
     matrix = np.asarray(values)
     if not matrix.any():
         terminal.say(f"  {name} = 0")
@@ -116,10 +110,8 @@ def _print_matrix(
         terminal.say()
         # Rounding errors would hide the structure.
         sizes = np.minimum(np.abs(matrix).max(axis=0), np.abs(matrix).max(axis=1, keepdims=True))
-        clean = np.where(np.abs(matrix) < 1e-12 * sizes, 0, matrix)
-        terminal.table(
-            [name, *columns], ([tag, *map(number, row)] for tag, row in zip(rows, clean, strict=True))
-        )
+        clean = np.where(np.abs(matrix) < 2e-9 * sizes, 0, matrix)
+        terminal.table([name, *columns], ([tag, *map(number, row)] for tag, row in zip(rows, clean, strict=True)))
 
 
 def _inline(value: Any) -> str:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from tepsim.report.canvas import NARROW, WIDE, Canvas
 from tepsim.report.panels import Stack
-from tepsim.report.style import FAINT_INK, INK, RED, drawing
+from tepsim.report.style import FAINT_INK, INK, RED, Style, drawing
 from tepsim.report.view import View
 from tepsim.studies.phrases import number
 from tepsim.studies.record import Trajectory
@@ -40,7 +40,7 @@ def running_cost(view: View, width: float = WIDE) -> Figure:
     with drawing(view.texts):
         stack, runs = _overlay(view, width, None)
         means = [np.cumsum(run.stage_cost) / np.arange(1, run.rows + 1) for run in runs]
-        stack.log_panel(runs, means, 2.0, "Running cost", "mean since the start, log scale")
+        stack.log_panel(runs, means, 2.0, "Running cost", "mean since the start, log scale", reach=30)
         return stack.canvas.finish(stack.close())
 
 
@@ -63,7 +63,7 @@ def switching(view: View, run: Trajectory, width: float = WIDE) -> Figure:
         stack.marks["threshold M"] = {"color": INK}
         triggers = np.flatnonzero(log.triggered[rows]) + rows.start
         if 0 < len(triggers) <= 200:
-            dots = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
+            dots: Style = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
             axes.plot(
                 run.time[triggers],
                 np.nan_to_num(log.distance[triggers], nan=top).clip(max=top),
@@ -99,9 +99,7 @@ def trends(view: View, runs: Sequence[Trajectory]) -> Figure:
             canvas.swatch(stack.edge, stack.top + 0.14, view.style(run))
             canvas.text(stack.edge + 0.38, stack.top + 0.14, run.name, stack.room - 0.38, 11, bold=True)
             state, abnormal = outcome(view, run)
-            canvas.text(
-                stack.edge, stack.top + 0.37, state, stack.room, 8.5, colour=RED if abnormal else FAINT_INK
-            )
+            canvas.text(stack.edge, stack.top + 0.37, state, stack.room, 8.5, colour=RED if abnormal else FAINT_INK)
             stack.top += 0.42
             if any(other.switch for other in view.record.values()):
                 stack.charge_strip(run)

@@ -56,9 +56,5 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
         engineering=engineering,
         events=events[:_MOST_EVENTS],
         more_events=len(events[_MOST_EVENTS:]),
-        undrawn=[
-            signal.tag
-            for signal in record.signals.outputs + record.signals.inputs
-            if signal not in view.signals
-        ],
+        undrawn=[signal.tag for signal in record.signals.outputs + record.signals.inputs if signal not in view.signals],
     )

@@ -26,17 +26,13 @@ def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
     metrics, unit = assessment.metrics, record.sampling.unit
 
     def row(label: str, cell: Callable[[Trajectory], str | Cell]) -> Row:
-        return Row(
-            label, [Cell(value) if isinstance(value, str) else value for value in map(cell, record.values())]
-        )
+        return Row(label, [Cell(value) if isinstance(value, str) else value for value in map(cell, record.values())])
 
     def peak_row(signal: Signal, side: str) -> Row:
         def cell(run: Trajectory) -> Cell:
             kinds = {on.kind for on in metrics[run.name].crossings if (on.tag, on.side) == (signal.tag, side)}
             level = max(kinds, default="")
-            return Cell(
-                f"{number(metrics[run.name].peaks.get(signal.tag, {}).get(side), 5)} {level}".rstrip(), level
-            )
+            return Cell(f"{number(metrics[run.name].peaks.get(signal.tag, {}).get(side), 5)} {level}".rstrip(), level)
 
         return row(_with_unit(f"{'Highest' if side == 'high' else 'Lowest'} {signal.tag}", signal.unit), cell)
 
@@ -72,7 +68,5 @@ def _with_unit(label: str, unit: str) -> str:
 
 def notes_of(record: RunRecord) -> list[str]:
     return list(
-        dict.fromkeys(
-            [*record.provenance.notes, *(note for run in record.values() for note in run.design.notes)]
-        )
+        dict.fromkeys([*record.provenance.notes, *(note for run in record.values() for note in run.design.notes)])
     )

@@ -10,6 +10,9 @@ from typing import Any
 import matplotlib
 from matplotlib import font_manager, ft2font
 
+#: Keyword arguments for a matplotlib artist.
+Style = dict[str, Any]
+
 PAPER = "#f1f2f3"
 GROUND = "#dfe1e4"
 NORMAL_BAND = "#f7f8f9"
@@ -55,7 +58,7 @@ _SETTINGS = {
 }
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> Style:
     """The colour and dashes of the controller at `index`. The first 64 all differ."""
     turn, place = divmod(index, len(_COLOURS))
     return {"color": _COLOURS[place], "linestyle": _DASHES[(place + turn) % len(_DASHES)]}
@@ -84,9 +87,7 @@ def _fonts_for(characters: frozenset[str]) -> list[str]:
     families = [_MAIN_FONT]
     missing = {ord(char) for char in characters if char.isprintable() and not char.isascii()}
     missing = lacking(font_manager.findfont(_MAIN_FONT), missing) if missing else missing
-    regular = (
-        font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400
-    )
+    regular = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
     for font in sorted(regular, key=lambda font: ("Sans" not in font.name, "Mono" in font.name, font.name)):
         if missing and "Last Resort" not in font.name and (left := lacking(font.fname, missing)) != missing:
             families.append(font.name)

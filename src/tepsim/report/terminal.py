@@ -19,9 +19,7 @@ _QUIET_SECONDS = 0.5
 
 
 def literal(text: str, style: str = "") -> Text:
-    return Text(
-        "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text), style
-    )
+    return Text("".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text), style)
 
 
 class Terminal:
@@ -37,9 +35,7 @@ class Terminal:
         for note in notes:
             self.say(f"Note: {note}")
 
-    def table(
-        self, headings: Sequence[str], rows: Iterable[Sequence[str | tuple[str, str]]], words: int = 1
-    ) -> None:
+    def table(self, headings: Sequence[str], rows: Iterable[Sequence[str | tuple[str, str]]], words: int = 1) -> None:
         """The first `words` columns are text, and the rest numbers. A cell may come with its level of alarm."""
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings))
         for index, heading in enumerate(headings):

@@ -49,11 +49,7 @@ class View:
     @cached_property
     def texts(self) -> list[str]:
         """Every text of the user's that a figure may show."""
-        labels = [
-            text
-            for signal in self.record.signals.all
-            for text in (signal.tag, signal.description, signal.unit)
-        ]
+        labels = [text for signal in self.record.signals.all for text in (signal.tag, signal.description, signal.unit)]
         swaps = [swap.to for run in self.record.values() for swap in run.design.swaps]
         return [self.record.provenance.title, *self.record, *labels, *swaps]
 
@@ -113,9 +109,7 @@ def _usual_tags(record: RunRecord, assessment: Assessment) -> list[str]:
     signals = record.signals
     crossed = [crossing.tag for metrics in assessment.metrics.values() for crossing in metrics.crossings]
     tags = list(dict.fromkeys(crossed))[:_MOST_LIMITED] + [tag for tag in record.tags if tag not in crossed]
-    tags += [signal.tag for signal in signals.limited if signal.tag not in tags][
-        : max(_MOST_LIMITED - len(tags), 0)
-    ]
+    tags += [signal.tag for signal in signals.limited if signal.tag not in tags][: max(_MOST_LIMITED - len(tags), 0)]
     travel = {
         signal.tag: max(metrics.valve_travel[signal.tag] for metrics in assessment.metrics.values())
         for signal in signals.inputs

@@ -104,19 +104,13 @@ class Scenario:
         return f"<Scenario {self.name!r}: {counted(self.steps, 'step')} of {', '.join(self.compare)}>"
 
 
-def build_scenario(
-    document: Document, added: Mapping[str, Any], compare: Mapping[str, Place] | None
-) -> Scenario:
+def build_scenario(document: Document, added: Mapping[str, Any], compare: Mapping[str, Place] | None) -> Scenario:
     top, reader, notes = document.top, Reader(), list[str]()
     if type(version := top.values.get("format")) is int and version > FORMAT:
-        raise top.at("format").error(
-            f"found {version}, but this tepsim reads up to {FORMAT}. Upgrade tepsim."
-        )
+        raise top.at("format").error(f"found {version}, but this tepsim reads up to {FORMAT}. Upgrade tepsim.")
     table = parse(ScenarioTable, top)
     plant_section = document.plant()
-    default_kind = (
-        "transfer-function" if plant_section.values.keys() & {"elements", "numerator"} else "state-space"
-    )
+    default_kind = "transfer-function" if plant_section.values.keys() & {"elements", "numerator"} else "state-space"
     plant = parse_kind(PLANTS, plant_section, default_kind).build(Context(plant_section, reader, notes))
     plant = replace(plant, signals=with_limits(plant.signals, table.limits, top))
     steps = run_length(top, table.steps, plant.sampling, notes)
@@ -130,9 +124,7 @@ def build_scenario(
     initial_state = np.zeros(len(plant.signals.states))
     if table.initial_state is not None:
         with top.at("initial_state").blame():
-            initial_state = fit_vector(
-                reader.array(top, "initial_state"), len(initial_state), "one for each state"
-            )
+            initial_state = fit_vector(reader.array(top, "initial_state"), len(initial_state), "one for each state")
     disturbances = build_disturbances(top, table.disturbances, plant, steps, notes)
     with top.at("report", "tags").blame():
         for tag in table.report.tags or ():
@@ -153,9 +145,7 @@ def build_scenario(
     return with_controllers(without_controllers, added, compare)
 
 
-def with_controllers(
-    scenario: Scenario, added: Mapping[str, Any], compare: Mapping[str, Place] | None
-) -> Scenario:
+def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapping[str, Place] | None) -> Scenario:
     """`scenario` with controllers added or replaced. New names join the comparison, unless `compare` is given."""
     origin, notes = scenario.origin, list(scenario.origin.notes)
     document = origin.document.with_controllers(added)
@@ -165,9 +155,7 @@ def with_controllers(
             raise typed_at.error(f"found {name!r} twice, need each controller once")
     compared = dict.fromkeys(scenario.compare, typed_at) if compare is None else dict(compare)
     if not compared and not added:
-        raise document.controllers.place.error(
-            "found none, need at least one table such as [controllers.primary]"
-        )
+        raise document.controllers.place.error("found none, need at least one table such as [controllers.primary]")
     context_for = partial(
         LoopContext,
         reader=origin.reader,

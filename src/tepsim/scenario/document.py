@@ -35,15 +35,11 @@ class Document:
                 tables = controller_tables(name, value)
             for part, table in tables.items():
                 controllers = controllers.with_value((part,), table, place.at(part))
-        return replace(
-            self, controllers=controllers, defined=tuple(dict.fromkeys((*self.defined, *map(str, given))))
-        )
+        return replace(self, controllers=controllers, defined=tuple(dict.fromkeys((*self.defined, *map(str, given)))))
 
     def plant(self) -> Section:
         if "plant" not in self.top.values:
-            raise self.top.at("plant").error(
-                'this key is missing, need a name such as "tennessee-eastman", or a table'
-            )
+            raise self.top.at("plant").error('this key is missing, need a name such as "tennessee-eastman", or a table')
         with self.top.at("plant").blame():
             top = replace(self.top, values={"plant": plant_table(self.top.values["plant"])})
         section = _resolve(top, "plant", Lookup("plant", self.top.place.folder), "plant", {})
@@ -56,9 +52,7 @@ class Document:
         """The table of the controller that is called `name` at `named_at`."""
         lookup, own = Lookup("controllers", self.top.place.folder), self.controllers
         if name in own.values:
-            section = _resolve(
-                own, name, lookup, "controller", {key: own for key in own.values if key != name}
-            )
+            section = _resolve(own, name, lookup, "controller", {key: own for key in own.values if key != name})
         else:
             reference = Section({name: name}, named_at, {(name,): named_at})
             section = _resolve(reference, name, lookup, "controller", dict.fromkeys(own.values, own))
@@ -68,9 +62,7 @@ class Document:
         return section
 
 
-def read_document(
-    source: str | Path | Mapping[str, Any], settings: Sequence[Setting], trusted: bool
-) -> Document:
+def read_document(source: str | Path | Mapping[str, Any], settings: Sequence[Setting], trusted: bool) -> Document:
     if isinstance(source, Mapping):
         name, top = "scenario", Section(as_toml_types(source), FROM_PYTHON)
     else:
@@ -81,11 +73,7 @@ def read_document(
     for setting in (Setting(key, as_toml_types(value)) for key, value in settings):
         if len(setting.key) > {"plant": 1, "controllers": 2}.get(setting.key[0], len(setting.key)):
             inner.append(setting)
-            if (
-                setting.key[0] == "controllers"
-                and setting.key[2:] == ("kind",)
-                and not _defines(top, setting.key[1])
-            ):
+            if setting.key[0] == "controllers" and setting.key[2:] == ("kind",) and not _defines(top, setting.key[1]):
                 top = apply(top, Setting(setting.key[:2], {}))
         else:
             top = apply(top, setting)
@@ -93,9 +81,7 @@ def read_document(
     if not isinstance(given, dict):
         raise top.at("controllers").error(f"found {shown(given)}, need tables such as [controllers.primary]")
     if len(given) > limits.CONTROLLERS:
-        raise top.at("controllers").error(
-            f"found {len(given):,} controllers, and the limit is {limits.CONTROLLERS}"
-        )
+        raise top.at("controllers").error(f"found {len(given):,} controllers, and the limit is {limits.CONTROLLERS}")
     controllers = top.child("controllers")
     document = Document(name, top.without("controllers"), controllers, tuple(given), inner, trusted)
     objects = {key: value for key, value in given.items() if not isinstance(value, str | dict)}
@@ -135,11 +121,7 @@ def _resolve(
         return Section({"kind": kind, data_key: value}, place, {(data_key,): place})
     path = lookup.find(value, place)
     if path is None:
-        raise place.error(
-            f"there is no {noun} {shown(value)}. {suggestion(value, [*siblings, *lookup.names()])}"
-        )
+        raise place.error(f"there is no {noun} {shown(value)}. {suggestion(value, [*siblings, *lookup.names()])}")
     with place.blame():
         file = _file_section(path)
-    return _resolve(
-        Section({"": file.values}, file.place, {("",): file.place}), "", lookup, noun, {}, depth + 1
-    )
+    return _resolve(Section({"": file.values}, file.place, {("",): file.place}), "", lookup, noun, {}, depth + 1)

@@ -53,16 +53,12 @@ def gather(
             )
         entries[name] = entry
 
-    for name, place in (
-        {name: document.controllers.at(name) for name in document.defined} | dict(wanted)
-    ).items():
+    for name, place in ({name: document.controllers.at(name) for name in document.defined} | dict(wanted)).items():
         visit(name, place, ())
     for setting in document.settings:
         if setting.key[0] == "controllers" and setting.key[1] not in entries:
             name = setting.key[1]
-            raise setting.place.error(
-                f"the scenario uses no controller {name!r}. {suggestion(name, entries)}"
-            )
+            raise setting.place.error(f"the scenario uses no controller {name!r}. {suggestion(name, entries)}")
     roster = Roster(plant, entries)
     for entry in entries.values():
         entry.plan.check(roster, entry.section)
@@ -71,9 +67,7 @@ def gather(
 
 def _require_one_meaning(path: str, first: Place, again: Place) -> None:
     if first.path(path).resolve() != again.path(path).resolve():
-        raise again.error(
-            f"{path!r} names another file in {first.file}; define one of them under [controllers]"
-        )
+        raise again.error(f"{path!r} names another file in {first.file}; define one of them under [controllers]")
 
 
 def _entry(context: LoopContext) -> Entry:

@@ -75,9 +75,7 @@ def controller_tables(name: str, value: Any) -> dict[str, Any]:
             tables |= controller_tables(part, as_toml_types(getattr(value, role)))
         return tables
     if _is_control_system(value, "InputOutputSystem"):
-        raise InputError(
-            "found a python-control system, need a gain, a function, or an object with step(sample)"
-        )
+        raise InputError("found a python-control system, need a gain, a function, or an object with step(sample)")
     if isinstance(value, type):
         raise InputError(f"found the class {value.__name__}, need an object of it: {value.__name__}(...)")
     if is_code(value):

@@ -43,22 +43,16 @@ class Reader:
             if not isinstance(value, str):
                 return real_array(value)
             if "." not in value.strip("0123456789."):
-                raise section.at(*key).error(
-                    f'found {value!r}, need numbers without quotes, or a file such as "K.csv"'
-                )
+                raise section.at(*key).error(f'found {value!r}, need numbers without quotes, or a file such as "K.csv"')
             array = real_array(read_matrix(*self.source(section, *key)))
             # A file cannot tell a flat list from one row or column.
             return array.reshape(-1) if 1 in array.shape else array
 
-    def matrix(
-        self, section: Section, key: str, rows: int | None, columns: int | None, meaning: str
-    ) -> Matrix:
+    def matrix(self, section: Section, key: str, rows: int | None, columns: int | None, meaning: str) -> Matrix:
         with section.at(key).blame():
             return fit_matrix(self.array(section, key), rows, columns, meaning)
 
-    def semidefinite(
-        self, section: Section, key: str, size: int, meaning: str, unweighted: int = 0
-    ) -> Matrix:
+    def semidefinite(self, section: Section, key: str, size: int, meaning: str, unweighted: int = 0) -> Matrix:
         """A weight or covariance; the identity if the key is absent."""
         array = self.array(section, key) if key in section.values else real_array(1.0)
         with section.at(key).blame():

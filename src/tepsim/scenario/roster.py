@@ -86,9 +86,7 @@ class Roster:
         law = entry.plan.linear_law
         if law is None:
             return None
-        return close_loop(
-            self.plant.linear_model, replace(law, C=-law.C, D=-law.D) if negated else law, entry.feedback
-        )
+        return close_loop(self.plant.linear_model, replace(law, C=-law.C, D=-law.D) if negated else law, entry.feedback)
 
     def sign_hint(self, name: str) -> str:
         loop, opposite = self.closed_loop(name), self.closed_loop(name, negated=True)

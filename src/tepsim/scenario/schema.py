@@ -9,15 +9,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from tepsim import limits
 from tepsim.errors import InputError, listed, shown, suggestion
-from tepsim.scenario.section import Key, Section
+from tepsim.scenario.section import SET_OPTION, Key, Section
 
 
 class Table(pydantic.BaseModel):
     """A field's description is what its message says is needed when the key is missing."""
 
-    model_config = pydantic.ConfigDict(
-        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
-    )
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 def _whole(value: Any) -> Any:
@@ -32,11 +30,7 @@ def _moderate(value: float) -> float:
 
 
 def check_name(name: str) -> str:
-    if (
-        not name.strip()
-        or len(name) > limits.NAME_LENGTH
-        or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name)
-    ):
+    if not name.strip() or len(name) > limits.NAME_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
         raise ValueError(f"a name of 1 to {limits.NAME_LENGTH} characters, on one line")
     return name
 
@@ -122,7 +116,7 @@ def parse_kind(kinds: Mapping[str, type[T]], section: Section, default: str | No
         # The kind was changed from outside, so the old kind's own keys no longer apply.
         known = {key for schema in kinds.values() for key in schema.model_fields}
         for key in known & section.values.keys() - kinds[kind].model_fields.keys():
-            if (key,) not in section.overrides:
+            if (key,) not in section.overrides or section.at("kind").file == SET_OPTION != section.at(key).file:
                 section.saved_as[(key,)] = None
     dropped = [str(key[0]) for key, value in section.saved_as.items() if value is None]
     return parse(

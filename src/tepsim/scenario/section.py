@@ -11,6 +11,7 @@ from typing import Any
 from tepsim.errors import InputError
 
 Key = tuple[str | int, ...]
+SET_OPTION = "--set"
 
 
 def dotted(key: Key) -> str:
@@ -81,9 +82,7 @@ class Section:
 
     def child(self, *key: str | int) -> "Section":
         inner = {path[len(key) :]: place for path, place in self.overrides.items() if path[: len(key)] == key}
-        return Section(
-            self.get(*key) or {}, self.at(*key), {path: place for path, place in inner.items() if path}
-        )
+        return Section(self.get(*key) or {}, self.at(*key), {path: place for path, place in inner.items() if path})
 
     def without(self, *keys: str) -> "Section":
         kept = {key: value for key, value in self.values.items() if key not in keys}
@@ -107,8 +106,5 @@ def assigned(container: Any, key: Key, value: Any) -> Any:
     if not key:
         return value
     if isinstance(key[0], int):
-        return [
-            assigned(item, key[1:], value) if index == key[0] else item
-            for index, item in enumerate(container)
-        ]
+        return [assigned(item, key[1:], value) if index == key[0] else item for index, item in enumerate(container)]
     return {**container, key[0]: assigned(container.get(key[0], {}), key[1:], value)}

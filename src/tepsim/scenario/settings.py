@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tepsim.errors import InputError, counted, shown, suggestion
-from tepsim.scenario.section import Key, Place, Section
+from tepsim.scenario.section import SET_OPTION, Key, Place, Section
 
 _PART = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|([^."'\[\]=]+))((?:\[\d{1,9}\])*)\s*(?:\.(?!$)|$)""")
 
@@ -18,7 +18,7 @@ class Setting(NamedTuple):
 
     @property
     def place(self) -> Place:
-        return Place("--set", Path(), self.key)
+        return Place(SET_OPTION, Path(), self.key)
 
 
 def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[Setting]:
@@ -31,9 +31,7 @@ def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[Setting]:
 def _from_text(text: str) -> Setting:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not value:
-        raise InputError(
-            f"found {shown(text)}, need key=value, such as controllers.switched.threshold=2", "--set"
-        )
+        raise InputError(f"found {shown(text)}, need key=value, such as controllers.switched.threshold=2", SET_OPTION)
     try:
         return Setting(_split_key(key), tomllib.loads(f"value = {value}")["value"])
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -47,9 +45,7 @@ def _split_key(text: str) -> tuple[str, ...]:
     while position < len(text) or not parts:
         match = _PART.match(text, position)
         if not match:
-            raise InputError(
-                f"found {shown(text)}, need a key such as controllers.switched.threshold", "--set"
-            )
+            raise InputError(f"found {shown(text)}, need a key such as controllers.switched.threshold", SET_OPTION)
         parts += [match[1] or match[2] or match[3].strip(), *re.findall(r"\d+", match[4])]
         position = match.end()
     return tuple(parts)

@@ -26,10 +26,10 @@ class LimitsTable(Table):
 
     def applied_to(self, signal: Signal, place: Place) -> Signal:
         given = self.model_dump(exclude_unset=True)
-        signal = replace(signal, **given | ({"normal": tuple(self.normal)} if self.normal else {}))
-        ladder = [
-            (name, getattr(signal, name)) for name in ("trip_low", "alarm_low", "alarm_high", "trip_high")
-        ]
+        if self.normal:
+            given["normal"] = tuple(self.normal)
+        signal = replace(signal, **given)
+        ladder = [(name, getattr(signal, name)) for name in ("trip_low", "alarm_low", "alarm_high", "trip_high")]
         for (lower, low), (upper, high) in pairwise(rung for rung in ladder if rung[1] is not None):
             if low > high:
                 raise place.error(f"found {lower} = {low:g} above {upper} = {high:g}, need it below")
@@ -49,9 +49,7 @@ def _from_bare_tag(value: Any) -> Any:
     return {"tag": value} if isinstance(value, str) else value
 
 
-SignalList = Annotated[
-    list[Annotated[SignalTable, BeforeValidator(_from_bare_tag)]], Field(max_length=limits.SIGNALS)
-]
+SignalList = Annotated[list[Annotated[SignalTable, BeforeValidator(_from_bare_tag)]], Field(max_length=limits.SIGNALS)]
 
 
 def default_tag(role: str, index: int) -> str:
@@ -90,9 +88,7 @@ def with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Sectio
 
     def limited(group: tuple[Signal, ...]) -> tuple[Signal, ...]:
         return tuple(
-            tables[signal.tag].applied_to(signal, top.at("limits", signal.tag))
-            if signal.tag in tables
-            else signal
+            tables[signal.tag].applied_to(signal, top.at("limits", signal.tag)) if signal.tag in tables else signal
             for signal in group
         )
 

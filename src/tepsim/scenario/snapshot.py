@@ -37,10 +37,8 @@ def snapshot(scenario: Scenario) -> dict[str, bytes]:
         return value
 
     top = _as_saved(origin.document.top)
-    table = (
-        {"format": FORMAT, "title": scenario.title}
-        | top
-        | {"seed": scenario.seed, "compare": list(scenario.compare)}
+    table: dict[str, Any] = (
+        {"format": FORMAT, "title": scenario.title} | top | {"seed": scenario.seed, "compare": list(scenario.compare)}
     )
     table |= {key: _as_saved(section) for key, section in origin.tables.items()}
     table["plant"] |= {"noise": None, "cost": None}

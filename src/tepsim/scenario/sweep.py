@@ -44,9 +44,7 @@ def build_sweep(section: Section) -> SweepSettings:
     thresholds, dwells = _grid(section, "threshold"), _grid(section, "dwell")
     for dwell in dwells:
         if not dwell.is_integer() or dwell > limits.STEPS:
-            raise section.at("dwell").error(
-                f"found {dwell:g}, need whole numbers of samples up to {limits.STEPS:,}"
-            )
+            raise section.at("dwell").error(f"found {dwell:g}, need whole numbers of samples up to {limits.STEPS:,}")
     if (points := len(thresholds) * len(dwells)) > limits.SWEEP_POINTS:
         raise section.place.error(f"found {points:,} points, and the limit is {limits.SWEEP_POINTS:,}")
     return SweepSettings(
@@ -77,7 +75,5 @@ def _grid(section: Section, key: str) -> tuple[float, ...]:
         raise place.error(f"found {count:,} values, and the limit is {limits.SWEEP_POINTS:,}")
     for number in values:
         if type(number) not in (int, float) or not 0 < number <= limits.MAGNITUDE:
-            raise place.error(
-                f"found {shown(number)}, need numbers above 0: one, a list, or {{ from, to, step }}"
-            )
+            raise place.error(f"found {shown(number)}, need numbers above 0: one, a list, or {{ from, to, step }}")
     return tuple(sorted(set(map(float, values))))

@@ -21,9 +21,7 @@ class DisturbanceTable(Table):
     step: Number | None = None
 
 
-def step_at(
-    value: object, place: Place, sampling: Sampling, notes: list[str], last: int | None = None
-) -> int:
+def step_at(value: object, place: Place, sampling: Sampling, notes: list[str], last: int | None = None) -> int:
     """The sample at which a time takes effect, with a note if that is later than typed or after `last`."""
     with place.blame():
         time = sampling.parse(value)
@@ -59,14 +57,11 @@ def build_disturbances(
     top: Section, tables: Sequence[DisturbanceTable], plant: Plant, steps: int, notes: list[str]
 ) -> tuple[Disturbance, ...]:
     return tuple(
-        _disturbance(table, top.child("disturbances", index), plant, steps, notes)
-        for index, table in enumerate(tables)
+        _disturbance(table, top.child("disturbances", index), plant, steps, notes) for index, table in enumerate(tables)
     )
 
 
-def _disturbance(
-    table: DisturbanceTable, section: Section, plant: Plant, steps: int, notes: list[str]
-) -> Disturbance:
+def _disturbance(table: DisturbanceTable, section: Section, plant: Plant, steps: int, notes: list[str]) -> Disturbance:
     start, stop = step_at(table.at, section.at("at"), plant.sampling, notes, steps), None
     if table.until is not None:
         stop = step_at(table.until, section.at("until"), plant.sampling, notes)
@@ -81,9 +76,7 @@ def _disturbance(
             raise section.at("name").error(f"the plant has no disturbance {shown(table.name)}. {hint}")
         return Disturbance(table.name.casefold(), start, stop)
     if table.name is not None or table.input is None or table.step is None:
-        found = (
-            " and ".join(key for key in ("name", "input", "step") if key in section.values) or "none of them"
-        )
+        found = " and ".join(key for key in ("name", "input", "step") if key in section.values) or "none of them"
         raise section.place.error(f"need either name, or input with step; found {found}")
     with section.at("input").blame():
         index = index_of(table.input, tags_of(plant.signals.inputs), "input")

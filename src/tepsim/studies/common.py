@@ -87,9 +87,7 @@ def _digests(scenario: Scenario) -> dict[str, str]:
         # Rounded, so that the same model built on another machine has the same digest.
         values = np.concatenate([array.ravel() for array in arrays])
         scale = float(np.abs(values).max()) or 1.0
-        return hashlib.sha256(
-            f"{scale:.6g}".encode() + (np.round(values / scale, 6) + 0.0).tobytes()
-        ).hexdigest()[:12]
+        return hashlib.sha256(f"{scale:.6g}".encode() + (np.round(values / scale, 6) + 0.0).tobytes()).hexdigest()[:12]
 
     model, experiment = scenario.plant.linear_model, scenario.experiment
     return {

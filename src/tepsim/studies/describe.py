@@ -55,9 +55,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "cost": {"Q": scenario.cost.Q, "R": scenario.cost.R},
         "covariance": experiment.noise.covariance if isinstance(experiment.noise, RandomNoise) else None,
         "disturbances": [asdict(disturbance) for disturbance in experiment.disturbances],
-        "controllers": {
-            name: _controller(scenario, name) for name in (*scenario.compare, *scenario.roster.entries)
-        },
+        "controllers": {name: _controller(scenario, name) for name in (*scenario.compare, *scenario.roster.entries)},
     }
 
 

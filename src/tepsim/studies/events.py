@@ -14,7 +14,7 @@ from tepsim.studies.record import RunRecord, Trajectory
 
 # Stretches this close together are one episode to an operator.
 _BRIDGE_ROWS = 10
-_MOST_OF_A_KIND = 25
+_MOST_EPISODES, _MOST_OF_A_KIND = 25, 4
 
 Window = tuple[float, float]
 
@@ -31,7 +31,7 @@ class Event:
 
 
 def list_events(record: RunRecord, window: Window | None = None) -> list[Event]:
-    """Events that touch `window`. Beyond 25 of a kind for one controller, the rest are summed up in one."""
+    """Events that touch `window`. Many of a kind for one controller are summed up after the first few."""
     start, stop = window or (0.0, record.duration)
     runs = list(record.values())
     events = []
@@ -41,9 +41,7 @@ def list_events(record: RunRecord, window: Window | None = None) -> list[Event]:
         events += [_disturbance_event(disturbance, record, owner) for owner in owners]
     for run in runs:
         events += [
-            Event(
-                run.sampling.time_of(swap.step), None, run.name, "swap", f"The schedule changes to {swap.to}"
-            )
+            Event(run.sampling.time_of(swap.step), None, run.name, "swap", f"The schedule changes to {swap.to}")
             for swap in run.design.swaps
             if swap.step < run.rows
         ]
@@ -53,9 +51,7 @@ def list_events(record: RunRecord, window: Window | None = None) -> list[Event]:
             events += _faults(run, run.switch, start, stop)
         if run.ending:
             events.append(
-                Event(
-                    run.ending.time, None, run.name, run.ending.status, f"The run ends: {run.ending.reason}"
-                )
+                Event(run.ending.time, None, run.name, run.ending.status, f"The run ends: {run.ending.reason}")
             )
     return sorted(
         (event for event in events if event.time <= stop and (event.until or event.time) >= start),
@@ -68,9 +64,7 @@ def _disturbance_event(disturbance: Disturbance, record: RunRecord, owner: str |
     if disturbance.input is not None:
         text += f" is offset by {quantity(disturbance.step, record.signals.inputs[disturbance.input].unit)}"
     stop = record.steps if disturbance.stop is None else min(disturbance.stop, record.steps)
-    return Event(
-        record.sampling.time_of(disturbance.start), record.sampling.time_of(stop), owner, "disturbance", text
-    )
+    return Event(record.sampling.time_of(disturbance.start), record.sampling.time_of(stop), owner, "disturbance", text)
 
 
 class _Spans:
@@ -79,8 +73,9 @@ class _Spans:
     def __init__(self, run: Trajectory, kind: str, spans: np.ndarray, start: float, stop: float) -> None:
         self._run, self._kind = run, kind
         spans = spans[(run.time[spans[:, 0]] <= stop) & (run.time[spans[:, 1]] >= start)]
-        self.shown: list[list[int]] = spans[:_MOST_OF_A_KIND].tolist()
-        self._rest = spans[_MOST_OF_A_KIND:]
+        most = _MOST_EPISODES if kind == "fallback" else _MOST_OF_A_KIND
+        self.shown: list[list[int]] = spans[:most].tolist()
+        self._rest = spans[most:]
 
     def event(self, first: int, last: int, text: str) -> Event:
         run = self._run
@@ -89,9 +84,7 @@ class _Spans:
 
     def rest(self, noun: str) -> Iterator[Event]:
         if len(self._rest):
-            yield self.event(
-                int(self._rest[0, 0]), int(self._rest[-1, 1]), f"{len(self._rest):,} more {noun}"
-            )
+            yield self.event(int(self._rest[0, 0]), int(self._rest[-1, 1]), f"{len(self._rest):,} more {noun}")
 
 
 def _alarms(run: Trajectory, start: float, stop: float) -> Iterator[Event]:
@@ -100,13 +93,13 @@ def _alarms(run: Trajectory, start: float, stop: float) -> Iterator[Event]:
         for limit in signal.limits:
             kind = "alarm" if limit.kind == "alarm" else "trip limit"
             spans = _Spans(run, kind, stretches(beyond(values, limit), _BRIDGE_ROWS), start, stop)
-            what = f"{signal.tag} {'above' if limit.side == 'high' else 'below'} {quantity(limit.value, signal.unit, 6)}"
+            what = (
+                f"{signal.tag} {'above' if limit.side == 'high' else 'below'} {quantity(limit.value, signal.unit, 6)}"
+            )
             for first, last in spans.shown:
-                peak = (
-                    values[first : last + 1].max() if limit.side == "high" else values[first : last + 1].min()
-                )
+                peak = values[first : last + 1].max() if limit.side == "high" else values[first : last + 1].min()
                 yield spans.event(first, last, f"{what}, reaching {quantity(float(peak), signal.unit, 5)}")
-            yield from spans.rest(f"with {what}")
+            yield from spans.rest(f"spells with {what}")
 
 
 def _episodes(run: Trajectory, log: SwitchLog, start: float, stop: float) -> Iterator[Event]:

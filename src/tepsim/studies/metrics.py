@@ -58,10 +58,5 @@ def measure(trajectory: Trajectory) -> Metrics:
                 in_alarm |= flags
                 first = trajectory.sampling.time_of(int(flags.argmax()))
                 crossings.append(Crossing(signal.tag, *limit, first, duration(flags)))
-    travel = {
-        signal.tag: float(np.abs(np.diff(trajectory[signal.tag])).sum())
-        for signal in trajectory.signals.inputs
-    }
-    return Metrics(
-        peaks, tuple(sorted(crossings, key=lambda crossing: crossing.time)), duration(in_alarm), travel
-    )
+    travel = {signal.tag: float(np.abs(np.diff(trajectory[signal.tag])).sum()) for signal in trajectory.signals.inputs}
+    return Metrics(peaks, tuple(sorted(crossings, key=lambda crossing: crossing.time)), duration(in_alarm), travel)

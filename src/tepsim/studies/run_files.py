@@ -55,9 +55,7 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
     return summary
 
 
-def write_run(
-    record: RunRecord, assessment: Assessment, folder: Path, progress: Progress | None = None
-) -> None:
+def write_run(record: RunRecord, assessment: Assessment, folder: Path, progress: Progress | None = None) -> None:
     record.provenance.write(folder, summarise(record, assessment))
     (folder / DETAILS).mkdir()
     advance = counter(progress, "Writing", 2 * sum(run.rows for run in record.values()))
@@ -75,9 +73,7 @@ def _columns(run: Trajectory) -> dict[str, Any]:
         columns["disturbances"] = labels = np.full(run.rows, "", dtype=object)
         edges = {0, run.rows} | {step for on in run.disturbances for step in (on.start, on.stop) if step}
         for start, stop in pairwise(sorted(edges)):
-            labels[start:stop] = ";".join(
-                dict.fromkeys(on.label for on in run.disturbances if on.active_at(start))
-            )
+            labels[start:stop] = ";".join(dict.fromkeys(on.label for on in run.disturbances if on.active_at(start)))
     return columns
 
 

@@ -40,8 +40,7 @@ def opened(folder: Path) -> Iterator[dict[str, Any]]:
         summary = json.loads(read_source(path, limits.DATA_FILE_BYTES).text())
         if summary["format"] > RESULT_FORMAT:
             raise InputError(
-                f"found format {summary['format']}, but this tepsim reads up to {RESULT_FORMAT}. "
-                "Upgrade tepsim.",
+                f"found format {summary['format']}, but this tepsim reads up to {RESULT_FORMAT}. Upgrade tepsim.",
                 str(path),
             )
         yield summary
@@ -55,11 +54,7 @@ def opened(folder: Path) -> Iterator[dict[str, Any]]:
 def rebuilt(kind: type[T], stored: Mapping[str, Any], **given: Any) -> T:
     """A dataclass from its JSON. Fields that an earlier version did not write keep their defaults."""
     names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
-    values = {
-        key: tuple(value) if isinstance(value, list) else value
-        for key, value in stored.items()
-        if key in names
-    }
+    values = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items() if key in names}
     return kind(**values | given)
 
 
@@ -70,10 +65,7 @@ def read_provenance(folder: Path, summary: Mapping[str, Any]) -> Provenance:
 def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     plant = summary["plant"]
     signals = Signals(
-        *(
-            tuple(rebuilt(Signal, signal) for signal in plant[role])
-            for role in ("states", "inputs", "outputs")
-        )
+        *(tuple(rebuilt(Signal, signal) for signal in plant[role]) for role in ("states", "inputs", "outputs"))
     )
     sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"])
     trajectories = {
@@ -158,29 +150,20 @@ def side_by_side(folders: list[Path], records: list[RunRecord]) -> RunRecord:
     """One record of several, with each controller named after its folder."""
     labels = dict(zip(_distinct_labels(folders), records, strict=True))
     first_label, first = next(iter(labels.items()))
-    trajectories, notes, files = {}, [], {}
+    trajectories, notes, files = {}, [], dict[str, bytes]()
     for label, record in labels.items():
-        if (
-            tags_of(record.signals.all) != tags_of(first.signals.all)
-            or record.sampling.unit != first.sampling.unit
-        ):
+        if tags_of(record.signals.all) != tags_of(first.signals.all) or record.sampling.unit != first.sampling.unit:
             raise InputError(
                 f"{label} and {first_label} are runs of different plants; need the same tags and time unit"
             )
-        differences = [
-            what for what, value in _conditions(record).items() if value != _conditions(first).get(what)
-        ]
+        differences = [what for what, value in _conditions(record).items() if value != _conditions(first).get(what)]
         if differences:
-            notes.append(
-                f"{label} differs from {first_label} in: {', '.join(differences)}. Compare them with care."
-            )
+            notes.append(f"{label} differs from {first_label} in: {', '.join(differences)}. Compare them with care.")
         notes += record.provenance.notes
         files |= {f"{label}/{name}": content for name, content in record.provenance.files.items()}
         for name, run in record.items():
-            parts = {
-                role: f"{label}: {part}"
-                for role in ("primary", "fallback")
-                if (part := getattr(run.design, role))
+            parts: dict[str, Any] = {
+                role: f"{label}: {part}" for role in ("primary", "fallback") if (part := getattr(run.design, role))
             }
             trajectories[f"{label}: {name}"] = replace(
                 run, name=f"{label}: {name}", design=replace(run.design, **parts)

@@ -44,14 +44,10 @@ def _headline(record: RunRecord, eligible: Mapping[str, float], best: str | None
     limited = bool(record.signals.limited)
     if best is None:
         flaws = "ended early, crossed a limit or is unstable" if limited else "ended early or is unstable"
-        return (
-            f"No controller can be recommended from this run: {'each' if len(record) > 1 else 'it'} {flaws}."
-        )
+        return f"No controller can be recommended from this run: {'each' if len(record) > 1 else 'it'} {flaws}."
     cost = number(eligible[best])
     if len(record) == 1:
-        return (
-            f"{quoted(best)} {'stayed inside every limit' if limited else 'finished'}, at a cost of {cost}."
-        )
+        return f"{quoted(best)} {'stayed inside every limit' if limited else 'finished'}, at a cost of {cost}."
     tied = [quoted(name) for name in eligible if eligible[name] == eligible[best]]
     if len(eligible) == 1:
         return f"{quoted(best)} is the only controller that ran without trouble, at a cost of {cost}."
@@ -75,10 +71,10 @@ def _trouble(trajectory: Trajectory, metrics: Metrics) -> list[str]:
         sentences.append(f"Under {name}, {tag} crossed {joined(passed)}; it reached {peak}.")
     if others := list(dict.fromkeys(tag for tag, _ in list(by_tag)[_TAGS_NAMED:])):
         sentences[-1] += f" Limits were also crossed on {joined(others, 4)}."
+    if trajectory.status != "tripped" and any(crossing.kind == "trip" for crossing in metrics.crossings):
+        sentences[-1] += " A real plant would have shut down at the trip limit."
     if ending:
-        sentences.append(
-            f"{name} {ending.status} at {trajectory.sampling.format(ending.time)}: {ending.reason}."
-        )
+        sentences.append(f"{name} {ending.status} at {trajectory.sampling.format(ending.time)}: {ending.reason}.")
     elif trajectory.design.unstable:
         sentences.append(f"{name} is unstable: the longer it runs, the further the plant strays.")
     return sentences
@@ -102,6 +98,8 @@ def _switch_effect(record: RunRecord, trajectory: Trajectory) -> str:
     if alone.cost is None:
         return f"{sentence} It finished the run, where {quoted(alone.name)} alone {alone.status}."
     figures = f"{quoted(alone.name)} alone ({number(cost)} against {number(alone.cost)})"
+    if alone.cost > 20 * cost > 0:
+        return f"{sentence} It saved nearly all the cost of {figures}."
     if cost < alone.cost:
         return f"{sentence} It saved {percent(1 - cost / alone.cost)} of the cost of {figures}."
     extra = f"{percent(cost / alone.cost - 1)} more than" if alone.cost else "more than"

@@ -78,12 +78,8 @@ class LinearPlantTable(PlantTable):
         if model.order > limits.STATES:
             raise section.place.error(f"found {model.order:,} states, and the limit is {limits.STATES:,}")
         if self.state_signs is not None and len(self.state_signs) != self.order:
-            need = (
-                f"one for each of the {counted(self.order, 'state')}" if self.order else "order to be set too"
-            )
-            raise section.at("state_signs").error(
-                f"found {counted(len(self.state_signs), 'sign')}, need {need}"
-            )
+            need = f"one for each of the {counted(self.order, 'state')}" if self.order else "order to be set too"
+            raise section.at("state_signs").error(f"found {counted(len(self.state_signs), 'sign')}, need {need}")
         if stacked:
             model = without_hidden_lasting_modes(model)
         if self.order is not None:

@@ -36,10 +36,6 @@ class ObjectTable(FeedbackTable):
                 f"this controller was the Python object {self.object}, which a file cannot hold. "
                 "Pass it again: tepsim.load(..., controllers={name: object})."
             )
-        named = (
-            self.object
-            if isinstance(self.object, types.FunctionType | types.MethodType)
-            else type(self.object)
-        )
+        named = self.object if isinstance(self.object, types.FunctionType | types.MethodType) else type(self.object)
         context.section.saved_as[("object",)] = f"{named.__module__}.{named.__qualname__}"
         return ObjectPlan(self.object, len(context.plant.signals.inputs))

@@ -30,11 +30,7 @@ class SchedulePlan(Plan):
         return Schedule(self.starts, [assembly.make(name) for name in self.stages])
 
     def facts(self) -> dict[str, object]:
-        return {
-            "stages": [
-                {"step": start, "use": name} for start, name in zip(self.starts, self.stages, strict=True)
-            ]
-        }
+        return {"stages": [{"step": start, "use": name} for start, name in zip(self.starts, self.stages, strict=True)]}
 
 
 class StageTable(Table):

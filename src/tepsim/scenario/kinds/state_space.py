@@ -34,18 +34,14 @@ class StateSpaceTable(LinearPlantTable):
         delays = self._delays(context, sampling, continuous, inputs)
         if self.pade and continuous:
             model, delays = with_input_pade(model, delays, self.pade), [Fraction(0)] * inputs
-        return self.finish(
-            context, model, [Channel(*channel) for channel in enumerate(delays)], inputs, sampling
-        )
+        return self.finish(context, model, [Channel(*channel) for channel in enumerate(delays)], inputs, sampling)
 
     def _arrays(self, context: Context) -> dict[str, tuple[Matrix, Place]]:
         section, arrays = context.section, {}
         if self.file is not None:
             with section.at("file").blame():
                 stored = read_variables(context.reader.source(section, "file")[0])
-                arrays = {
-                    name: (real_array(stored[name]), section.at("file")) for name in "ABCD" if name in stored
-                }
+                arrays = {name: (real_array(stored[name]), section.at("file")) for name in "ABCD" if name in stored}
         for name in "ABCD":
             if name in section.values:
                 arrays[name] = context.reader.array(section, name), section.at(name)
@@ -78,7 +74,4 @@ class StateSpaceTable(LinearPlantTable):
             raise place.error(
                 f"found a list of {len(self.delay)}, need one time, or one for each of {counted(inputs, 'input')}"
             )
-        return [
-            self.dead_time(value, sampling, continuous, place.at(index))
-            for index, value in enumerate(self.delay)
-        ]
+        return [self.dead_time(value, sampling, continuous, place.at(index)) for index, value in enumerate(self.delay)]

@@ -45,12 +45,8 @@ class SwitchPlan(Plan):
 class SwitchedTable(ControllerTable):
     primary: Name = Field(description="the name of the controller to guard")
     fallback: Name = Field(description="the name of a controller that stabilises the plant")
-    threshold: Number = Field(
-        gt=0, description="the distance between the two inputs that triggers the fallback"
-    )
-    dwell: Whole = Field(
-        ge=1, le=10**15, description="how many samples the fallback acts for after a trigger"
-    )
+    threshold: Number = Field(gt=0, description="the distance between the two inputs that triggers the fallback")
+    dwell: Whole = Field(ge=1, le=10**15, description="how many samples the fallback acts for after a trigger")
 
     def build(self, context: LoopContext) -> Plan:
         return SwitchPlan(self.primary, self.fallback, self.threshold, self.dwell)

@@ -34,9 +34,7 @@ class TransferFunctionTable(LinearPlantTable):
     numerator: MatrixValue = None
     denominator: MatrixValue = None
     delay: TimeValue = None
-    elements: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=limits.STATES * 10)] | None = (
-        None
-    )
+    elements: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=limits.STATES * 10)] | None = None
 
     def build(self, context: Context) -> LinearPlant:
         section, continuous = context.section, self.continuous is not False

@@ -1,0 +1,23 @@
+"""Rewrite the figures in this folder from the shipped scenarios: `make plots`."""
+
+from pathlib import Path
+
+import tepsim
+
+HERE = Path(__file__).parent
+RUNS = {
+    "bad-update": ["comparison", "trends", "switching-switched"],
+    "unstable-primary": ["comparison"],
+    "optimal-primary": ["comparison"],
+}
+
+
+def save(figure, name):
+    figure.savefig(HERE / f"{name}.png", metadata={"Software": None})
+    print(f"plots/{name}.png")
+
+
+for scenario, names in RUNS.items():
+    figures = tepsim.run(scenario).figures()
+    for name in names:
+        save(figures[name], scenario if name == "comparison" else f"{scenario}-{name.split('-')[0]}")
