@@ -19,7 +19,7 @@ lint: .venv/.test .venv/.lint
 plots: .venv/.core
 	$(BIN)/python plots/make.py
 
-bench: .venv/.test
+bench: .venv/.test .venv/.bench
 	cd benchmarks && for script in [a-z]*.py; do ../$(BIN)/python $$script || exit 1; done
 
 $(BIN)/pip:
@@ -30,6 +30,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

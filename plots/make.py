@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import tepsim
+from tepsim.report.sweep_figures import curves
 
 HERE = Path(__file__).parent
 RUNS = {
@@ -21,3 +22,10 @@ for scenario, names in RUNS.items():
     figures = tepsim.run(scenario).figures()
     for name in names:
         save(figures[name], scenario if name == "comparison" else f"{scenario}-{name.split('-')[0]}")
+
+save(tepsim.sweep("threshold-sweep").figures()["sweep"], "threshold-sweep")
+tails = {"Gaussian": tepsim.sweep("threshold-tail"), "Student-t (5)": tepsim.sweep("threshold-heavy-tail")}
+save(
+    curves(tails, "The gap falls faster than exponentially under Gaussian noise, and as a power under heavy tails"),
+    "tails",
+)

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import itertools
 import json
 import signal
 import subprocess
@@ -16,6 +17,7 @@ import tomli_w
 
 import tepsim
 from tepsim.cli import main
+from tepsim.report.style import drawing
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -129,3 +131,19 @@ def command(capfd, *arguments):
 
 def process(*arguments, **options):
     return subprocess.run([*TEPSIM, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+
+
+def assert_tidy(figure):
+    """No text leaves the figure, touches another, or lies over a plot."""
+    with drawing():
+        figure.canvas.draw()
+        ticks = [label for axes in figure.axes for label in axes.get_xticklabels() + axes.get_yticklabels()]
+        boxes = [
+            (text.get_window_extent().padded(-1), text.get_text()) for text in figure.texts + ticks if text.get_text()
+        ]
+    for box, text in boxes:
+        assert figure.bbox.contains(box.x0, box.y0), text
+        assert figure.bbox.contains(box.x1, box.y1), text
+        assert not any(box.overlaps(axes.bbox) for axes in figure.axes), text
+    for (first, one), (second, other) in itertools.combinations(boxes, 2):
+        assert not first.overlaps(second), (one, other)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tepsim.api.runs import Result, run
     from tepsim.api.saved import load_result
     from tepsim.api.scenarios import load
+    from tepsim.api.sweeps import Sweep, sweep
     from tepsim.controllers.base import Sample
     from tepsim.controllers.guard import Switched
     from tepsim.scenario.build import Scenario
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "Sample",
     "Scenario",
+    "Sweep",
     "Switched",
     "TepsimError",
     "Trajectory",
@@ -30,17 +32,20 @@ __all__ = [
     "load",
     "load_result",
     "run",
+    "sweep",
 ]
 
 _HOMES = {
     "Result": "api.runs",
     "Sample": "controllers.base",
     "Scenario": "scenario.build",
+    "Sweep": "api.sweeps",
     "Switched": "controllers.guard",
     "Trajectory": "studies.record",
     "load": "api.scenarios",
     "load_result": "api.saved",
     "run": "api.runs",
+    "sweep": "api.sweeps",
 }
 
 

@@ -1,4 +1,3 @@
-import itertools
 import subprocess
 import sys
 from dataclasses import replace
@@ -8,28 +7,12 @@ import matplotlib
 import numpy as np
 import pytest
 from crowded import HOSTILE, crowded
-from support import gain, scenario
+from support import assert_tidy, gain, scenario
 
 import tepsim
 from tepsim.report.run_page import write_run_report
-from tepsim.report.style import drawing, line_style
+from tepsim.report.style import line_style
 from tepsim.report.view import thinned
-
-
-def assert_tidy(figure):
-    """No text leaves the figure, touches another, or lies over a plot."""
-    with drawing():
-        figure.canvas.draw()
-        ticks = [label for axes in figure.axes for label in axes.get_xticklabels() + axes.get_yticklabels()]
-        boxes = [
-            (text.get_window_extent().padded(-1), text.get_text()) for text in figure.texts + ticks if text.get_text()
-        ]
-    for box, text in boxes:
-        assert figure.bbox.contains(box.x0, box.y0), text
-        assert figure.bbox.contains(box.x1, box.y1), text
-        assert not any(box.overlaps(axes.bbox) for axes in figure.axes), text
-    for (first, one), (second, other) in itertools.combinations(boxes, 2):
-        assert not first.overlaps(second), (one, other)
 
 
 @pytest.mark.parametrize(

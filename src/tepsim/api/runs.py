@@ -13,6 +13,7 @@ from tepsim.report.choices import check_choice, check_formats
 from tepsim.scenario.build import Scenario, with_controllers
 from tepsim.studies.common import Progress
 from tepsim.studies.record import RunRecord
+from tepsim.studies.repeats import check_repeats, with_repeats
 from tepsim.studies.run import run_scenario
 from tepsim.studies.run_files import summarise, write_run
 from tepsim.studies.verdict import Assessment, assess
@@ -95,20 +96,26 @@ def run(
     *,
     controllers: Mapping[str, Any] | None = None,
     compare: Iterable[str] | None = None,
+    repeats: int = 1,
+    workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Co-simulate each compared controller on its own copy of the plant, under the same noise.
 
     A value of `controllers` is a gain (u = +K x), a function of the feedback vector, or an object with
     `reset()` and `step(sample)`. A new name joins the comparison; an existing one is replaced everywhere,
-    inside switches too. Each run gets its own reset copy of an object. `progress` is called with a task's
-    name, the work done and the total.
+    inside switches too. Each run gets its own reset copy of an object.
+
+    With `repeats` above 1, each trajectory's `repeats` sums up that many noise realisations, computed in up to
+    `workers` processes. `progress` is called with a task's name, the work done and the total.
     """
+    check_repeats(repeats)
     if not isinstance(scenario, Scenario):
         scenario = load(scenario, controllers=controllers, compare=compare)
     elif controllers or compare is not None:
         scenario = with_controllers(scenario, controllers or {}, compared(compare))
-    return Result(**vars(run_scenario(scenario, progress)))
+    record = run_scenario(scenario, progress)
+    return Result(**vars(with_repeats(record, scenario, repeats, workers, progress) if repeats > 1 else record))
 
 
 def check_drawing(

@@ -5,18 +5,23 @@ from pathlib import Path
 
 from tepsim.api.runs import Result, Time
 from tepsim.api.scenarios import PathLike
+from tepsim.api.sweeps import Sweep
 from tepsim.errors import InputError
 from tepsim.files.folder import replacing
+from tepsim.report.sweep_page import write_sweep_report
 from tepsim.studies.common import SUMMARY_FILE
 from tepsim.studies.saved import opened, read_run, side_by_side
+from tepsim.studies.sweep_record import read_sweep
 
 
-def load_result(folder: PathLike, *others: PathLike) -> Result:
+def load_result(folder: PathLike, *others: PathLike) -> Result | Sweep:
     """Open a result folder without simulating. Given several runs, it sets their controllers side by side."""
     folders = [Path(each) for each in (folder, *others)]
     records = []
     for each in folders:
         with opened(each) as summary:
+            if summary["command"] == "sweep" and not others:
+                return Sweep(**vars(read_sweep(each, summary)))
             if summary["command"] != "run":
                 raise InputError(f"{each} holds a result of `tepsim {summary['command']}`, need one of `tepsim run`")
             records.append(read_run(each, summary))
@@ -30,12 +35,17 @@ def redraw(
     tags: Sequence[str] | None,
     start: Time,
     stop: Time,
-) -> Result:
+) -> Result | Sweep:
     """Draw the figures and report of saved results into `out`. If that is the result's folder, its data stays."""
     result = load_result(*folders)
     in_place = any(out.resolve() == folder.resolve() for folder in folders)
     if (in_place and len(folders) > 1) or (not in_place and (out / SUMMARY_FILE).exists()):
         raise InputError(f"{out} holds another result, which would be lost; choose a new folder with --out")
     with replacing(out, keep_old=in_place) as staging:
-        result._draw(staging, formats, tags, start, stop)
+        if isinstance(result, Result):
+            result._draw(staging, formats, tags, start, stop)
+        elif tags or start or stop:
+            raise InputError("tags and a time window apply to a run, and this result has no trends")
+        else:
+            write_sweep_report(result, staging, formats)
     return result

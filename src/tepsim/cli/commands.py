@@ -7,7 +7,7 @@ import typer
 
 from tepsim.cli import options
 from tepsim.cli.options import split
-from tepsim.cli.output import chatter_to_stderr, print_json, result_folder, where
+from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
 from tepsim.version import __version__
 
 app = typer.Typer(
@@ -41,6 +41,8 @@ def run(
     out: options.Out = None,
     settings: options.Set = None,
     compare: options.Compare = None,
+    repeats: Annotated[int, typer.Option(metavar="N", help="Also sum up N noise realisations, with intervals.")] = 1,
+    workers: options.Workers = None,
     tags: options.Tags = None,
     start: options.Start = None,
     stop: options.Stop = None,
@@ -51,14 +53,13 @@ def run(
 ) -> None:
     """Compare controllers on one plant under the same noise."""
     from tepsim.api import runs, scenarios
-    from tepsim.report.printouts import print_run
-    from tepsim.report.terminal import Terminal, progress_bar
+    from tepsim.report.terminal import progress_bar
 
     with chatter_to_stderr(), progress_bar() as progress:
         loaded = scenarios.load(scenario, set=settings or (), compare=split(compare), trust=trust)
         folder = result_folder(out, loaded.name, "run")
         runs.check_drawing(loaded, split(formats) or (), split(tags), start, stop)
-        result = runs.run(loaded, progress=progress)
+        result = runs.run(loaded, repeats=repeats, workers=workers, progress=progress)
         result.save(
             folder,
             plots=not no_plots,
@@ -68,11 +69,39 @@ def run(
             stop=stop,
             progress=progress,
         )
-    if as_json:
-        print_json(result.summary())
-    else:
-        print_run(terminal := Terminal(), result, result.assessment)
-        terminal.say(where(folder))
+    present(result, folder, as_json)
+
+
+@app.command()
+def sweep(
+    scenario: options.ScenarioName,
+    out: options.Out = None,
+    settings: options.Set = None,
+    compare: options.Compare = None,
+    workers: options.Workers = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    formats: options.Formats = None,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    trust: options.Trust = False,
+) -> None:
+    """Estimate what the switch costs at each threshold and dwell.
+
+    After an interrupt, the same command resumes.
+    """
+    from tepsim.api import scenarios, sweeps
+    from tepsim.report.choices import check_formats
+    from tepsim.report.terminal import progress_bar
+
+    with chatter_to_stderr(), progress_bar() as progress:
+        loaded = scenarios.load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        folder, suffixes = result_folder(out, loaded.name, "sweep"), check_formats(split(formats) or ())
+        with sweeps.resumable(folder) as checkpoint:
+            result = sweeps.sweep(
+                loaded, workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
+            )
+            result.save(folder, plots=not no_plots, formats=suffixes)
+    present(result, folder, as_json)
 
 
 @app.command()
@@ -115,16 +144,10 @@ def report(
 ) -> None:
     """Redraw a saved result without simulating, or compare several."""
     from tepsim.api.saved import redraw
-    from tepsim.report.printouts import print_run
-    from tepsim.report.terminal import Terminal
 
     folder = out or (folders[0] if len(folders) == 1 else Path("results", "comparison", "report"))
     result = redraw(folders, folder, split(formats) or (), split(tags), start, stop)
-    if as_json:
-        print_json(result.summary())
-    else:
-        print_run(terminal := Terminal(), result, result.assessment)
-        terminal.say(where(folder))
+    present(result, folder, as_json)
 
 
 @app.command("list")

@@ -15,6 +15,7 @@ Set = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change a key, as in controllers.switched.threshold=2. Repeatable."),
 ]
 Compare = Annotated[list[str] | None, Option("--compare", metavar="A,B", help="The controllers to compare, by name.")]
+Workers = Annotated[int | None, Option("--workers", metavar="N", help="How many cores to use. [default: all]")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document on standard output, and nothing else.")]
 NoPlots = Annotated[bool, Option("--no-plots", help="Write no figures and no report.")]
 Trust = Annotated[bool, Option("--trust", help="Let the scenario run the code that it names.")]

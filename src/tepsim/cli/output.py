@@ -47,6 +47,14 @@ def result_folder(out: Path | None, scenario: str, command: str) -> Path:
     return folder
 
 
-def where(folder: Path) -> str:
-    report = folder / "report.html"
-    return f"\nReport: {report}" if report.exists() else f"\nResults: {folder}"
+def present(result: Any, folder: Path, as_json: bool) -> None:
+    """Print any kind of result, and where it was written."""
+    from tepsim.report.printouts import print_result
+    from tepsim.report.terminal import Terminal
+
+    if as_json:
+        print_json(result.summary())
+    else:
+        print_result(terminal := Terminal(), result)
+        report = folder / "report.html"
+        terminal.say(f"\nReport: {report}" if report.exists() else f"\nResults: {folder}")

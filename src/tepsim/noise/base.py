@@ -17,6 +17,8 @@ class Stream(IntEnum):
     """What a random stream is for. Each use has its own, so that adding one never shifts another."""
 
     PROCESS = 0
+    SWEEP = 1
+    RARE = 2
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

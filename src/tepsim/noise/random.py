@@ -21,6 +21,21 @@ class RandomNoise(Noise):
     def standard(self, random: np.random.Generator, shape: tuple[int, ...]) -> Matrix:
         """Draws with mean 0 and variance 1."""
 
+    @property
+    @abstractmethod
+    def kurtosis(self) -> float:
+        """E z⁴, which may be infinite."""
+
+    @property
+    def fourth_moment(self) -> float:
+        """E |w|⁴"""
+        W = self.covariance
+        return (
+            float(W.trace() ** 2 + 2 * np.sum(W * W) + (self.kurtosis - 3) * np.sum(np.diag(W) ** 2))
+            if W.any()
+            else 0.0
+        )
+
     @cached_property
     def root(self) -> Matrix:
         return square_root(self.covariance)
@@ -37,6 +52,7 @@ class RandomNoise(Noise):
 @dataclass(frozen=True, eq=False)
 class Gaussian(RandomNoise):
     label = "Gaussian"
+    kurtosis = 3.0
 
     def standard(self, random: np.random.Generator, shape: tuple[int, ...]) -> Matrix:
         return random.standard_normal(shape)
@@ -50,6 +66,10 @@ class StudentT(RandomNoise):
     def label(self) -> str:
         return f"Student-t ({self.dof:g} degrees of freedom)"
 
+    @property
+    def kurtosis(self) -> float:
+        return 3 + 6 / (self.dof - 4) if self.dof > 4 else math.inf
+
     def standard(self, random: np.random.Generator, shape: tuple[int, ...]) -> Matrix:
         return random.standard_t(self.dof, shape) * math.sqrt(1 - 2 / self.dof)
 
@@ -57,6 +77,7 @@ class StudentT(RandomNoise):
 @dataclass(frozen=True, eq=False)
 class Laplace(RandomNoise):
     label = "Laplace"
+    kurtosis = 6.0
 
     def standard(self, random: np.random.Generator, shape: tuple[int, ...]) -> Matrix:
         return random.laplace(scale=math.sqrt(0.5), size=shape)
@@ -65,6 +86,7 @@ class Laplace(RandomNoise):
 @dataclass(frozen=True, eq=False)
 class Uniform(RandomNoise):
     label = "uniform"
+    kurtosis = 1.8
 
     def standard(self, random: np.random.Generator, shape: tuple[int, ...]) -> Matrix:
         return random.uniform(-math.sqrt(3), math.sqrt(3), shape)

@@ -7,10 +7,13 @@ import numpy as np
 
 from tepsim.arrays import Vector
 
+LimitKind = Literal["alarm", "trip"]
+Side = Literal["low", "high"]
+
 
 class Limit(NamedTuple):
-    kind: Literal["alarm", "trip"]
-    side: Literal["low", "high"]
+    kind: LimitKind
+    side: Side
     value: float
 
 

@@ -8,21 +8,37 @@ import numpy as np
 from tepsim.errors import counted
 from tepsim.lti.analysis import format_mode
 from tepsim.plant.signals import Signal
-from tepsim.report.scorecard import notes_of, scorecard
+from tepsim.report.scorecard import notes_of, repeats_scorecard, scorecard
+from tepsim.report.sweep_page import print_sweep
 from tepsim.report.terminal import Terminal
 from tepsim.studies.phrases import joined, number
 from tepsim.studies.record import RunRecord
-from tepsim.studies.verdict import Assessment
+from tepsim.studies.sweep_record import SweepRecord
+from tepsim.studies.verdict import assess
 from tepsim.times import format_time
 
 _LARGEST_SHOWN = 12
 
 
-def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> None:
+def print_result(terminal: Terminal, record: RunRecord | SweepRecord) -> None:
+    if isinstance(record, SweepRecord):
+        print_sweep(terminal, record)
+    else:
+        _print_run(terminal, record)
+
+
+def _print_run(terminal: Terminal, record: RunRecord) -> None:
+    assessment = assess(record)
     terminal.say(record.provenance.title, "bold")
     terminal.say()
-    terminal.table(["", *record], ([row.label, *row.cells] for row in scorecard(record, assessment)))
-    terminal.say()
+    repeated = repeats_scorecard(record)
+    for corner, rows in (
+        ("All runs (95 % interval)", repeated),
+        ("First run" * bool(repeated), scorecard(record, assessment)),
+    ):
+        if rows:
+            terminal.table([corner, *record], ([row.label, *row.cells] for row in rows))
+            terminal.say()
     for sentence in assessment.verdict:
         terminal.say(sentence)
     terminal.notes(notes_of(record))

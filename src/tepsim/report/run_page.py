@@ -8,7 +8,7 @@ from tepsim.report import run_figures
 from tepsim.report.canvas import NARROW
 from tepsim.report.images import Gallery, Picture
 from tepsim.report.page import write_page
-from tepsim.report.scorecard import notes_of, scorecard
+from tepsim.report.scorecard import notes_of, repeats_scorecard, scorecard
 from tepsim.report.view import View
 from tepsim.studies.events import list_events
 
@@ -50,6 +50,7 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
         verdict=view.assessment.verdict,
         notes=notes_of(record),
         scorecard=scorecard(record, view.assessment),
+        repeats=repeats_scorecard(record),
         trends=trends,
         columns=len(sheets["trends"]),
         switching=switching,

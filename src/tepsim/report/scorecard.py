@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tepsim.plant.signals import Signal
 from tepsim.studies.phrases import number, percent
-from tepsim.studies.record import RunRecord, Trajectory
+from tepsim.studies.record import Estimate, RunRecord, Trajectory
 from tepsim.studies.verdict import Assessment
 
 
@@ -70,3 +70,35 @@ def notes_of(record: RunRecord) -> list[str]:
     return list(
         dict.fromkeys([*record.provenance.notes, *(note for run in record.values() for note in run.design.notes)])
     )
+
+
+def repeats_scorecard(record: RunRecord) -> list[Row]:
+    """Means and shares over the repeats, with 95 % intervals. Empty for a single run."""
+    repeats = [run.repeats for run in record.values()]
+
+    def row(label: str, group: str, key: str, style: Callable[[float], str], level: str = "") -> list[Row]:
+        found: list[Estimate | None] = [getattr(each, group).get(key) if each else None for each in repeats]
+        cells = [
+            Cell(f"{style(one.mean)} ({style(one.low)} to {style(one.high)})", level if one.mean else "")
+            if one
+            else Cell("–")
+            for one in found
+        ]
+        return (
+            [Row(label, cells)]
+            if any(one and (one.mean or group == "crossed" or key == "cost") for one in found)
+            else []
+        )
+
+    first = next(filter(None, repeats), None)
+    if first is None:
+        return []
+    rows = row("Mean cost of finished runs", "means", "cost", number)
+    rows.append(Row("Median cost", [Cell(number(each.median_cost if each else None)) for each in repeats]))
+    for status in ("diverged", "tripped", "failed"):
+        rows += row(f"Runs that {status}", "status", status, percent, "trip")
+    for limit in first.crossed:
+        rows += row(f"Runs past {limit}", "crossed", limit, percent, limit.split()[-1])
+    rows += row(f"Mean time in alarm ({record.sampling.unit})", "means", "time_in_alarm", number)
+    rows += row("Mean time in fallback", "means", "fallback_fraction", percent)
+    return rows + row("Mean switches", "means", "switches", number)

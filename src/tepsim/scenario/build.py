@@ -19,7 +19,7 @@ from tepsim.scenario.gather import gather
 from tepsim.scenario.kinds import NOISES, PLANTS
 from tepsim.scenario.kinds.base import Context, LoopContext
 from tepsim.scenario.reader import Reader
-from tepsim.scenario.roster import Roster
+from tepsim.scenario.roster import Plan, Roster
 from tepsim.scenario.schema import MatrixValue, Names, Table, TimeValue, Whole, index_of, parse, parse_kind
 from tepsim.scenario.section import Place, Section
 from tepsim.scenario.signals import LimitsTable, with_limits
@@ -99,6 +99,11 @@ class Scenario:
     @property
     def seed(self) -> int:
         return self.experiment.seed
+
+    def with_plan(self, name: str, plan: Plan) -> "Scenario":
+        """For studies that vary a controller. The scenario's text does not change with it."""
+        entries = {**self.roster.entries, name: replace(self.roster.entries[name], plan=plan)}
+        return replace(self, roster=replace(self.roster, entries=entries))
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {counted(self.steps, 'step')} of {', '.join(self.compare)}>"

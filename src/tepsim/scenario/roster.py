@@ -16,6 +16,11 @@ from tepsim.scenario.section import Key, Section
 class Plan(ABC):
     """A checked, constant description of a controller, from which each run makes a fresh one."""
 
+    @property
+    def fully_saved(self) -> bool:
+        """Whether a result's copy of the scenario holds all that decides what this controller does."""
+        return True
+
     @abstractmethod
     def make(self, assembly: "Assembly") -> Controller: ...
 

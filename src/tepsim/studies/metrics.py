@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.arrays import Flags, Indices, Vector
-from tepsim.plant.signals import Limit
+from tepsim.plant.signals import Limit, LimitKind, Side
 from tepsim.studies.record import Trajectory
 
 
@@ -14,8 +14,8 @@ class Crossing:
     """A tag was beyond a limit: first at `time`, and for `duration` in all."""
 
     tag: str
-    kind: str
-    side: str
+    kind: LimitKind
+    side: Side
     limit: float
     time: float
     duration: float

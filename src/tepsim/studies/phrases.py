@@ -33,3 +33,11 @@ def joined(items: Sequence[str], most: int = 6) -> str:
 
 def quoted(name: str) -> str:
     return f"“{name}”"
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """A value to as many digits as its error warrants."""
+    if value is None or not error:
+        return number(value, 6)
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
+    return f"{number(value, min(max(digits, 1), 8))} ± {number(error, 2)}"

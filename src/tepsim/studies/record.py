@@ -1,10 +1,10 @@
 """The result of a run: one trajectory for each compared controller."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,31 @@ class Design:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """A mean or share over repeats, with its standard error and 95 % interval."""
+
+    mean: float
+    se: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """A controller over `count` noise realisations. `rows` has a column for each figure, a row for each repeat.
+
+    The mean and median cost are over the runs that finished. `status` and `crossed` are shares of all runs.
+    """
+
+    count: int
+    means: Mapping[str, Estimate]
+    median_cost: float | None
+    status: Mapping[str, Estimate]
+    crossed: Mapping[str, Estimate]
+    rows: Mapping[str, Sequence[Any]]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
     """One controller's run, with a row for each sample.
@@ -63,6 +88,7 @@ class Trajectory:
     switch: SwitchLog | None
     ending: Ending | None
     disturbances: tuple[Disturbance, ...]
+    repeats: Repeats | None = None
 
     def __post_init__(self) -> None:
         # Figures such as `cost` are computed once, so the rows must not change under them.

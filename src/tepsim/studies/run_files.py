@@ -15,7 +15,7 @@ from tepsim.studies.events import list_events
 from tepsim.studies.record import RunRecord, Trajectory
 from tepsim.studies.verdict import Assessment
 
-DETAILS = "details"
+DETAILS, REPEATS = "details", "repeats"
 
 
 def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
@@ -32,6 +32,7 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
             "faults": [asdict(fault) for fault in run.switch.faults] if run.switch else [],
             "design": asdict(run.design),
             "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
+            **({"repeats": asdict(run.repeats)} if run.repeats else {}),
             "file": f"{stems[name]}.csv",
             "rows": run.rows,
         }
@@ -60,6 +61,9 @@ def write_run(record: RunRecord, assessment: Assessment, folder: Path, progress:
     (folder / DETAILS).mkdir()
     advance = counter(progress, "Writing", 2 * sum(run.rows for run in record.values()))
     for name, stem in file_stems(record).items():
+        if repeats := record[name].repeats:
+            (folder / REPEATS).mkdir(exist_ok=True)
+            write_csv(folder / REPEATS / f"{stem}.csv", repeats.rows)
         write_csv(folder / f"{stem}.csv", _columns(record[name]), advance)
         write_csv(folder / DETAILS / f"{stem}.csv", _detail_columns(record[name]), advance)
 

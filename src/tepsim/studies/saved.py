@@ -21,7 +21,7 @@ from tepsim.plant.base import Disturbance
 from tepsim.plant.signals import Signal, Signals, tags_of
 from tepsim.scenario.snapshot import snapshot_files
 from tepsim.studies.common import RESULT_FORMAT, SUMMARY_FILE, Provenance
-from tepsim.studies.record import Design, RunRecord, Swap, Trajectory
+from tepsim.studies.record import Design, Estimate, Repeats, RunRecord, Swap, Trajectory
 from tepsim.studies.run_files import DETAILS
 from tepsim.times import Sampling
 
@@ -118,7 +118,16 @@ def _read_trajectory(
         switch,
         ending,
         tuple(rebuilt(Disturbance, on) for on in stored["disturbances"]),
+        _read_repeats(stored["repeats"]) if "repeats" in stored else None,
     )
+
+
+def _read_repeats(stored: Mapping[str, Any]) -> Repeats:
+    groups = {
+        group: {key: rebuilt(Estimate, estimate) for key, estimate in stored[group].items()}
+        for group in ("means", "status", "crossed")
+    }
+    return rebuilt(Repeats, stored, **groups)
 
 
 def _read_numbers(path: Path, rows: int, columns: int, gaps: bool = False) -> Matrix:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tepsim.errors import counted
 from tepsim.studies.metrics import Crossing, Metrics, measure
 from tepsim.studies.phrases import joined, number, percent, quantity, quoted
-from tepsim.studies.record import RunRecord, Trajectory
+from tepsim.studies.record import Repeats, RunRecord, Trajectory
 
 _TAGS_NAMED = 2
 
@@ -37,7 +37,40 @@ def assess(record: RunRecord) -> Assessment:
     for name, trajectory in record.items():
         sentences += _trouble(trajectory, metrics[name])
     sentences += [_switch_effect(record, trajectory) for trajectory in record.values() if trajectory.switch]
+    if repeats := {name: run.repeats for name, run in record.items() if run.repeats}:
+        best, across = _across_repeats(record, repeats)
+        first = ["The first run, which the figures show:", *sentences[1:]] if sentences[1:] else []
+        return Assessment(metrics, relative, best, (*across, *first))
     return Assessment(metrics, relative, best, (*sentences, _basis(record)))
+
+
+def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats]) -> tuple[str | None, list[str]]:
+    sentences, eligible = [], {}
+    for name, each in repeats.items():
+        troubles = [
+            f"{status} in {percent(share.mean)}"
+            for status, share in each.status.items()
+            if share.mean and status != "ok"
+        ]
+        troubles += [
+            f"passed its {limit} limit in {percent(share.mean)}" for limit, share in each.crossed.items() if share.mean
+        ]
+        if troubles:
+            sentences.append(f"{quoted(name)} {joined(troubles, 4)} of the runs.")
+        elif not record[name].design.unstable:
+            eligible[name] = each.means["cost"]
+    runs = f"Over {counted(min(each.count for each in repeats.values()), 'noise realisation')}"
+    if not eligible:
+        return None, [f"{runs}, every controller had trouble or is unstable.", *sentences]
+    best = min(eligible, key=lambda name: eligible[name].mean)
+    cost, among = eligible[best], "" if len(eligible) == len(record) else " of those that never had trouble"
+    if close := [quoted(name) for name in eligible if name != best and eligible[name].low <= cost.high]:
+        sentences.insert(0, f"Its interval overlaps that of {joined(close)}.")
+    return best, [
+        f"{runs}, {quoted(best)} had the lowest mean cost{among}: {number(cost.mean)} "
+        f"(95 % interval {number(cost.low)} to {number(cost.high)}).",
+        *sentences,
+    ]
 
 
 def _headline(record: RunRecord, eligible: Mapping[str, float], best: str | None) -> str:

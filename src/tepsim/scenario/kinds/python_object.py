@@ -16,6 +16,7 @@ from tepsim.scenario.roster import Assembly, Plan
 class ObjectPlan(Plan):
     law: Any
     inputs: int
+    fully_saved = False
 
     def make(self, assembly: Assembly) -> Controller:
         try:

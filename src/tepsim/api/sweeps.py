@@ -1,0 +1,68 @@
+"""Sweeping a switch's threshold and dwell."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tepsim.api.scenarios import PathLike, ScenarioSource, as_scenario
+from tepsim.files.folder import replacing
+from tepsim.report.sweep_page import write_sweep_report
+from tepsim.scenario.build import Scenario
+from tepsim.studies.common import Progress
+from tepsim.studies.sweep_record import SweepRecord, write_sweep
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(SweepRecord):
+    """The outcome of `sweep`. `result["relative_gap"]` is a column of sweep.csv, and `points` are its rows."""
+
+    def save(self, folder: PathLike, *, plots: bool = True, formats: Sequence[str] = ()) -> Path:
+        """Write the whole result folder, all at once."""
+        with replacing(Path(folder)) as staging:
+            if plots:
+                write_sweep_report(self, staging, formats)
+            write_sweep(self, staging)
+        return Path(folder)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's matplotlib figures, by the names of their files."""
+        from tepsim.report import sweep_figures
+
+        figures = {"sweep": sweep_figures.curves({"": self}, self.provenance.title)}
+        return figures | ({"sweep-map": sweep_figures.threshold_dwell_map(self)} if sweep_figures.has_map(self) else {})
+
+
+def sweep(
+    scenario: Scenario | ScenarioSource,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Estimate cost, gap and fallback share at each threshold and dwell of the scenario's [sweep] table.
+
+    It uses all cores, or `workers` of them, or the Dask cluster at `scheduler`; the result is the same. Finished
+    work is kept in the folder `checkpoint`, if given, and a later call with the same scenario resumes from it.
+    """
+    from tepsim.studies.sweep import sweep_scenario
+    from tepsim.studies.workers import open_pool
+
+    scenario = as_scenario(scenario)
+    with open_pool(workers, scheduler) as pool:
+        return Sweep(**vars(sweep_scenario(scenario, pool, None if checkpoint is None else Path(checkpoint), progress)))
+
+
+@contextlib.contextmanager
+def resumable(folder: Path) -> Iterator[Path]:
+    """A hidden checkpoint folder beside a result folder. It is removed once the block has saved the result."""
+    from tepsim.studies.checkpoint import discard_checkpoints
+
+    folder = folder.resolve()
+    yield (checkpoint := folder.parent / f".{folder.name[:200]}.resume")
+    discard_checkpoints(checkpoint)

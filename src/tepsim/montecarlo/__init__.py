@@ -1,0 +1,1 @@
+"""The compiled batch engine: many trajectories of a linear switched loop."""

@@ -1,0 +1,56 @@
+"""A scenario's switch as matrices, for the compiled engine and the certificates."""
+
+import math
+
+import numpy as np
+
+from tepsim.errors import suggestion
+from tepsim.lti.switched import GainLoop, SwitchedLoop
+from tepsim.noise.random import RandomNoise
+from tepsim.scenario.build import Scenario
+from tepsim.scenario.kinds.switched import SwitchPlan
+
+LONGEST_BURN_IN = 100_000
+
+
+def switches_of(scenario: Scenario) -> dict[str, SwitchPlan]:
+    return {name: entry.plan for name, entry in scenario.roster.entries.items() if isinstance(entry.plan, SwitchPlan)}
+
+
+def chosen_switch(scenario: Scenario) -> tuple[str, SwitchPlan]:
+    """The switch that [sweep] names, or else the only one compared, or else the only one."""
+    switches, place, name = switches_of(scenario), scenario.sweep.place.at("controller"), scenario.sweep.controller
+    if name is None:
+        options = [name for name in scenario.compare if name in switches] or list(switches)
+        if len(options) != 1:
+            found = f"several: {', '.join(options)}" if options else 'no controller with kind = "switched"'
+            raise place.error(f"this key is missing, need the name of one switch; the scenario has {found}")
+        name = options[0]
+    if name not in switches:
+        raise place.error(f"found {name!r}, need a switched controller. {suggestion(name, switches)}")
+    return name, switches[name]
+
+
+def gain_loop(scenario: Scenario, name: str) -> GainLoop | None:
+    """The loop under `name`, if that is a plain gain on the state."""
+    closed, model, noise = scenario.roster.closed_loop(name), scenario.plant.linear_model, scenario.experiment.noise
+    if closed is None or closed.state_gain is None:
+        return None
+    W = noise.covariance if isinstance(noise, RandomNoise) else np.zeros_like(model.A)
+    return GainLoop(model.A, model.B, closed.state_gain, scenario.cost.Q, scenario.cost.R, W)
+
+
+def settling_steps(radius: float, states: int, start: float = 0.0) -> int:
+    """Steps until a start `start` noise levels from rest has died away to a thousandth of one."""
+    return states + math.ceil(math.log(1e3 * max(start, 1)) / -math.log(min(max(radius, 1e-3), 1 - 1e-12)))
+
+
+def long_run_burn_in(loop: SwitchedLoop, threshold: float, dwell: int, start: float) -> int:
+    """Both loops must settle. A primary that is slow or unstable need only have had time to trigger."""
+    primary, L, states = loop.primary, loop.difference, len(loop.primary.A)
+    primary_steps = settling_steps(primary.radius, states, start) if primary.stable else 2 * LONGEST_BURN_IN
+    steps = 1
+    with np.errstate(over="ignore", invalid="ignore"):
+        while 8 * steps < primary_steps and np.trace(L @ primary.covariance_after(steps) @ L.T) < (2 * threshold) ** 2:
+            steps *= 2
+    return max(settling_steps(loop.fallback.radius, states, start), min(primary_steps, 8 * steps)) + 2 * dwell

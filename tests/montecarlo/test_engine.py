@@ -1,0 +1,155 @@
+"""The compiled engine against the co-simulation, quadrature, and reference values."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, gain, random_loop, reference, scenario, switch
+
+import tepsim
+from tepsim.montecarlo import kernel
+from tepsim.montecarlo.coordinates import kernel_loop
+from tepsim.montecarlo.lanes import LANES
+from tepsim.montecarlo.moments import Moments
+from tepsim.montecarlo.plain import Batch
+from tepsim.studies.sweep import compiled_loop
+
+CASES = reference("scalar-cases.json")["cases"]
+
+
+def scalar(case, trajectories, steps=500, **keys):
+    controllers = {
+        "fallback": gain(case["K0"]),
+        "primary": gain(case["K1"]),
+        "safe": switch(threshold=case["M"], dwell=case["t"]),
+    }
+    return (
+        scenario(
+            {"A": case["A"], "B": case["B"]},
+            controllers,
+            steps=steps,
+            noise={"covariance": case["W"]},
+            cost={"Q": case["Q"], "R": case["R"]},
+            sweep={"trajectories": trajectories},
+        )
+        | keys
+    )
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_both_engines_give_the_same_result_under_the_same_noise(seed):
+    random = np.random.default_rng(seed)
+    A, B, K0, K1 = random_loop(random, 40 if seed == 0 else None)
+    if seed == 1:  # a Jordan block has no modes to work in
+        A, B, K0, K1 = np.array([[0.5, 1], [0, 0.5]]), np.eye(2), np.zeros((2, 2)), -np.eye(2) / 3
+    states, inputs, steps = *B.shape, 90
+    Q, R, W = (factor @ factor.T for factor in (random.normal(size=(size, size)) for size in (states, inputs, states)))
+    x0, dwells = random.normal(size=states), [1, 4]
+    thresholds = np.linalg.norm((K1 - K0) @ np.linalg.cholesky(W)) * np.array([0.7, 1.3])
+    controllers = {"fallback": gain(K0), "primary": gain(K1)}
+    controllers |= {f"s{n}": switch(threshold=thresholds[n], dwell=dwells[n]) for n in range(2)}
+    table = scenario(
+        {"A": A, "B": B}, controllers, steps=steps, cost={"Q": Q, "R": R}, initial_state=x0, noise={"covariance": W}
+    )
+    loaded = tepsim.load(table)
+    loop = kernel_loop(compiled_loop(loaded, "s0"))
+    batch, draws = Batch(loop, thresholds, np.array(dwells, float), x0), random.normal(size=(steps, states, LANES))
+    for start in range(0, steps, batch.chunk):
+        batch.advance(draws[start : start + batch.chunk])
+    for lane in (0, LANES - 1):
+        noise = draws[..., lane] @ loaded.experiment.noise.root
+        result = tepsim.run(table | {"noise": {"kind": "recorded", "file": noise}, "compare": ["s0", "s1"]})
+        for point, run in enumerate(result.values()):
+            tally = batch.tallies[point, :, lane]
+            assert batch.states[point, :, lane] == pytest.approx(run.states[-1], rel=1e-9, abs=1e-9)
+            assert (tally[kernel.TRIGGERS], tally[kernel.FALLBACK_STEPS]) == (run.switches, run.fallback[:-1].sum())
+            assert run.switches > 0
+            for form, baseline in enumerate(loop.baselines):
+                # Along one path, the cost is the excess plus what the noise adds to the cost-to-go.
+                x, P = run.states, baseline.cost_to_go
+                from_noise = np.sum(x[1:] @ P * x[1:]) - np.sum((x[1:] - noise) @ P * (x[1:] - noise))
+                total = tally[kernel.EXCESS + form] + from_noise + x[0] @ P @ x[0] - x[-1] @ P @ x[-1]
+                assert total / steps == pytest.approx(run.cost, rel=1e-9)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_scalar_loops_agree_with_quadrature(case):
+    (point,) = tepsim.sweep(scalar(case, 20_000)).points
+    assert abs(point.cost - case["J"]) <= 4 * point.cost_se + 5e-10  # the reference has ten digits
+    assert abs(point.fallback_fraction - case["fallback_fraction"]) <= 4 * point.fallback_fraction_se
+    assert point.cost_se < 2e-3 * point.cost
+    if case["gap"] is None:
+        assert point.relative_gap is None
+    else:
+        assert (
+            abs(point.relative_gap - case["gap"] / case["J_K1"])
+            <= 4 * point.relative_gap_se
+            < 0.12 * abs(point.relative_gap)
+        )
+
+
+def test_tennessee_eastman_agrees_with_the_reference_down_to_1e_minus_17():
+    rows = reference("tennessee-eastman.json")["optimal_primary"]
+    settings = {"sweep.threshold": [row["threshold"] for row in rows], "sweep.trajectories": 8000}
+    result = tepsim.sweep(tepsim.load("threshold-tail", set=settings))
+    for point, row in zip(result.points, rows, strict=True):
+        assert abs(point.relative_gap - row["relative_gap"]) <= 4 * np.hypot(
+            point.relative_gap_se, row["relative_gap_se"]
+        )
+        assert point.relative_gap_se < 0.04 * point.relative_gap
+        assert point.fallback_fraction == pytest.approx(row["fallback_fraction"], rel=0.1)
+        assert point.covers == "long run"
+    assert (result.points[0].method, result.points[-1].method) == ("plain", "conditional")
+
+
+def test_the_destabilising_gain_agrees_with_the_reference():
+    row = reference("tennessee-eastman.json")["offset_primary_at_threshold_1"]
+    result = tepsim.sweep(tepsim.load("unstable-primary", set={"sweep.trajectories": 2000}))
+    (point,) = result.points
+    assert abs(point.cost - row["cost"]) <= 4 * np.hypot(point.cost_se, row["cost_se"])
+    assert "The primary destabilises the plant, so there are costs but no gap." in result.warnings
+
+
+@pytest.mark.parametrize("case", [CASES[0], CASES[2], CASES[3], CASES[4]], ids=lambda case: case["name"])
+def test_95_percent_intervals_cover_the_truth_95_percent_of_the_time(case):
+    covered, trials = 0, 200
+    for seed in range(trials):
+        (point,) = tepsim.sweep(scalar(case, 256, 200, seed=seed), workers=1).points
+        if case["gap"] is None:
+            covered += abs(point.cost - case["J"]) <= 1.96 * point.cost_se
+        else:
+            covered += abs(point.relative_gap - case["gap"] / case["J_K1"]) <= 1.96 * point.relative_gap_se
+    assert 181 <= covered <= 198  # 190 ± 3 standard deviations
+
+
+@pytest.mark.parametrize("noise", [{"kind": "student-t", "dof": 7}, {"kind": "laplace"}, {"kind": "uniform"}, {}])
+def test_without_burn_in_the_cost_is_that_of_repeated_runs(noise):
+    table = scalar(CASES[0], 20_000, 12, noise=noise, initial_state=6)
+    (point,) = tepsim.sweep(table | {"sweep": {"trajectories": 20_000, "burn_in": 0}}).points
+    means = tepsim.run(table, compare=["safe"], repeats=600)["safe"].repeats.means
+    assert abs(point.cost - means["cost"].mean) <= 4 * np.hypot(point.cost_se, means["cost"].se)
+    assert abs(point.fallback_fraction - means["fallback_fraction"].mean) <= 4 * means["fallback_fraction"].se
+    assert point.covers == "first 12 steps only"
+
+
+def test_moments_add_up_as_one_sample():
+    samples = 1e8 + np.random.default_rng(0).normal(size=(2, 100))
+    total = Moments.of(samples[:, :1]) + Moments.of(samples[:, 1:70]) + Moments.of(samples[:, 70:])
+    assert total.standard_error == pytest.approx(samples.std(axis=1, ddof=1) / 10, rel=1e-6)
+
+
+def test_compiled_code_is_cached_when_neither_the_install_nor_the_home_can_be_written(tmp_path):
+    shutil.copy(ROOT / "src/tepsim/jit.py", tmp_path)
+    Path("loop.py").write_text("from jit import compiled\n@compiled()\ndef twice(x):\n    return 2 * x\n")
+    # Plain files in the way stop even the superuser.
+    for name in ("__pycache__", "home"):
+        Path(name).touch()
+    Path("temp").mkdir()
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "temp")}
+    script = "from loop import twice; print(twice(2), sum(twice.stats.cache_hits.values()))"
+    printed = [subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) for _ in range(2)]
+    assert printed == ["4 0\n", "4 1\n"]
