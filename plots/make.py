@@ -29,3 +29,6 @@ save(
     curves(tails, "The gap falls faster than exponentially under Gaussian noise, and as a power under heavy tails"),
     "tails",
 )
+save(tepsim.tune(tepsim.load("optimal-primary", set={"tune.loss": 0.15})).figures()["tune"], "tune")
+hostile = tepsim.run(tepsim.load("worst-case", set={"steps": 200}))
+save(hostile.figures(tags=["pressure", "purge_a", "feed1_valve"])["trends"], "worst-case")

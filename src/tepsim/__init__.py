@@ -10,6 +10,7 @@ from tepsim.errors import InputError, TepsimError
 from tepsim.version import __version__
 
 if TYPE_CHECKING:
+    from tepsim.api.guarantees import Certificate, Tuning, certify, tune
     from tepsim.api.runs import Result, run
     from tepsim.api.saved import load_result
     from tepsim.api.scenarios import load
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from tepsim.studies.record import Trajectory
 
 __all__ = [
+    "Certificate",
     "InputError",
     "Result",
     "Sample",
@@ -28,24 +30,31 @@ __all__ = [
     "Switched",
     "TepsimError",
     "Trajectory",
+    "Tuning",
     "__version__",
+    "certify",
     "load",
     "load_result",
     "run",
     "sweep",
+    "tune",
 ]
 
 _HOMES = {
+    "Certificate": "api.guarantees",
     "Result": "api.runs",
     "Sample": "controllers.base",
     "Scenario": "scenario.build",
     "Sweep": "api.sweeps",
     "Switched": "controllers.guard",
     "Trajectory": "studies.record",
+    "Tuning": "api.guarantees",
+    "certify": "api.guarantees",
     "load": "api.scenarios",
     "load_result": "api.saved",
     "run": "api.runs",
     "sweep": "api.sweeps",
+    "tune": "api.guarantees",
 }
 
 

@@ -10,6 +10,8 @@ from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
 from tepsim.files.folder import replacing
 from tepsim.files.names import file_stems
 from tepsim.report.choices import check_choice, check_formats
+from tepsim.report.printouts import print_run
+from tepsim.report.terminal import Terminal
 from tepsim.scenario.build import Scenario, with_controllers
 from tepsim.studies.common import Progress
 from tepsim.studies.record import RunRecord
@@ -79,6 +81,9 @@ class Result(RunRecord):
             },
             "running-cost": run_figures.running_cost(view),
         }
+
+    def _print(self, terminal: Terminal) -> None:
+        print_run(terminal, self, self.assessment)
 
     def _view(self, tags: Sequence[str] | None, start: Time, stop: Time) -> "View":
         from tepsim.report.view import make_view

@@ -3,25 +3,34 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from tepsim.api.guarantees import Certificate, Tuning
 from tepsim.api.runs import Result, Time
 from tepsim.api.scenarios import PathLike
 from tepsim.api.sweeps import Sweep
 from tepsim.errors import InputError
 from tepsim.files.folder import replacing
-from tepsim.report.sweep_page import write_sweep_report
 from tepsim.studies.common import SUMMARY_FILE
-from tepsim.studies.saved import opened, read_run, side_by_side
-from tepsim.studies.sweep_record import read_sweep
+from tepsim.studies.saved import opened, read_provenance, read_run, rebuilt, side_by_side
+from tepsim.studies.sweep_record import Point
+
+_STUDIES: dict[str, type[Sweep | Certificate | Tuning]] = {"sweep": Sweep, "certify": Certificate, "tune": Tuning}
 
 
-def load_result(folder: PathLike, *others: PathLike) -> Result | Sweep:
+def load_result(folder: PathLike, *others: PathLike) -> Result | Sweep | Certificate | Tuning:
     """Open a result folder without simulating. Given several runs, it sets their controllers side by side."""
     folders = [Path(each) for each in (folder, *others)]
     records = []
     for each in folders:
         with opened(each) as summary:
-            if summary["command"] == "sweep" and not others:
-                return Sweep(**vars(read_sweep(each, summary)))
+            if summary["command"] in _STUDIES and not others:
+                points = (
+                    {"points": tuple(rebuilt(Point, point) for point in summary["points"])}
+                    if "points" in summary
+                    else {}
+                )
+                return rebuilt(
+                    _STUDIES[summary["command"]], summary, provenance=read_provenance(each, summary), **points
+                )
             if summary["command"] != "run":
                 raise InputError(f"{each} holds a result of `tepsim {summary['command']}`, need one of `tepsim run`")
             records.append(read_run(each, summary))
@@ -35,7 +44,7 @@ def redraw(
     tags: Sequence[str] | None,
     start: Time,
     stop: Time,
-) -> Result | Sweep:
+) -> Result | Sweep | Certificate | Tuning:
     """Draw the figures and report of saved results into `out`. If that is the result's folder, its data stays."""
     result = load_result(*folders)
     in_place = any(out.resolve() == folder.resolve() for folder in folders)
@@ -47,5 +56,5 @@ def redraw(
         elif tags or start or stop:
             raise InputError("tags and a time window apply to a run, and this result has no trends")
         else:
-            write_sweep_report(result, staging, formats)
+            result._draw(staging, formats)
     return result

@@ -6,28 +6,31 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tepsim.api.saving import Saved
 from tepsim.api.scenarios import PathLike, ScenarioSource, as_scenario
-from tepsim.files.folder import replacing
-from tepsim.report.sweep_page import write_sweep_report
+from tepsim.report.sweep_page import print_sweep, write_sweep_report
+from tepsim.report.terminal import Terminal
 from tepsim.scenario.build import Scenario
 from tepsim.studies.common import Progress
-from tepsim.studies.sweep_record import SweepRecord, write_sweep
+from tepsim.studies.sweep_record import SweepRecord, write_sweep_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(SweepRecord):
+class Sweep(SweepRecord, Saved):
     """The outcome of `sweep`. `result["relative_gap"]` is a column of sweep.csv, and `points` are its rows."""
 
-    def save(self, folder: PathLike, *, plots: bool = True, formats: Sequence[str] = ()) -> Path:
-        """Write the whole result folder, all at once."""
-        with replacing(Path(folder)) as staging:
-            if plots:
-                write_sweep_report(self, staging, formats)
-            write_sweep(self, staging)
-        return Path(folder)
+    def _write(self, folder: Path) -> None:
+        super()._write(folder)
+        write_sweep_csv(self, folder)
+
+    def _draw(self, folder: Path, formats: Sequence[str]) -> None:
+        write_sweep_report(self, folder, formats)
+
+    def _print(self, terminal: Terminal) -> None:
+        print_sweep(terminal, self)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by the names of their files."""

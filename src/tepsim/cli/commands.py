@@ -105,6 +105,60 @@ def sweep(
 
 
 @app.command()
+def certify(
+    scenario: options.ScenarioName,
+    out: options.Out = None,
+    settings: options.Set = None,
+    compare: options.Compare = None,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    trust: options.Trust = False,
+) -> None:
+    """State what each switch guarantees, whatever its primary does."""
+    from tepsim.api import guarantees, scenarios
+
+    with chatter_to_stderr():
+        loaded = scenarios.load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        folder = result_folder(out, loaded.name, "certify")
+        result = guarantees.certify(loaded, only_compared=compare is not None)
+        result.save(folder, plots=not no_plots)
+    present(result, folder, as_json)
+
+
+@app.command()
+def tune(
+    scenario: options.ScenarioName,
+    risk: Annotated[
+        float | None,
+        typer.Option(metavar="CHANCE", help="Accepted chance per step of passing each limit. [default: 1e-6]"),
+    ] = None,
+    loss: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Accepted rise in the primary's cost, such as 0.01 for 1 %.")
+    ] = None,
+    out: options.Out = None,
+    settings: options.Set = None,
+    compare: options.Compare = None,
+    workers: options.Workers = None,
+    formats: options.Formats = None,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    trust: options.Trust = False,
+) -> None:
+    """Choose threshold and dwell from the plant's limits."""
+    from tepsim.api import guarantees, scenarios
+    from tepsim.report.choices import check_formats
+    from tepsim.report.terminal import progress_bar
+
+    accepted = [f"tune.{key}={value}" for key, value in (("risk", risk), ("loss", loss)) if value is not None]
+    with chatter_to_stderr(), progress_bar() as progress:
+        loaded = scenarios.load(scenario, set=[*(settings or ()), *accepted], compare=split(compare), trust=trust)
+        folder, suffixes = result_folder(out, loaded.name, "tune"), check_formats(split(formats) or ())
+        result = guarantees.tune(loaded, workers=workers, progress=progress)
+        result.save(folder, plots=not no_plots, formats=suffixes)
+    present(result, folder, as_json)
+
+
+@app.command()
 def show(
     scenario: options.ScenarioName,
     settings: options.Set = None,

@@ -49,12 +49,11 @@ def result_folder(out: Path | None, scenario: str, command: str) -> Path:
 
 def present(result: Any, folder: Path, as_json: bool) -> None:
     """Print any kind of result, and where it was written."""
-    from tepsim.report.printouts import print_result
     from tepsim.report.terminal import Terminal
 
     if as_json:
         print_json(result.summary())
     else:
-        print_result(terminal := Terminal(), result)
+        result._print(terminal := Terminal())
         report = folder / "report.html"
         terminal.say(f"\nReport: {report}" if report.exists() else f"\nResults: {folder}")

@@ -49,7 +49,7 @@ class Switched:
         """Start again with the primary in charge."""
         self._switch: Switch | None = None
         self._samples = 0
-        self._last_input = np.zeros(self._inputs or 0)
+        self._last_input: Vector = np.zeros(self._inputs or 0)
         self.switches = 0
 
     def __call__(self, feedback: ArrayLike) -> Vector:

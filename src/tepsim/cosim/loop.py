@@ -87,7 +87,7 @@ class _Loop:
         run, time_of = experiment.plant.start(experiment.initial_state), experiment.plant.sampling.time_of
         changes = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
         largest_square = experiment.divergence_norm**2
-        u = np.zeros(len(experiment.plant.signals.inputs))
+        u: Vector = np.zeros(len(experiment.plant.signals.inputs))
         for step in itertools.count():
             if step in changes:
                 run.disturb([disturbance for disturbance in disturbances if disturbance.active_at(step)])

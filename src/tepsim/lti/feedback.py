@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tepsim.arrays import Indices, Matrix
-from tepsim.lti.analysis import is_stable, spectral_radius, stationary_covariance
+from tepsim.lti.analysis import is_stable, spectral_radius
 from tepsim.lti.model import Model
 
 
@@ -17,9 +17,13 @@ def static_law(gain: Matrix) -> Model:
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
-    """s[k+1] = A s[k] + `state`' w[k], where the plant's x = `state` s and u = `input` s."""
+    """s[k+1] = A s[k] + `state`' w[k], where the plant's x = `state` s and u = `input` s.
+
+    An input added to the controller's enters through `B`.
+    """
 
     A: Matrix
+    B: Matrix
     state: Matrix
     input: Matrix
 
@@ -36,11 +40,6 @@ class ClosedLoop:
         """K in u = K x, if the controller is no more than that."""
         return self.input if len(self.A) == len(self.state) else None
 
-    def cost(self, Q: Matrix, R: Matrix, W: Matrix) -> float:
-        """Long-run mean of x'Qx + u'Ru, for a stable loop."""
-        weight = self.state.T @ Q @ self.state + self.input.T @ R @ self.input
-        return float(np.sum(weight * stationary_covariance(self.A, self.state.T @ W @ self.state)))
-
 
 def close_loop(plant: Model, law: Model, chosen: Indices | None = None) -> ClosedLoop:
     """`law` maps the feedback to +u. That is x, or the `chosen` entries of (x, C x[k] + D u[k−1])."""
@@ -52,4 +51,5 @@ def close_loop(plant: Model, law: Model, chosen: Indices | None = None) -> Close
     x, memory, last_input = np.vsplit(np.eye(states + law.order + remembered), [states, states + law.order])
     feedback = from_state @ x + from_last_input[:, :remembered] @ last_input
     u = law.C @ memory + law.D @ feedback
-    return ClosedLoop(np.vstack([plant.A @ x + plant.B @ u, law.A @ memory + law.B @ feedback, u[:remembered]]), x, u)
+    A = np.vstack([plant.A @ x + plant.B @ u, law.A @ memory + law.B @ feedback, u[:remembered]])
+    return ClosedLoop(A, np.vstack([plant.B, np.zeros((law.order, inputs)), np.eye(inputs)[:remembered]]), x, u)

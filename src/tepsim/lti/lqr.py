@@ -1,5 +1,6 @@
 """The optimal gain, with the checks that python-control leaves to its caller."""
 
+import contextlib
 import warnings
 from typing import NamedTuple
 
@@ -7,7 +8,17 @@ import numpy as np
 
 from tepsim.arrays import Matrix
 from tepsim.errors import InputError
-from tepsim.lti.analysis import format_mode, is_stable, spectral_radius, symmetrised, unreachable_mode
+from tepsim.lti.analysis import (
+    format_mode,
+    is_stable,
+    rescaled,
+    spectral_radius,
+    stationary_covariance,
+    symmetrised,
+    unreachable_mode,
+)
+
+_NEWTON_STEPS = 20
 
 
 class Regulator(NamedTuple):
@@ -31,18 +42,30 @@ def optimal_regulator(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Regulator:
     require_stabilisable(A, B)
     # The solver loses digits when the cost is in very large or small units; the gain does not depend on them.
     unit = float(np.abs(R).max() or np.abs(Q).max() or 1.0)
-    try:
-        with warnings.catch_warnings():
+    balanced, scale = rescaled(A)
+    for A_used, used in ((A, np.ones_like(scale)), (balanced, scale)):
+        scales = np.outer(used, used)
+        with warnings.catch_warnings(), contextlib.suppress(np.linalg.LinAlgError, ValueError):
             warnings.simplefilter("ignore")
-            X, _, negated_gain = control.dare(A, B, symmetrised(Q) / unit, symmetrised(R) / unit, method="scipy")
-        X, gain = symmetrised(np.asarray(X)) * unit, 0.0 - np.asarray(negated_gain)
-        closed = A + B @ gain
-        residual = closed.T @ X @ closed + Q + gain.T @ R @ gain - X
-        if is_stable(spectral_radius(closed)) and np.abs(residual).max() <= 1e-6 * max(np.abs(X).max(), 1e-9 * unit):
-            return Regulator(gain, X)
-    except (np.linalg.LinAlgError, ValueError):
-        pass
+            problem = A_used, B / used[:, None], symmetrised(Q) * scales / unit, symmetrised(R) / unit
+            X, _, negated_gain = control.dare(*problem, method="scipy")
+            if found := _verified(Regulator(0.0 - np.asarray(negated_gain), symmetrised(np.asarray(X))), *problem):
+                return Regulator(found.gain / used, found.cost_to_go / scales * unit)
     raise InputError(f"the Riccati equation has no stabilising solution: {_likely_cause(A, Q, R)}")
+
+
+def _verified(candidate: Regulator, A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Regulator | None:
+    """The candidate if it stabilises and solves the equation, after Newton steps if it needs them."""
+    gain, X = candidate
+    for _ in range(_NEWTON_STEPS):
+        closed, weight = A + B @ gain, Q + gain.T @ R @ gain
+        if not is_stable(spectral_radius(closed)):
+            break
+        if np.abs(closed.T @ X @ closed + weight - X).max() <= 1e-9 * max(np.abs(X).max(), 1e-6):
+            return Regulator(gain, X)
+        X = stationary_covariance(closed.T, weight)
+        gain = -np.linalg.solve(R + B.T @ X @ B, B.T @ X @ A)
+    return None
 
 
 def _likely_cause(A: Matrix, Q: Matrix, R: Matrix) -> str:

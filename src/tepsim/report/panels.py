@@ -22,6 +22,7 @@ _LIMIT_STYLES: dict[str, Style] = {
     "trip": {"color": RED, "linestyle": "-"},
 }
 _OPERATING_POINT: Style = {"color": FAINT_INK, "linewidth": 0.6}
+_ENVELOPE: Style = {"facecolor": "#b4c6d6"}
 _CHANGE: Style = {"color": INK, "linewidth": 0.8, "linestyle": (0, (1, 2))}
 _ENDED: Style = {
     "color": RED,
@@ -109,6 +110,8 @@ class Stack:
         held = signal in self.view.record.signals.inputs
         for run in runs:
             rows = self.view.rows(run)
+            if len(runs) == 1 and (envelope := self.view.envelope(run, signal)):
+                self._envelope(axes, *envelope, signal.tag, held)
             self.draw(axes, run, run[signal.tag], drawstyle="steps-post" if held else "default")
             for limit in signal.limits:
                 if (flags := beyond(run[signal.tag][rows], limit)).any():
@@ -223,6 +226,18 @@ class Stack:
         for limit in signal.limits:
             axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **_LIMIT_STYLES[limit.kind])
         self.side_labels([(share(value), text, colour) for value, text, colour in _reference_marks(signal)], height)
+
+    def _envelope(self, axes: Axes, fallback: Trajectory, reach: float, tag: str, held: bool) -> None:
+        time, values = self.view.trace(fallback, fallback[tag])
+        low = high = values
+        if len(time) < len(fallback.time[self.view.rows(fallback)]):
+            # Thinned values alternate between a stretch's extremes, and the band must cover both.
+            shifted = [np.r_[values[0], values[:-1]], values, np.r_[values[1:], values[-1]]]
+            low, high = np.min(shifted, axis=0), np.max(shifted, axis=0)
+        axes.fill_between(
+            time, low - reach, high + reach, step="post" if held else None, linewidth=0, zorder=0.4, **_ENVELOPE
+        )
+        self.marks["guaranteed envelope around the fallback's trend"] = _ENVELOPE
 
     def _time_ticks(self, axes: Axes, labelled: bool) -> None:
         per_label = max(0.55, text_width(number(self.view.stop, 5), 8) + 0.3)

@@ -9,26 +9,16 @@ from tepsim.errors import counted
 from tepsim.lti.analysis import format_mode
 from tepsim.plant.signals import Signal
 from tepsim.report.scorecard import notes_of, repeats_scorecard, scorecard
-from tepsim.report.sweep_page import print_sweep
 from tepsim.report.terminal import Terminal
 from tepsim.studies.phrases import joined, number
 from tepsim.studies.record import RunRecord
-from tepsim.studies.sweep_record import SweepRecord
-from tepsim.studies.verdict import assess
+from tepsim.studies.verdict import Assessment
 from tepsim.times import format_time
 
 _LARGEST_SHOWN = 12
 
 
-def print_result(terminal: Terminal, record: RunRecord | SweepRecord) -> None:
-    if isinstance(record, SweepRecord):
-        print_sweep(terminal, record)
-    else:
-        _print_run(terminal, record)
-
-
-def _print_run(terminal: Terminal, record: RunRecord) -> None:
-    assessment = assess(record)
+def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> None:
     terminal.say(record.provenance.title, "bold")
     terminal.say()
     repeated = repeats_scorecard(record)

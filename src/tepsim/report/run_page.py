@@ -51,6 +51,7 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
         notes=notes_of(record),
         scorecard=scorecard(record, view.assessment),
         repeats=repeats_scorecard(record),
+        certificates={name: run.certificate for name, run in record.items() if run.certificate},
         trends=trends,
         columns=len(sheets["trends"]),
         switching=switching,

@@ -17,6 +17,7 @@ from tepsim.studies.sweep_record import SweepRecord
 
 _MOST_CURVES = 6
 _HEIGHT = 2.9
+_BOUND: Style = {"color": FAINT_INK, "linewidth": 2.5, "alpha": 0.35, "marker": "_", "markersize": 7}
 _REFERENCE: Style = {"color": FAINT_INK, "linewidth": 0.9, "linestyle": (0, (4, 2))}
 
 
@@ -89,6 +90,8 @@ def _draw(axes: Axes, lines: Sequence[_Curve], column: str) -> dict[str, Style]:
     marks: dict[str, Style] = {}
     fallback_cost = lines[0].record.fallback_cost if column == "cost" else None
     sizes = np.abs(np.concatenate([[fallback_cost or np.nan], *(curve[column] for curve in lines)]))
+    bounds = np.concatenate([curve[f"{column}_bound"] for curve in lines])
+    sizes = np.r_[sizes, bounds[bounds < 30 * np.nan_to_num(sizes).max()]]
     sizes = sizes[sizes > 0] if (sizes > 0).any() else np.ones(1)
     places = np.concatenate([curve[curve.along] for curve in lines])
     margin = max((sizes.max() / sizes.min()) ** 0.07, 1.05)
@@ -103,6 +106,9 @@ def _draw(axes: Axes, lines: Sequence[_Curve], column: str) -> dict[str, Style]:
         size = np.where(y == 0, np.nan, np.abs(y))
         axes.plot(x, size, linewidth=1.1, **style)
         axes.vlines(x, (size - reach).clip(sizes.min() / margin), size + reach, color=style["color"], linewidth=1)
+        if (curve[f"{column}_bound"] <= sizes.max()).any():
+            axes.plot(x, curve[f"{column}_bound"], **_BOUND | {"color": style["color"]})
+            marks["certified upper bound"] = _BOUND
         conditional = curve["method"] == "conditional"
         kinds: dict[str, tuple[Flags, Style]] = {
             "sampled directly": (~conditional & (y > 0), {"marker": "o"}),

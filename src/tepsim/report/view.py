@@ -53,6 +53,12 @@ class View:
         swaps = [swap.to for run in self.record.values() for swap in run.design.swaps]
         return [self.record.provenance.title, *self.record, *labels, *swaps]
 
+    def envelope(self, run: Trajectory, signal: Signal) -> tuple[Trajectory, float] | None:
+        """The fallback's own run, and how far from it `signal` is certified to stay under `run`."""
+        fallback, certificate = self.record.get(run.design.fallback or ""), run.certificate or {}
+        reach = (certificate.get("output_deviation", {}) | certificate.get("input_deviation", {})).get(signal.tag)
+        return (fallback, reach) if fallback and fallback.rows and reach is not None else None
+
     def scale(self, signal: Signal) -> tuple[float, float]:
         """One range for all controllers. It holds every limit, and every trace but those that run away."""
         centre = signal.operating_point
@@ -63,6 +69,10 @@ class View:
             if (values := run[signal.tag][self.rows(run)]).size:
                 low, high = float(values.min()), float(values.max())
                 traces.append((runs_away(run), max(high - centre, centre - low), low, high))
+            if envelope := self.envelope(run, signal):
+                around = envelope[0][signal.tag][self.rows(envelope[0])]
+                low, high = around.min(initial=centre) - envelope[1], around.max(initial=centre) + envelope[1]
+                traces.append((True, max(high - centre, centre - low), low, high))
         calm_reach = 0.0
         for away, extent, low, high in sorted(traces):
             basis = max(reach, calm_reach)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from tepsim import limits
+from tepsim.arrays import Vector
 from tepsim.cosim.loop import Experiment
 from tepsim.errors import counted
 from tepsim.plant.base import Plant
@@ -25,6 +26,7 @@ from tepsim.scenario.section import Place, Section
 from tepsim.scenario.signals import LimitsTable, with_limits
 from tepsim.scenario.sweep import SweepSettings, build_sweep
 from tepsim.scenario.timeline import DisturbanceTable, build_disturbances, run_length
+from tepsim.scenario.tune import TuneTable
 from tepsim.shapes import fit_vector
 
 FORMAT = 1
@@ -51,6 +53,7 @@ class ScenarioTable(Table):
     limits: dict[str, LimitsTable] = Field(default_factory=dict)
     report: ReportTable = Field(default_factory=ReportTable)
     sweep: dict[str, Any] = Field(default_factory=dict)
+    tune: TuneTable = Field(default_factory=TuneTable)
 
 
 class CostTable(Table):
@@ -86,6 +89,7 @@ class Scenario:
     cost: Cost
     roster: Roster
     sweep: SweepSettings
+    tune: TuneTable
     origin: Origin = field(repr=False)
 
     @property
@@ -126,7 +130,7 @@ def build_scenario(document: Document, added: Mapping[str, Any], compare: Mappin
     noise = parse_kind(NOISES, tables["noise"], "gaussian").build(
         LoopContext(tables["noise"], reader, notes, plant, cost, steps)
     )
-    initial_state = np.zeros(len(plant.signals.states))
+    initial_state: Vector = np.zeros(len(plant.signals.states))
     if table.initial_state is not None:
         with top.at("initial_state").blame():
             initial_state = fit_vector(reader.array(top, "initial_state"), len(initial_state), "one for each state")
@@ -143,8 +147,9 @@ def build_scenario(document: Document, added: Mapping[str, Any], compare: Mappin
         tags=tuple(table.report.tags or ()),
         experiment=Experiment(plant, noise, steps, table.seed, initial_state, disturbances),
         cost=cost,
-        roster=Roster(plant, {}),
+        roster=Roster(plant, cost, noise, {}),
         sweep=build_sweep(top.child("sweep")),
+        tune=table.tune,
         origin=Origin(document, tables, reader, notes),
     )
     return with_controllers(without_controllers, added, compare)
@@ -169,8 +174,9 @@ def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapp
         cost=scenario.cost,
         steps=scenario.steps,
     )
-    swept = {name: scenario.sweep.place.at("controller") for name in [scenario.sweep.controller] if name}
-    roster = gather(document, swept | compared, scenario.plant, context_for)
+    studied = {"sweep": scenario.sweep.controller, "tune": scenario.tune.controller}
+    swept = {name: document.top.at(table, "controller") for table, name in studied.items() if name}
+    roster = gather(document, swept | compared, scenario.roster, context_for)
     if compare is None:
         in_use = {part for name in compared for part in roster.within(name)}
         compared |= {name: FROM_PYTHON for name in map(str, added) if name not in in_use}

@@ -1,13 +1,13 @@
 """Follow controllers' names to their tables, and build the roster."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from tepsim import limits
 from tepsim.arrays import Indices
 from tepsim.errors import shown, suggestion
-from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.document import Document
 from tepsim.scenario.kinds import CONTROLLERS
@@ -21,7 +21,7 @@ from tepsim.scenario.section import Place, Section
 def gather(
     document: Document,
     wanted: Mapping[str, Place],
-    plant: Plant,
+    blank: Roster,
     context_for: Callable[[Section], LoopContext],
 ) -> Roster:
     """Build the `wanted` controllers, all that the scenario defines, and whatever those name."""
@@ -59,7 +59,7 @@ def gather(
         if setting.key[0] == "controllers" and setting.key[1] not in entries:
             name = setting.key[1]
             raise setting.place.error(f"the scenario uses no controller {name!r}. {suggestion(name, entries)}")
-    roster = Roster(plant, entries)
+    roster = replace(blank, entries=entries)
     for entry in entries.values():
         entry.plan.check(roster, entry.section)
     return roster

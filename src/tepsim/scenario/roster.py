@@ -4,12 +4,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tepsim.arrays import Indices
 from tepsim.controllers.base import Controller
 from tepsim.controllers.wiring import ChosenFeedback
 from tepsim.lti.feedback import ClosedLoop, close_loop
 from tepsim.lti.model import Model
+from tepsim.lti.switched import GainLoop
+from tepsim.noise.base import Noise
+from tepsim.noise.random import RandomNoise
 from tepsim.plant.base import Plant
+from tepsim.plant.cost import Cost
+from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.section import Key, Section
 
 
@@ -67,6 +74,8 @@ class Entry:
 @dataclass(frozen=True, eq=False)
 class Roster:
     plant: Plant
+    cost: Cost
+    noise: Noise
     entries: Mapping[str, Entry]
 
     def make(self, name: str) -> Controller:
@@ -93,6 +102,19 @@ class Roster:
             return None
         return close_loop(self.plant.linear_model, replace(law, C=-law.C, D=-law.D) if negated else law, entry.feedback)
 
+    def gain_loop(self, name: str) -> GainLoop | None:
+        """The loop under `name`, if that is a plain gain on the state of a linear plant."""
+        closed = self.closed_loop(name)
+        plain = closed and closed.state_gain is not None and isinstance(self.plant, LinearPlant)
+        return self.as_gain_loop(closed) if closed and plain else None
+
+    def as_gain_loop(self, closed: ClosedLoop) -> GainLoop:
+        """Any linear controller is a gain on the plant's state together with its own."""
+        x, model = closed.state, self.plant.linear_model
+        W = self.noise.covariance if isinstance(self.noise, RandomNoise) else np.zeros_like(model.A)
+        A = model.A if closed.state_gain is not None else closed.A - closed.B @ closed.input
+        return GainLoop(A, closed.B, closed.input, x.T @ self.cost.Q @ x, self.cost.R, x.T @ W @ x)
+
     def sign_hint(self, name: str) -> str:
         loop, opposite = self.closed_loop(name), self.closed_loop(name, negated=True)
         if loop and opposite and not loop.stable and opposite.stable:
@@ -102,9 +124,10 @@ class Roster:
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """Makes the controllers of one run."""
+    """Makes the controllers of one run. `guard` is the switch whose primary is being made, if any."""
 
     roster: Roster
+    guard: Plan | None = None
 
     def make(self, name: str) -> Controller:
         entry = self.roster.entries[name]

@@ -19,7 +19,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
     entry, loop = roster.entries[name], roster.closed_loop(name)
     exact_cost = None
     if loop and loop.stable and isinstance(noise, RandomNoise):
-        exact_cost = loop.cost(scenario.cost.Q, scenario.cost.R, noise.covariance)
+        exact_cost = roster.as_gain_loop(loop).cost
     notes, unstable = [], False
     for part in dict.fromkeys(roster.within(name)):
         if (inner := roster.closed_loop(part)) and inner.radius > 1 + 1e-9:

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from tepsim.errors import suggestion
-from tepsim.lti.switched import GainLoop, SwitchedLoop
+from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.random import RandomNoise
 from tepsim.scenario.build import Scenario
 from tepsim.scenario.kinds.switched import SwitchPlan
+from tepsim.scenario.section import Place
 
 LONGEST_BURN_IN = 100_000
 
@@ -17,9 +18,9 @@ def switches_of(scenario: Scenario) -> dict[str, SwitchPlan]:
     return {name: entry.plan for name, entry in scenario.roster.entries.items() if isinstance(entry.plan, SwitchPlan)}
 
 
-def chosen_switch(scenario: Scenario) -> tuple[str, SwitchPlan]:
-    """The switch that [sweep] names, or else the only one compared, or else the only one."""
-    switches, place, name = switches_of(scenario), scenario.sweep.place.at("controller"), scenario.sweep.controller
+def chosen_switch(scenario: Scenario, name: str | None, place: Place) -> tuple[str, SwitchPlan]:
+    """The switch called `name`, or else the only one compared, or else the only one."""
+    switches = switches_of(scenario)
     if name is None:
         options = [name for name in scenario.compare if name in switches] or list(switches)
         if len(options) != 1:
@@ -31,13 +32,18 @@ def chosen_switch(scenario: Scenario) -> tuple[str, SwitchPlan]:
     return name, switches[name]
 
 
-def gain_loop(scenario: Scenario, name: str) -> GainLoop | None:
-    """The loop under `name`, if that is a plain gain on the state."""
-    closed, model, noise = scenario.roster.closed_loop(name), scenario.plant.linear_model, scenario.experiment.noise
-    if closed is None or closed.state_gain is None:
-        return None
-    W = noise.covariance if isinstance(noise, RandomNoise) else np.zeros_like(model.A)
-    return GainLoop(model.A, model.B, closed.state_gain, scenario.cost.Q, scenario.cost.R, W)
+def compiled_loop(scenario: Scenario, name: str) -> SwitchedLoop | str:
+    """The switch as the compiled engine takes it, or why it cannot."""
+    switch, experiment = scenario.roster.entries[name].plan, scenario.experiment
+    assert isinstance(switch, SwitchPlan)
+    if not isinstance(experiment.noise, RandomNoise):
+        return "the noise is not random"
+    if experiment.disturbances:
+        return "there are disturbances"
+    primary, fallback = scenario.roster.gain_loop(switch.primary), scenario.roster.gain_loop(switch.fallback)
+    if primary is None or fallback is None:
+        return f"{switch.primary if primary is None else switch.fallback} is not a plain gain"
+    return SwitchedLoop(fallback, primary)
 
 
 def settling_steps(radius: float, states: int, start: float = 0.0) -> int:

@@ -89,6 +89,7 @@ class Trajectory:
     ending: Ending | None
     disturbances: tuple[Disturbance, ...]
     repeats: Repeats | None = None
+    certificate: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         # Figures such as `cost` are computed once, so the rows must not change under them.

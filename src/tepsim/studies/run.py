@@ -1,10 +1,12 @@
 """Co-simulate each compared controller."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from tepsim.cosim.loop import simulate
 from tepsim.plant.signals import operating_points
 from tepsim.scenario.build import Scenario
+from tepsim.studies.certify import certificate_for_run
 from tepsim.studies.common import Progress, Provenance, counter
 from tepsim.studies.describe import design_of
 from tepsim.studies.record import Design, RunRecord, Trajectory
@@ -15,7 +17,8 @@ def run_scenario(scenario: Scenario, progress: Progress | None = None) -> RunRec
     advance = counter(progress, "Simulating", rows * len(scenario.compare))
     trajectories = {}
     for name in scenario.compare:
-        trajectories[name] = run_controller(scenario, name, design_of(scenario, name), advance=advance)
+        run = run_controller(scenario, name, design_of(scenario, name), advance=advance)
+        trajectories[name] = replace(run, certificate=certificate_for_run(scenario, name))
         advance(rows - trajectories[name].rows)
     return RunRecord(
         Provenance.of(scenario),

@@ -33,6 +33,7 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
             "design": asdict(run.design),
             "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
             **({"repeats": asdict(run.repeats)} if run.repeats else {}),
+            **({"certificate": run.certificate} if run.certificate else {}),
             "file": f"{stems[name]}.csv",
             "rows": run.rows,
         }

@@ -119,6 +119,7 @@ def _read_trajectory(
         ending,
         tuple(rebuilt(Disturbance, on) for on in stored["disturbances"]),
         _read_repeats(stored["repeats"]) if "repeats" in stored else None,
+        stored.get("certificate"),
     )
 
 

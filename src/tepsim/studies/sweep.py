@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tepsim.lti.switched import SwitchedLoop
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.fixed import Recorded
 from tepsim.noise.random import RandomNoise
@@ -14,8 +13,9 @@ from tepsim.scenario.kinds.switched import SwitchPlan
 from tepsim.studies.checkpoint import Checkpoints, fingerprint
 from tepsim.studies.common import Progress, Provenance, counter
 from tepsim.studies.describe import design_of
-from tepsim.studies.linear_switch import LONGEST_BURN_IN, chosen_switch, gain_loop, settling_steps
+from tepsim.studies.linear_switch import LONGEST_BURN_IN, chosen_switch, compiled_loop, settling_steps
 from tepsim.studies.phrases import joined
+from tepsim.studies.sweep_bounds import with_bounds
 from tepsim.studies.sweep_compiled import CompiledSweep
 from tepsim.studies.sweep_cosim import CosimJob
 from tepsim.studies.sweep_record import LONG_RUN, NO_TRIGGER, Point, SweepRecord
@@ -37,7 +37,7 @@ class _Runner:
 
 
 def sweep_scenario(scenario: Scenario, pool: Pool, checkpoint: Path | None, progress: Progress | None) -> SweepRecord:
-    name, switch = chosen_switch(scenario)
+    name, switch = chosen_switch(scenario, scenario.sweep.controller, scenario.sweep.place.at("controller"))
     settings, provenance = scenario.sweep, Provenance.of(scenario)
     points = [
         Point(threshold, dwell)
@@ -64,21 +64,11 @@ def sweep_scenario(scenario: Scenario, pool: Pool, checkpoint: Path | None, prog
             points=tuple(rows),
             warnings=tuple(_horizon_warning(plan, rows)),
         )
-    return replace(record, warnings=(*record.warnings, *_warnings(record, scenario, switch)))
-
-
-def compiled_loop(scenario: Scenario, name: str) -> SwitchedLoop | str:
-    """The switch as the compiled engine takes it, or why it cannot."""
-    switch, experiment = scenario.roster.entries[name].plan, scenario.experiment
-    assert isinstance(switch, SwitchPlan)
-    if not isinstance(experiment.noise, RandomNoise):
-        return "the noise is not random"
-    if experiment.disturbances:
-        return "there are disturbances"
-    primary, fallback = gain_loop(scenario, switch.primary), gain_loop(scenario, switch.fallback)
-    if primary is None or fallback is None:
-        return f"{switch.primary if primary is None else switch.fallback} is not a plain gain"
-    return SwitchedLoop(fallback, primary)
+    return replace(
+        record,
+        points=with_bounds(scenario, name, record.points),
+        warnings=(*record.warnings, *_warnings(record, scenario, switch)),
+    )
 
 
 def _cosimulated(

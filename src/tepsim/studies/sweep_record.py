@@ -1,7 +1,6 @@
 """The result of a sweep, and its files."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ from tepsim.errors import counted, suggestion
 from tepsim.files.writing import plain, write_csv
 from tepsim.studies.common import Provenance
 from tepsim.studies.phrases import number, percent, quoted
-from tepsim.studies.saved import read_provenance, rebuilt
 
 NO_TRIGGER = "no trigger seen"
 LONG_RUN = "long run"
@@ -36,6 +34,9 @@ class Point:
     triggers_seen: int | None = None
     ended_early: float | None = None
     ended_early_se: float | None = None
+    cost_bound: float | None = None
+    relative_gap_bound: float | None = None
+    fallback_fraction_bound: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,14 +103,8 @@ class SweepRecord:
         return summary
 
 
-def write_sweep(record: SweepRecord, folder: Path) -> None:
-    record.provenance.write(folder, record.summary())
+def write_sweep_csv(record: SweepRecord, folder: Path) -> None:
     write_csv(
         folder / "sweep.csv",
         {name: [getattr(point, name) for point in record.points] for name in Point.__annotations__},
     )
-
-
-def read_sweep(folder: Path, summary: Mapping[str, Any]) -> SweepRecord:
-    points = tuple(rebuilt(Point, point) for point in summary["points"])
-    return rebuilt(SweepRecord, summary, provenance=read_provenance(folder, summary), points=points)

@@ -9,6 +9,7 @@ from tepsim.scenario.kinds import (
     state_space,
     switched,
     transfer_function,
+    worst_case,
 )
 from tepsim.scenario.kinds.base import ControllerTable, NoiseTable, PlantTable
 
@@ -31,5 +32,6 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "lqr": lqr.LqrTable,
     "switched": switched.SwitchedTable,
     "schedule": schedule.ScheduleTable,
+    "worst-case": worst_case.WorstCaseTable,
     "object": python_object.ObjectTable,
 }

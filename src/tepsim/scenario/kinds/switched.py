@@ -1,6 +1,6 @@
 """Controller kind `switched`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pydantic import Field
 
@@ -28,7 +28,8 @@ class SwitchPlan(Plan):
         return [self.fallback]
 
     def make(self, assembly: Assembly) -> Controller:
-        return Switch(assembly.make(self.primary), assembly.make(self.fallback), self.threshold, self.dwell)
+        primary = replace(assembly, guard=self).make(self.primary)
+        return Switch(primary, assembly.make(self.fallback), self.threshold, self.dwell)
 
     def check(self, roster: Roster, section: Section) -> None:
         for name in roster.last_resorts(self.fallback):

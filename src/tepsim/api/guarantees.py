@@ -1,0 +1,60 @@
+"""Certifying a switch, and choosing its settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tepsim.api.saving import Saved
+from tepsim.api.scenarios import ScenarioSource, as_scenario
+from tepsim.report.guarantees import print_certificate, print_tuning, write_certificate_report, write_tuning_report
+from tepsim.report.terminal import Terminal
+from tepsim.scenario.build import Scenario
+from tepsim.studies.certify import CertificateRecord, certify_scenario
+from tepsim.studies.common import Progress
+from tepsim.studies.tune import TuningRecord, tune_scenario
+from tepsim.studies.workers import open_pool
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate(CertificateRecord, Saved):
+    """The outcome of `certify`. `certificate["switched"]["cost_bound"]` is a figure, or None if not certified."""
+
+    def _draw(self, folder: Path, formats: Sequence[str]) -> None:
+        write_certificate_report(self, folder, formats)
+
+    def _print(self, terminal: Terminal) -> None:
+        print_certificate(terminal, self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(TuningRecord, Saved):
+    """The outcome of `tune`: `threshold`, `dwell`, `safe_threshold`, `cheap_threshold`, `meets` and `toml`."""
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's matplotlib figure, by the name of its file."""
+        from tepsim.report.tune_figure import both_sides
+
+        return {"tune": both_sides(self)}
+
+    def _draw(self, folder: Path, formats: Sequence[str]) -> None:
+        write_tuning_report(self, folder, formats)
+
+    def _print(self, terminal: Terminal) -> None:
+        print_tuning(terminal, self)
+
+
+def certify(scenario: Scenario | ScenarioSource, *, only_compared: bool = False) -> Certificate:
+    """What each switch of the scenario guarantees, whatever its primary does and for the primary that it has."""
+    return Certificate(**vars(certify_scenario(as_scenario(scenario), only_compared)))
+
+
+def tune(
+    scenario: Scenario | ScenarioSource, *, workers: int | None = None, progress: Progress | None = None
+) -> Tuning:
+    """Choose threshold and dwell from the plant's limits, and the risk and loss in the scenario's [tune] table."""
+    with open_pool(workers) as pool:
+        return Tuning(**vars(tune_scenario(as_scenario(scenario), pool, progress)))

@@ -1,0 +1,36 @@
+"""What the results of sweep, certify and tune have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tepsim.api.scenarios import PathLike
+from tepsim.files.folder import replacing
+from tepsim.report.terminal import Terminal
+from tepsim.studies.common import Provenance
+
+
+class Saved(ABC):
+    provenance: Provenance
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+
+    def save(self, folder: PathLike, *, plots: bool = True, formats: Sequence[str] = ()) -> Path:
+        """Write the whole result folder, all at once. Figures are PNG, and also "svg" or "pdf" if in `formats`."""
+        with replacing(Path(folder)) as staging:
+            if plots:
+                self._draw(staging, formats)
+            self._write(staging)
+        return Path(folder)
+
+    def _write(self, folder: Path) -> None:
+        self.provenance.write(folder, self.summary())
+
+    @abstractmethod
+    def _draw(self, folder: Path, formats: Sequence[str]) -> None: ...
+
+    @abstractmethod
+    def _print(self, terminal: Terminal) -> None: ...

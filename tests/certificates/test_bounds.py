@@ -1,0 +1,286 @@
+import json
+import math
+import tomllib
+from pathlib import Path
+
+import control
+import numpy as np
+import pytest
+import scipy.io
+from browser import open_page, text_of
+from quadrature import stationary
+from support import assert_tidy, command, gain, random_loop, reference, scenario, strict_json, switch
+
+import tepsim
+from tepsim.certificates.dwell import DwellCondition
+from tepsim.certificates.riccati import cost_certificate
+from tepsim.lti.switched import GainLoop, SwitchedLoop
+from tepsim.studies.statements import rounded, tiny
+
+
+def guarded(A, B, K0, K1, threshold, dwell=1, plant=(), **keys):
+    primary = K1 if callable(K1) or isinstance(K1, dict) or hasattr(K1, "step") else gain(K1)
+    controllers = {"fallback": gain(K0), "primary": primary, "safe": switch(threshold=threshold, dwell=dwell)}
+    return scenario(
+        {"A": A, "B": B, **dict(plant)}, controllers, **{"noise": {}, "compare": ["fallback", "safe"]} | keys
+    )
+
+
+def assert_is_a_certificate(loop, found):
+    X, A0 = found.X, loop.closed
+    H, N = found.multiplier * np.eye(len(loop.R)) - loop.R - loop.B.T @ X @ loop.B, loop.B.T @ X @ A0 + loop.R @ loop.K
+    assert np.linalg.eigvalsh(H)[0] > 0
+    assert (
+        np.linalg.eigvalsh(A0.T @ X @ A0 - X + loop.weight + N.T @ np.linalg.solve(H, N))[-1] < 1e-14 * np.abs(X).max()
+    )
+
+
+def test_the_shipped_plant_at_threshold_1(capfd):
+    expected = reference("tennessee-eastman.json")["certificate_at_threshold_1"]
+    found = strict_json(command(capfd, "certify", "unstable-primary", "--json").out)["controllers"]["switched"]
+    assert found["published"]["cost_bound"] == pytest.approx(91_305.3, abs=0.05)
+    assert 262.4 < found["cost_bound"] <= 262.6
+    assert list(found["output_deviation"].values()) == pytest.approx(expected["output_deviation"], rel=2e-4)
+    assert found["output_deviation"]["pressure"] <= 47.22
+    assert (found["primary"]["stabilises"], found["primary"]["gap_bound"]) == (False, None)
+    printed = command(capfd, "report", "results/unstable-primary/certify").out
+    assert "at most 47.22 kPa" in printed
+    assert "at most 262.5" in printed
+
+
+def test_the_worst_case_comes_close_and_stays_inside(browser):
+    long = tepsim.run(tepsim.load("worst-case", set={"steps": 30_000}))["switched"]
+    assert long.switches == 0
+    assert long.cost == pytest.approx(254, abs=3)
+    result = tepsim.run(tepsim.load("worst-case", set={"steps": 200}))
+    band = result.figures(tags=["pressure"])["trends"].axes[-1].collections[0].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx(result["fallback"]["pressure"].max() + 47.21, abs=0.01)
+    result.save("out", tags=["pressure"])
+    open_page(browser, Path("out/report.html"), 390)
+    assert "at most 47.22 kPa" in text_of(browser, ".certificate")
+
+
+def test_scalar_closed_forms():
+    found = tepsim.certify(guarded(0.9, 1, 0, -0.5, 1))["safe"]
+    assert found["cost_bound"] == pytest.approx(110.79, abs=0.005)
+    assert found["published"]["cost_bound"] == pytest.approx(4224, abs=0.5)
+    assert (found["output_deviation"]["y1"], found["input_deviation"]["u1"]) == pytest.approx((10, 1), rel=1e-8)
+    slow = tepsim.certify(guarded(1 - 1e-8, 1e-8, 0, -0.5, 1))["safe"]
+    assert 1 <= slow["output_deviation"]["y1"] < 1 + 1e-5
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_hostile_primary_exceeds_a_bound_and_one_reaches_the_deviation(seed):
+    random = np.random.default_rng(seed)
+    A, B, K0, K1 = random_loop(random)
+    C, D, M = random.normal(size=(1, len(A))), random.normal(size=(1, len(K0))) * (seed % 2), random.uniform(0.5, 3)
+    noise, steps = [{}, {"kind": "student-t", "dof": 4.5}][seed // 4], 3000
+
+    class Aimed:
+        """Pushes the output as far as it can at the last step."""
+
+        def step(self, sample):
+            left = steps - sample.step
+            row = D[0] if left == 0 else ((C + D @ K0) @ np.linalg.matrix_power(A + B @ K0, min(left - 1, 400)) @ B)[0]
+            return K0 @ sample.feedback + M * (1 - 1e-9) * row / (np.linalg.norm(row) or 1)
+
+    keys = {"plant": {"C": C, "D": D}, "noise": noise, "steps": steps, "seed": seed}
+    found = tepsim.certify(guarded(A, B, K0, K1, M, **keys))["safe"]
+    for primary in (30 * K1, {"kind": "worst-case"}, Aimed()):
+        alone, safe = tepsim.run(guarded(A, B, K0, primary, M, **keys)).values()
+        error = safe.stage_cost[:-1].reshape(20, -1).mean(axis=1).std() / math.sqrt(19)
+        assert safe.cost - 4 * error <= found["cost_bound"] <= found["published"]["cost_bound"]
+        for tag, reach in (found["output_deviation"] | found["input_deviation"]).items():
+            assert np.abs(safe[tag] - alone[tag]).max() <= reach
+    assert safe["y1"][-1] - alone["y1"][-1] == pytest.approx(found["output_deviation"]["y1"], rel=1e-6)
+    loop = GainLoop(A, B, K0, np.eye(len(A)), np.eye(len(K0)), np.eye(len(A)))
+    assert_is_a_certificate(loop, cost_certificate(loop, M))
+
+
+@pytest.mark.parametrize("noise", [{}, {"kind": "student-t", "dof": 5}, {"kind": "uniform"}])
+def test_the_chance_of_passing_a_limit_is_not_exceeded(noise):
+    table = guarded(
+        0.5, 1, 0, lambda x: 1 - 1e-9, 1, noise=noise, steps=20_000, limits={"y1": {"alarm_high": 4.2, "alarm_low": -1}}
+    )
+    run = tepsim.run(table | {"compare": ["safe"]})["safe"]
+    chances, seen = run.certificate["limit_chance"]["y1"], (run["y1"] > 4.2).mean()
+    assert 10 ** chances["alarm_high"]["log10"] > seen - 0.004
+    assert noise or 10 ** chances["alarm_high"]["log10"] == pytest.approx(seen, abs=0.004)
+    assert chances["alarm_low"] is None
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_long_run_bounds_hold_against_quadrature(seed):
+    random = np.random.default_rng(seed)
+    A, A0, A1 = random.uniform(-0.9, 0.9, 3)
+    M, t = abs(A1 - A0) / math.sqrt(1 - A1**2) * random.uniform(7, 14), int(random.integers(1, 8))
+    true, found = stationary(A, A0 - A, A1 - A, M, t), tepsim.certify(guarded(A, 1, A0 - A, A1 - A, M, t))["safe"]
+    for part in (found["primary"], found["published"]["gaussian"], found["published"]["heavy_tailed"]):
+        assert part["fraction_bound"] is None or 10 ** part["fraction_bound"]["log10"] >= true.fraction
+        assert part["gap_bound"] is None or 10 ** (part["gap_bound"]["log10"] or -math.inf) >= true.gap
+    assert found["primary"]["fraction_bound"]["log10"] < math.log10(true.fraction) / 3
+
+
+@pytest.mark.parametrize("noise", [{}, {"kind": "student-t", "dof": 6}])
+@pytest.mark.parametrize("seed", range(3))
+def test_long_run_bounds_hold_against_the_sweep(seed, noise):
+    random = np.random.default_rng(seed)
+    A, B, K0, _ = random_loop(random, 3, 2)
+    table = guarded(A, B, K0, {"kind": "lqr"}, 1, 12, noise=noise, steps=300)
+    points = tepsim.sweep(table | {"sweep": {"threshold": np.geomspace(1, 300, 12), "trajectories": 2000}}).points
+    assert any(point.fallback_fraction_bound for point in points)
+    for point in points:
+        assert point.cost <= point.cost_bound
+        assert (point.relative_gap or 0) <= (point.relative_gap_bound or math.inf)
+        assert (point.fallback_fraction or 0) <= (point.fallback_fraction_bound or 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_bound_scales_with_the_units(seed):
+    A, B, K0, _ = random_loop(np.random.default_rng(seed), 2, 1)
+
+    def figures(s, c):
+        table = guarded(
+            A,
+            B,
+            K0,
+            {"kind": "lqr"},
+            3000 * s,
+            25,
+            noise={"covariance": s * s},
+            cost={"Q": c, "R": c},
+            limits={"y1": {"trip_high": 1e6 * s}},
+        )
+        found, unit = tepsim.certify(table)["safe"], c * s * s
+        paper, parts = (
+            found["published"],
+            [found["primary"], found["published"]["gaussian"], found["published"]["heavy_tailed"]],
+        )
+        return [
+            found["cost_bound"] / unit,
+            found["output_deviation"]["y1"] / s,
+            found["limit_chance"]["y1"]["trip_high"]["log10"],
+            paper["cost_bound"] / unit,
+            paper["state_bound"] / unit,
+            paper["gaussian"]["decay_rate"] * s * s,
+            *(part["fourth_moment_bound"] / unit**2 for part in (paper, *parts[1:])),
+            *(part["fraction_bound"]["log10"] for part in parts),
+            *(part["gap_bound"]["log10"] - math.log10(unit) for part in parts),
+        ]
+
+    for s, c in ((1e4, 1), (1, 1e-12), (1e-3, 1e9)):
+        assert figures(s, c) == pytest.approx(figures(1, 1), rel=1e-5)
+
+
+def test_the_dwell_condition_can_fail_at_a_longer_dwell():
+    A0, A1, identity = np.array([[0, 2], [-0.4, 0]]), np.array([[0, -0.4], [2, 0]]) * 0.9, np.eye(2)
+    loop = SwitchedLoop(*(GainLoop(0 * identity, identity, K, identity, identity, identity) for K in (A0, A1)))
+    condition = DwellCondition(loop)
+    assert [condition.holds(dwell) for dwell in (1, 2, 3)] == [False, True, False]
+    assert condition.least() == 2
+    assert max(abs(np.linalg.eigvals(A1 @ loop.over_dwell(3)))) > 1
+
+
+def test_what_cannot_be_certified_says_why():
+    def said(**keys):
+        found = tepsim.certify(guarded(0.5, 1, 0, -0.3, 1) | keys)["safe"]
+        return found, " ".join(
+            f"{each['text']}: {each['reason']}" for group in found["groups"] for each in group["statements"]
+        )
+
+    found, text = said(disturbances=[{"at": 1, "input": "u1", "step": 1}])
+    assert (found["cost_bound"], found["output_deviation"]["y1"]) == (None, pytest.approx(2))
+    assert "not certified: The scenario has disturbances" in text
+    assert "no fourth moment" in said(noise={"kind": "student-t", "dof": 3})[1]
+    assert "is not linear" in said(controllers={"fallback": lambda x: 0, "primary": gain(1), "safe": switch()})[1]
+    found, text = said(cost={"Q": 0})
+    assert (found["published"]["cost_bound"], found["cost_bound"]) == (None, pytest.approx(1, abs=1e-3))
+
+
+def test_rounding_is_safe_and_tiny_chances_are_never_zero():
+    assert (rounded(47.2101, up=True), rounded(3.1999, up=False), rounded(1.5, up=True)) == (47.22, 3.199, 1.5)
+    assert [tiny(math.log(1.01e-5)), tiny(-5000 * math.log(10) + math.log(3.14)), tiny(-math.inf)] == [
+        "1.1e-5",
+        "3.2e-5000",
+        "0",
+    ]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "darex_1_3_singular_A.json",
+        "darex_1_8_chemical_plant.json",
+        "darex_1_10_ammonia_reactor.json",
+        "darex_1_11_paper_machine.json",
+        "darex_1_13_power_plant.json",
+        "darex_2_1_uncontrollable.json",
+        "darex_2_5_slow_paper_machine.json",
+        "ctdsx_1_7_davison_column.json",
+        "ctdsx_1_8_drum_boiler.json",
+        "ctdsx_1_9_b767.json",
+        "building.mat",
+        "pde.mat",
+        "cdplayer.mat",
+        "MRdemo2M.mat",
+    ],
+)
+def test_outside_plants_get_a_certificate_or_a_reason(outside_plants, name):
+    path = outside_plants / name
+    data = (
+        json.loads(path.read_text())
+        if path.suffix == ".json"
+        else {key.upper(): value for key, value in scipy.io.loadmat(path).items()}
+    )
+    plant = {"A": data["A"], "B": data["B"], "continuous": not name.startswith("darex")}
+    plant |= {"sample_time": 0.01} if plant["continuous"] else {}
+    controllers = {"fallback": {"kind": "lqr", "R": 100}, "primary": {"kind": "lqr"}, "safe": switch(dwell=10)}
+    cost = {key: data[key] for key in "QR" if name.startswith("darex")}
+    loaded = tepsim.load(scenario(plant, controllers, noise={}, cost=cost, steps=200))
+    found = tepsim.certify(loaded)["safe"]
+    assert all(
+        each["reason"]
+        for group in found["groups"]
+        for each in group["statements"]
+        if each["text"].startswith("no") and ":" not in each["text"]
+    )
+    loop = loaded.roster.gain_loop("fallback")
+    # A steady push in the best direction gives a lower bound on each figure.
+    steady = control.ss(loop.closed, loop.B, np.eye(len(loop.A)), 0, True).dcgain().reshape(loop.B.shape)
+    assert np.all(
+        np.array(list(found["output_deviation"].values()))
+        >= np.linalg.norm(steady, axis=1) * (1 - 1e-6) - 1e-9 * np.abs(steady).max()
+    )
+    if found["cost_bound"] is not None:
+        inputs = loop.K @ steady + np.eye(len(loop.K))
+        assert found["cost_bound"] >= (
+            loop.cost + np.linalg.eigvalsh(steady.T @ loop.Q @ steady + inputs.T @ loop.R @ inputs)[-1]
+        ) * (1 - 1e-6)
+        assert_is_a_certificate(loop, cost_certificate(loop, 1))
+
+
+def test_tune_finds_both_sides(capfd, browser):
+    limits = {"y1": {"alarm_high": 40, "trip_high": 60}}
+    table = guarded(0.9, 1, 0, -0.54, 1, 5, limits=limits, steps=500, tune={"risk": 1e-4, "loss": 0.01})
+    tuned = tepsim.tune(table)
+    assert tuned.safe_threshold == rounded((40 - 3.7190165 / math.sqrt(0.19)) / 10, up=False)
+    assert (tuned.meets, tuned.binding, tuned.dwell, tuned.least_dwell) == (True, "y1 high alarm (40)", 5, 1)
+    gaps = [stationary(0.9, 0, -0.54, tuned.cheap_threshold * share, 5).gap / 1.483915441 for share in (1, 0.94)]
+    assert gaps[0] <= 0.01 < gaps[1]
+    pasted = tomllib.loads(tuned.toml)["controllers"]["safe"]
+    certified = tepsim.certify(
+        tepsim.load(table, set={f"controllers.safe.{key}": value for key, value in pasted.items()})
+    )
+    assert -4.02 < certified["safe"]["limit_chance"]["y1"]["alarm_high"]["log10"] <= -4
+    assert_tidy(tuned.figures()["tune"])
+    tuned.save("out", plots=False)
+    assert "[controllers.safe]\nthreshold = 3.146\ndwell = 5" in command(capfd, "report", "out").out
+    open_page(browser, Path("out/report.html"), 390)
+
+    tight = tepsim.tune(table | {"tune": table["tune"] | {"deviation": {"y1": 5}}})
+    assert (tight.meets, tight.threshold) == (False, 0.4999)
+    assert tight.verdict[0].startswith("Safety and performance do not meet: y1 within 5 of the fallback's")
+    hopeless = tepsim.tune(table | {"limits": {"y1": {"alarm_high": 3}}, "tune": {"trajectories": 64}})
+    assert (hopeless.threshold, hopeless.toml) == (None, None)
+    with pytest.raises(tepsim.InputError, match="need a limit"):
+        tepsim.tune(table | {"limits": {}})
