@@ -1,5 +1,6 @@
 """The compiled engine against the co-simulation, quadrature, and reference values."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -8,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.stats
 from support import ROOT, gain, random_loop, reference, scenario, switch
 
 import tepsim
-from tepsim.montecarlo import kernel
+from tepsim.montecarlo import kernel, normal, unrolled
 from tepsim.montecarlo.coordinates import kernel_loop
 from tepsim.montecarlo.lanes import LANES
 from tepsim.montecarlo.moments import Moments
@@ -40,8 +42,8 @@ def scalar(case, trajectories, steps=500, **keys):
     )
 
 
-@pytest.mark.parametrize("seed", range(9))
-def test_both_engines_give_the_same_result_under_the_same_noise(seed):
+@pytest.mark.parametrize(("seed", "unroll"), [(0, False), *itertools.product(range(1, 9), (False, True))])
+def test_both_engines_give_the_same_result_under_the_same_noise(seed, unroll):
     random = np.random.default_rng(seed)
     A, B, K0, K1 = random_loop(random, 40 if seed == 0 else None)
     if seed == 1:  # a Jordan block has no modes to work in
@@ -57,7 +59,8 @@ def test_both_engines_give_the_same_result_under_the_same_noise(seed):
     )
     loaded = tepsim.load(table)
     loop = kernel_loop(compiled_loop(loaded, "s0"))
-    batch, draws = Batch(loop, thresholds, np.array(dwells, float), x0), random.normal(size=(steps, states, LANES))
+    batch = Batch(loop, thresholds, np.array(dwells, float), x0, unroll)
+    draws = random.normal(size=(steps, states, LANES))
     for start in range(0, steps, batch.chunk):
         batch.advance(draws[start : start + batch.chunk])
     for lane in (0, LANES - 1):
@@ -134,6 +137,47 @@ def test_without_burn_in_the_cost_is_that_of_repeated_runs(noise):
     assert abs(point.cost - means["cost"].mean) <= 4 * np.hypot(point.cost_se, means["cost"].se)
     assert abs(point.fallback_fraction - means["fallback_fraction"].mean) <= 4 * means["fallback_fraction"].se
     assert point.covers == "first 12 steps only"
+
+
+@pytest.mark.parametrize("name", ["threshold-sweep", "unstable-primary"])
+def test_the_unrolled_kernel_agrees_with_the_general_one_from_chunk_to_chunk(name):
+    loop, random = kernel_loop(compiled_loop(tepsim.load(name), "switched")), np.random.default_rng(0)
+    assert unrolled.suits(loop)
+    thresholds, dwells = np.array([0.5, 2, 3]), np.array([1.0, 10, 30])
+    general, special = (Batch(loop, thresholds, dwells, np.ones(8), unroll) for unroll in (False, True))
+    for steps in (1, 7, 64, 13):
+        draws = random.normal(size=(steps, 8, LANES))
+        general.advance(draws)
+        special.advance(draws)
+        assert np.array_equal(special.tallies[:, : kernel.EXCESS], general.tallies[:, : kernel.EXCESS])
+        assert special.tallies == pytest.approx(general.tallies, rel=1e-9, abs=1e-9)
+        assert special.states == pytest.approx(general.states, rel=1e-9, abs=1e-9)
+
+
+def test_the_unrolled_kernel_is_cached_on_disk():
+    script = (
+        "import tepsim; from tepsim.montecarlo import coordinates, plain, unrolled;"
+        "from tepsim.studies.sweep import compiled_loop; import numpy as np;"
+        "loop = coordinates.kernel_loop(compiled_loop(tepsim.load('threshold-sweep'), 'switched'));"
+        "plain.Batch(loop, np.ones(1), np.ones(1), np.ones(8), True).advance(np.ones((1, 8, plain.LANES)));"
+        "print(sum(unrolled.kernel_for(loop).func.stats.cache_hits.values()))"
+    )
+    assert [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)][1] == "1\n"
+
+
+def test_normal_draws_are_numpys_sfc64_through_box_muller():
+    state, words = normal.seeded(np.random.default_rng(0)), np.empty((2000, LANES), np.uint64)
+    for lane, start in enumerate(state.reshape(4, LANES).T):
+        bits = np.random.SFC64()
+        bits.state = bits.state | {"state": {"state": start.copy()}}
+        words[:, lane] = bits.random_raw(len(words))
+    radii = np.sqrt(-2 * np.log((words[::2] >> 1 | 1) * 2.0**-63)) * np.where(words[1::2] & 1, -1, 1)
+    angles = words[1::2].view(np.int64) * np.pi * 2.0**-64
+    expected = np.stack([radii * np.cos(angles), radii * np.sin(angles)], axis=1).ravel()[:-LANES]
+    draws = np.empty_like(expected)
+    normal.fill_normal(state, draws)
+    assert np.abs(draws - expected).max() < 1e-14
+    assert scipy.stats.kstest(draws, "norm").pvalue > 0.01
 
 
 def test_moments_add_up_as_one_sample():

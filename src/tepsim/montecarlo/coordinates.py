@@ -52,13 +52,18 @@ def kernel_loop(loop: SwitchedLoop) -> KernelLoop:
         G = _linear_term(baseline) * (-2 if baseline is primary else 2)
         forms.append(np.hstack([_cleaned(turn @ G @ basis), _cleaned(turn @ baseline.advantage[0] @ turn.T)]))
     transition = np.hstack([_cleaned(inverse @ fallback.closed @ basis), _cleaned(inverse @ fallback.B @ turn.T)])
+    difference = _cleaned(turn @ loop.difference @ basis)
+    # Each state's unit is free. Choosing it to put a 1 in its column of `difference` saves a multiplication.
+    units = difference[np.abs(difference).argmax(axis=0), np.arange(len(basis))]
+    units = np.where(units == 0, 1, units)
+    columns = np.concatenate([units, np.ones(len(turn))])
     return KernelLoop(
-        basis,
-        inverse,
-        Sparse.of(_cleaned(inverse @ square_root(fallback.W))),
-        Sparse.of(_cleaned(turn @ loop.difference @ basis)),
-        Sparse.of(transition),
-        Sparse.of(np.vstack(forms)),
+        basis / units,
+        units[:, None] * inverse,
+        Sparse.of(units[:, None] * _cleaned(inverse @ square_root(fallback.W))),
+        Sparse.of(difference / units),
+        Sparse.of(units[:, None] * transition / columns),
+        Sparse.of(np.vstack(forms) / columns),
         np.array([baseline is primary for baseline in baselines], dtype=np.intp),
         baselines,
     )

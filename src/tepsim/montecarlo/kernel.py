@@ -26,6 +26,11 @@ class Sparse(NamedTuple):
         starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
         return cls(starts.astype(np.uint32), columns.astype(np.uint32), matrix[rows, columns])
 
+    def dense(self, width: int) -> Matrix:
+        matrix = np.zeros((len(self.starts) - 1, width))
+        matrix[np.repeat(np.arange(len(matrix)), np.diff(self.starts)), self.columns] = self.values
+        return matrix
+
 
 @compiled(forceinline=True, _nrt=False)
 def _add_row_times(total: Any, matrix: Sparse, row: int, vectors: Matrix, first: int) -> Any:
@@ -36,8 +41,11 @@ def _add_row_times(total: Any, matrix: Sparse, row: int, vectors: Matrix, first:
 
 
 @compiled(_nrt=False)
-def shape_noise(root: Sparse, draws: Matrix, noise: Matrix) -> None:
-    """noise[k] = root · draws[k]"""
+def shape_noise(
+    starts: NDArray[np.uint32], columns: NDArray[np.uint32], values: Vector, draws: Matrix, noise: Matrix
+) -> None:
+    """noise[k] = root · draws[k]. The root comes in parts, since numba holds the GIL long over a named tuple."""
+    root = Sparse(starts, columns, values)
     steps, states, _ = draws.shape
     for step in range(steps):
         for row in range(states):
@@ -50,12 +58,12 @@ def advance(
     transition: Sparse,
     forms: Sparse,
     form_in_fallback: Indices,
+    work: Matrix,
     thresholds: Vector,
     dwells: Vector,
     noise: Matrix,
     states: Matrix,
     tallies: Matrix,
-    work: Matrix,
 ) -> None:
     """Move every point of the sweep through the same `noise`.
 
@@ -99,10 +107,3 @@ def advance(
             now, after = after, now
         for row in range(order):
             store(states[point], row, load(work, now + row))
-
-
-@compiled()
-def fill_normal(random: np.random.Generator, draws: Vector) -> None:
-    """The same numbers as NumPy's own loop gives, in half the time."""
-    for index in range(len(draws)):
-        draws[index] = random.standard_normal()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.arrays import Matrix, Vector
-from tepsim.montecarlo import kernel
+from tepsim.montecarlo import kernel, normal, unrolled
 from tepsim.montecarlo.coordinates import KernelLoop
 from tepsim.montecarlo.lanes import LANES, aligned_zeros
 from tepsim.montecarlo.moments import Moments
@@ -20,36 +20,36 @@ FRACTION, TRIGGER_RATE, EXCESS = range(3)
 
 _NOISE_AT_ONCE = 32_768  # numbers; with their transform they stay in the second-level cache
 _WORK_PER_BLOCK = 2e8  # states x steps: about a tenth of a second
+_STEPS_WORTH_COMPILING = 2e8  # about a second's work for the general kernel
 
 
 class Batch:
     """`LANES` trajectories at each point, as the kernel holds them."""
 
-    def __init__(self, loop: KernelLoop, thresholds: Vector, dwells: Vector, initial_state: Vector) -> None:
+    def __init__(
+        self, loop: KernelLoop, thresholds: Vector, dwells: Vector, initial_state: Vector, unroll: bool = False
+    ) -> None:
         self._loop, self._thresholds, self._dwells = loop, thresholds, dwells
         order, inputs = len(loop.basis), len(loop.difference.starts) - 1
         self.chunk = max(_NOISE_AT_ONCE // (order * LANES), 4)
-        self._noise, self._work = aligned_zeros(self.chunk, order), aligned_zeros(2 * (order + inputs))
+        self._advance: Callable[[Vector, Vector, Matrix, Matrix, Matrix], None]
+        if unroll:
+            self._advance = unrolled.kernel_for(loop)
+        else:
+            work = aligned_zeros(2 * (order + inputs))
+            self._advance = functools.partial(
+                kernel.advance, loop.difference, loop.transition, loop.forms, loop.form_in_fallback, work
+            )
+        self._noise = aligned_zeros(self.chunk, order)
         self._states = aligned_zeros(len(thresholds), order)
         self._states += (loop.inverse @ initial_state)[:, None]
         self.tallies = aligned_zeros(len(thresholds), kernel.EXCESS + len(loop.baselines))
 
     def advance(self, draws: Matrix) -> None:
         """`draws` is (up to `chunk`) steps x states x LANES, with entries of variance 1."""
-        loop, noise = self._loop, self._noise[: len(draws)]
-        kernel.shape_noise(loop.noise_root, draws, noise)
-        kernel.advance(
-            loop.difference,
-            loop.transition,
-            loop.forms,
-            loop.form_in_fallback,
-            self._thresholds,
-            self._dwells,
-            noise,
-            self._states,
-            self.tallies,
-            self._work,
-        )
+        noise = self._noise[: len(draws)]
+        kernel.shape_noise(*self._loop.noise_root, draws, noise)
+        self._advance(self._thresholds, self._dwells, noise, self._states, self.tallies)
 
     @property
     def states(self) -> Matrix:
@@ -86,6 +86,12 @@ class PlainJob:
     def blocks(self) -> int:
         return -(-self.trajectories // self.block_size)
 
+    @property
+    def unroll(self) -> bool:
+        """Depends on the job alone, never on what is cached, so that the digits do not either."""
+        steps = self.trajectories * (self.steps + self.burn_in) * len(self.thresholds)
+        return steps >= _STEPS_WORTH_COMPILING and unrolled.suits(self.loop)
+
     def run(self, block: int, check: Callable[[], None]) -> Moments:
         random = generator(self.seed, Stream.SWEEP, block)
         size = min(self.block_size, self.trajectories - block * self.block_size)
@@ -93,16 +99,15 @@ class PlainJob:
         return functools.reduce(operator.add, map(Moments.of, batches))
 
     def _samples(self, random: np.random.Generator, check: Callable[[], None]) -> Matrix:
-        batch = Batch(self.loop, self.thresholds, self.dwells, self.initial_state)
-
-        draws = aligned_zeros(batch.chunk, len(self.initial_state))
+        batch = Batch(self.loop, self.thresholds, self.dwells, self.initial_state, self.unroll)
+        draws, normals = aligned_zeros(batch.chunk, len(self.initial_state)), normal.seeded(random)
 
         def run_for(steps: int) -> None:
             for start in range(0, steps, batch.chunk):
                 check()
                 chunk = draws[: steps - start]
                 if isinstance(self.noise, Gaussian):
-                    kernel.fill_normal(random, chunk.reshape(-1))
+                    normal.fill_normal(normals, chunk.reshape(-1))
                 else:
                     chunk = self.noise.standard(random, chunk.shape)
                 batch.advance(chunk)

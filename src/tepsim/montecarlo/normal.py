@@ -1,0 +1,83 @@
+"""Standard normal draws, `LANES` at a time: SFC64 for the bits, then Box and Muller's transform.
+
+Neither branches or calls a library, so the compiler vectorises both. The series are exact to rounding.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tepsim.arrays import Vector
+from tepsim.jit import compiled
+from tepsim.montecarlo.lanes import LANES
+
+Words = NDArray[np.uint64]
+
+# Coefficients of the powers of x², highest first.
+_ARTANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_FUSE = {"contract"}
+
+
+def seeded(random: np.random.Generator) -> Words:
+    """The four words of a generator's state, for each lane."""
+    return random.integers(2**64, size=4 * LANES, dtype=np.uint64)
+
+
+@compiled()
+def fill_normal(state: Words, draws: Vector) -> None:
+    """The length of `draws` is a multiple of `LANES`."""
+    words, pairs = np.empty(2 * LANES, np.uint64), np.empty(2 * LANES)
+    for start in range(0, len(draws), 2 * LANES):
+        next_words(state, words[:LANES])
+        next_words(state, words[LANES:])
+        if start + 2 * LANES <= len(draws):
+            box_muller(words, draws[start:])
+        else:
+            box_muller(words, pairs)
+            for lane in range(len(draws) - start):
+                draws[start + lane] = pairs[lane]
+
+
+@compiled(_nrt=False)
+def next_words(state: Words, words: Words) -> None:
+    for lane in range(LANES):
+        a, b, c, count = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
+        words[lane] = word = a + b + count
+        state[lane] = b ^ (b >> np.uint64(11))
+        state[LANES + lane] = c + (c << np.uint64(3))
+        state[2 * LANES + lane] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+        state[3 * LANES + lane] = count + np.uint64(1)
+
+
+@compiled(_nrt=False, fastmath=_FUSE)
+def box_muller(words: Words, draws: Vector) -> None:
+    """The first `LANES` words give radii. The next give angles on a half circle, and their last bit says which."""
+    for lane in range(LANES):
+        draws[lane] = math.sqrt(-2 * _log((np.int64(words[lane] >> np.uint64(1)) | 1) * 2.0**-63))
+    for lane in range(LANES):
+        word = np.int64(words[LANES + lane])
+        radius, angle = -draws[lane] if word & 1 else draws[lane], word * (math.pi * 2.0**-64)
+        draws[lane] = radius * _series(_COSINE, angle * angle)
+        draws[LANES + lane] = radius * angle * _series(_SINE, angle * angle)
+
+
+@compiled(forceinline=True, fastmath=_FUSE)
+def _log(number: float) -> float:
+    """number = 2^exponent · m with m between √½ and √2, and log m = 2 artanh((m − 1) / (m + 1))."""
+    bits = np.float64(number).view(np.int64)
+    exponent = (bits - _ROOT_HALF) >> 52
+    m = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (m - 1) / (m + 1)
+    return float(exponent * math.log(2) + 2 * ratio * _series(_ARTANH, ratio * ratio))
+
+
+@compiled(forceinline=True, fastmath=_FUSE)
+def _series(coefficients: tuple[float, ...], square: float) -> float:
+    total = coefficients[0]
+    for index in range(1, len(coefficients)):
+        total = total * square + coefficients[index]
+    return total
