@@ -21,7 +21,7 @@ Total = Callable[[str, Job[Moments]], Moments]
 
 _FEWEST_RARE_SAMPLES = 2500
 # Fewer steps than this in a mode give no standard error to choose an estimator by.
-_ENOUGH_STEPS = 1000
+_ENOUGH_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
