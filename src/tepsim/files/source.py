@@ -1,7 +1,9 @@
 """A file read once into memory, so that a result can keep the very bytes that produced it."""
 
 import codecs
+import contextlib
 import stat
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,10 +30,12 @@ class Source:
     def text(self, encoding: str | None = None) -> str:
         """The text with \\n line ends. Unless told: by byte-order mark, else UTF-16, UTF-8, then Windows-1252."""
         try:
-            text = self.content.decode(encoding or self._encoding())
+            chosen = encoding or self._encoding()
+            # Windows-1252 is a guess that stands for every legacy code page: their digits are the same.
+            text = self.content.decode(chosen, "replace" if chosen == "cp1252" and not encoding else "strict")
         except LookupError:
             raise InputError(f'unknown encoding {encoding!r}; need one such as "cp1252" or "shift_jis"') from None
-        except UnicodeError as error:
+        except ValueError as error:
             raise InputError(f"{self.path} is not readable text ({error}). Save it as UTF-8.") from None
         return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
@@ -47,6 +51,17 @@ class Source:
         except UnicodeDecodeError:
             return "cp1252"
         return "utf-8"
+
+
+@contextlib.contextmanager
+def unreadable(source: Source, what: str) -> Iterator[None]:
+    """Libraries raise errors of every type on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"cannot read {source.path} as {what}: {str(error)[:200] or type(error).__name__}") from None
 
 
 def is_file(path: Path) -> bool:

@@ -9,11 +9,33 @@ from tepsim import limits
 from tepsim.errors import InputError
 from tepsim.files.source import read_source
 
+# Comments and the other kinds of string are matched only to be passed over.
+_STRINGS = re.compile(
+    r"#.*|'{3}[\s\S]*?'{3}|'[^'\n]*'|"
+    r'"{3}(?:\\[\s\S]|[^\\])*?"{3}|(?:\b([\w-]{1,40})[ \t]*=[ \t]*)?"(?!"")((?:\\.|[^"\\\n])*)"'
+)
+_PATH = re.compile(
+    r'[^"<>|?*]*\.(?:toml|csv|tsv|txt|dat|prn|m|mat|npy|npz|json|xlsx|xlsm|py)(?::[^"\\]+)?', re.IGNORECASE
+)
+_PROSE_KEYS = ("title", "description", "unit", "tag")
+
+
+def _with_path_escaped(match: re.Match[str]) -> str:
+    """Doubles the backslashes of a Windows path that was typed with single ones."""
+    key, text = match.groups()
+    if not text or key in _PROSE_KEYS or "\\" not in text or not _PATH.fullmatch(text):
+        return match[0]
+    # A program that wrote the path has doubled them already, and may have escaped letters beyond ASCII.
+    escaped = re.sub(r"\\\\|\\u[0-9a-fA-F]{4}|\\U000[0-9a-fA-F]{5}|(\\)", lambda m: "\\\\" if m[1] else m[0], text)
+    if escaped != text and text.startswith("\\\\"):
+        escaped = "\\\\" + escaped  # \\server\share
+    return f'{match[0][: match.start(2) - match.start()]}{escaped}"'
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_source(path, limits.SCENARIO_BYTES).text()
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_STRINGS.sub(_with_path_escaped, text) if "\\" in text else text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"this is not valid TOML: {error}{_quoted_line(text, str(error))}", str(path)) from None
     except (RecursionError, ValueError):

@@ -1,59 +1,140 @@
-"""Matrices in a scenario, whether typed in place or named as a file."""
+"""Matrices and logs in a scenario, whether typed in place or named as a file."""
 
+import os
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tepsim import limits
 from tepsim.arrays import Matrix
-from tepsim.files.matrices import read_matrix
+from tepsim.errors import InputError
+from tepsim.files.containers import read_file
+from tepsim.files.logs import bare_sheet, log_in, stretches
+from tepsim.files.matrices import matrix_in, refuse_numbered_header
 from tepsim.files.names import file_stems
+from tepsim.files.options import Options, parse_options
+from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source, read_source
-from tepsim.scenario.section import Section
+from tepsim.files.variable import Variables
+from tepsim.scenario.section import Key, Section
 from tepsim.shapes import fit_matrix, fit_semidefinite, real_array
+from tepsim.times import Sampling
 
 _WITH_VARIABLE = re.compile(r"(.+\.\w+):([^/\\]+)")
 
+Tags = Sequence[str] | None
+
+
+def names_file(value: object) -> bool:
+    return isinstance(value, str | dict | os.PathLike)
+
 
 class Reader:
-    """Reads each file once, and keeps its bytes in `copies` under the path that a result folder gives it."""
+    """Reads each file once, and keeps its bytes in `copies` under the path that a result folder gives it.
+
+    A file is named by text, or by a table of `file` and the settings for reading it.
+    """
 
     def __init__(self) -> None:
         self.copies: dict[str, bytes] = {}
         self._sources: dict[Path, tuple[Source, str]] = {}
 
     def source(self, section: Section, *key: str | int) -> tuple[Source, str | None]:
-        """The file named at `key`, and the variable named after its colon."""
-        text = section.get(*key)
+        """The file named at `key`, and the variable or sheet named with it."""
+        source, options = self._open(section, key)
+        return source, options.variable
+
+    def content(self, section: Section, *key: str | int, tags: Tags = None) -> tuple[Sheet | Variables, Options]:
+        """What the file named at `key` holds, and its settings."""
+        source, options = self._open(section, key)
+        with section.at(*key).blame():
+            return read_file(source, options, tags or ()), options
+
+    def array(self, section: Section, *key: str | int, any_width: bool = False) -> Matrix:
+        """`any_width` says that no later check of the shape would notice one column read as two."""
+        array, doubt = self._array(section, key)
+        if doubt and any_width:
+            raise section.at(*key).error(doubt)
+        return array
+
+    def matrix(
+        self,
+        section: Section,
+        key: str,
+        rows: int | None,
+        columns: int | None,
+        meaning: str,
+        *,
+        row_tags: Tags = None,
+        column_tags: Tags = None,
+    ) -> Matrix:
+        """Where a file's labels name the tags, its rows and columns are put in their order."""
+        array, doubt = self._array(section, (key,), row_tags, column_tags, any_length=rows is None)
+        try:
+            return fit_matrix(array, rows, columns, meaning)
+        except InputError as error:
+            raise section.at(key).error(f"{error.problem.rstrip('.')}. {doubt}" if doubt else error.problem) from None
+
+    def semidefinite(
+        self,
+        section: Section,
+        key: str,
+        size: int,
+        meaning: str,
+        unweighted: int = 0,
+        *,
+        row_tags: Tags = None,
+        column_tags: Tags = None,
+    ) -> Matrix:
+        """A weight or covariance; the identity if the key is absent."""
+        array = self._array(section, (key,), row_tags, column_tags)[0] if key in section.values else real_array(1.0)
+        with section.at(key).blame():
+            return fit_semidefinite(array, size, meaning, unweighted)
+
+    def log(self, section: Section, key: str, tags: Sequence[str], sampling: Sampling) -> list[Matrix]:
+        """The columns `tags` of a log, as stretches of consecutive samples, oldest first."""
+        with section.at(key).blame():
+            if not names_file(value := section.get(key)):
+                return stretches(bare_sheet("the log", real_array(value), tags), Options(), tags, sampling)
+            return log_in(*self.content(section, key, tags=tags), tags, sampling)
+
+    def _array(
+        self, section: Section, key: Key, row_tags: Tags = None, column_tags: Tags = None, any_length: bool = False
+    ) -> tuple[Matrix, str]:
+        """The array, and any doubt about how its file was read."""
+        value, place = section.get(*key), section.at(*key)
+        with place.blame():
+            if not names_file(value):
+                return real_array(value), ""
+            if isinstance(value, str) and (value.lstrip().startswith("[") or "." not in value.strip("0123456789.")):
+                raise place.error(f'found {value!r}, need numbers without quotes, or a file such as "K.csv"')
+            content, options = self.content(section, *key, tags=[*(row_tags or ()), *(column_tags or ())])
+            if any_length and isinstance(content, Sheet):
+                refuse_numbered_header(content, options)
+            array = real_array(matrix_in(content, options, row_tags or (), column_tags or ()))
+        # A file cannot tell a flat list from one row or column.
+        return array.reshape(-1) if 1 in array.shape else array, content.doubt if isinstance(content, Sheet) else ""
+
+    def _open(self, section: Section, key: Key) -> tuple[Source, Options]:
+        value, options = section.get(*key), Options()
+        if isinstance(value, dict):
+            value = {name: os.fspath(item) if isinstance(item, os.PathLike) else item for name, item in value.items()}
+            with section.at(*key).blame():
+                options = parse_options(value)
+            value, key = value["file"], (*key, "file")
+        text, place = os.fspath(value).strip(), section.at(*key)
         match = _WITH_VARIABLE.fullmatch(text)
         name, variable = match.groups() if match else (text, None)
-        path = section.at(*key).path(name)
+        if variable and (options.variable or options.sheet):
+            raise place.error(f"found {variable!r} after the colon as well as a setting that names one, need only one")
+        path = place.path(name)
         if path not in self._sources:
-            with section.at(*key).blame():
+            with place.blame():
                 source = read_source(path, limits.DATA_FILE_BYTES)
             stem = file_stems([path.stem], (Path(copy).stem for copy in self.copies))[path.stem]
             self._sources[path] = source, f"files/{stem}{source.suffix}"
         source, copy = self._sources[path]
         self.copies[copy] = source.content
         section.saved_as[key] = f"{copy}:{variable}" if variable else copy
-        return source, variable
-
-    def array(self, section: Section, *key: str | int) -> Matrix:
-        value = section.get(*key)
-        with section.at(*key).blame():
-            if not isinstance(value, str):
-                return real_array(value)
-            if "." not in value.strip("0123456789."):
-                raise section.at(*key).error(f'found {value!r}, need numbers without quotes, or a file such as "K.csv"')
-            array = real_array(read_matrix(*self.source(section, *key)))
-            # A file cannot tell a flat list from one row or column.
-            return array.reshape(-1) if 1 in array.shape else array
-
-    def matrix(self, section: Section, key: str, rows: int | None, columns: int | None, meaning: str) -> Matrix:
-        with section.at(key).blame():
-            return fit_matrix(self.array(section, key), rows, columns, meaning)
-
-    def semidefinite(self, section: Section, key: str, size: int, meaning: str, unweighted: int = 0) -> Matrix:
-        """A weight or covariance; the identity if the key is absent."""
-        array = self.array(section, key) if key in section.values else real_array(1.0)
-        with section.at(key).blame():
-            return fit_semidefinite(array, size, meaning, unweighted)
+        return source, replace(options, variable=variable or options.variable)

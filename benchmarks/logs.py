@@ -1,0 +1,53 @@
+"""Reading a log: ten times the rows should take about ten times the time and memory."""
+
+import tempfile
+import tracemalloc
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from _timing import best_times
+
+from tepsim.scenario.reader import Reader
+from tepsim.scenario.section import Place, Section
+from tepsim.times import Sampling
+
+TAGS = ["x1", "x2", "x3", "x4", "u1", "u2"]
+
+
+def plain(values):
+    yield ",".join(["time", *TAGS])
+    for step, row in enumerate(values.tolist()):
+        yield ",".join(map(repr, [60 * step, *row]))
+
+
+def historian(values):
+    """A title, day-first timestamps, semicolons, decimal commas, and one Bad cell in a thousand rows."""
+    yield "Unit 3, one-minute export"
+    yield ";".join(["Timestamp", *TAGS])
+    stamps = (np.datetime64("2024-01-13T00:00") + np.arange(len(values))).astype(str).tolist()
+    for step, (stamp, row) in enumerate(zip(stamps, values.tolist(), strict=True)):
+        cells = ["Bad" if step % 1000 == 500 else repr(row[0]), *map(repr, row[1:])]
+        yield f"{stamp[8:10]}.{stamp[5:7]}.{stamp[:4]} {stamp[11:]};" + ";".join(cells).replace(".", ",")
+
+
+def read(path):
+    section = Section({"log": {"file": path.name, "gaps": "skip"}}, Place("benchmark", path.parent))
+    return Reader().log(section, "log", TAGS, Sampling(Fraction(60), "s"))
+
+
+with tempfile.TemporaryDirectory() as folder:
+    for form in (plain, historian):
+        before = None
+        for rows in (10_000, 100_000, 1_000_000):
+            path = Path(folder) / "log.csv"
+            path.write_text("\n".join(form(np.random.default_rng(0).normal(size=(rows, len(TAGS))).round(6))))
+            seconds = best_times({"read": partial(read, path)}, rounds=3 if rows < 1_000_000 else 1)["read"]
+            tracemalloc.start()
+            assert sum(map(len, read(path))) >= 0.999 * rows
+            peak = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            growth = f"  x{seconds / before[0]:.1f} time, x{peak / before[1]:.1f} memory" if before else ""
+            print(f"{form.__name__:9} {rows:9,} rows {seconds:6.2f} s {peak:6.1f} MB{growth}", flush=True)
+            before = seconds, peak

@@ -1,0 +1,86 @@
+"""A named value in a .mat, .npz or JSON file. Nothing large is built until it is asked for."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from tepsim.arrays import Matrix
+from tepsim.errors import InputError, listed, shown, suggestion
+from tepsim.files.sheet import check_entries
+
+EXPORT_ADVICE = "In MATLAB, export the matrices: [A, B, C, D, Ts] = ssdata(sys); save model.mat A B C D Ts"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An "object" is an instance of a MATLAB class, which only MATLAB can open."""
+
+    kind: Literal["numbers", "text", "object", "other"]
+    load: Callable[[], Any] = lambda: None
+    shape: tuple[int, ...] = ()
+
+
+def holding(value: Any) -> Variable:
+    """A variable for an array, dense or sparse, that is already in memory."""
+    if hasattr(value, "toarray"):
+        return Variable("numbers", value.toarray, value.shape)
+    kind = value.dtype.kind
+    return Variable("numbers" if kind in "biufc" else "text" if kind in "UM" else "other", lambda: value, value.shape)
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The fields of a struct go by names such as "sys.A"."""
+
+    file: str
+    by_name: Mapping[str, Variable]
+
+    def find(self, name: str) -> str | None:
+        """The name as stored: in the same letter case if there is one, else in any."""
+        if name in self.by_name:
+            return name
+        alike = [stored for stored in self.by_name if stored.strip().casefold() == name.casefold()]
+        if len(alike) > 1:
+            raise InputError(f"{self.file} has {listed(alike)}, and either could be {name}")
+        return alike[0] if alike else None
+
+    def numeric(self) -> list[str]:
+        return [name for name, variable in self.by_name.items() if variable.kind == "numbers"]
+
+    def advice(self) -> str:
+        has_object = any(variable.kind == "object" for variable in self.by_name.values())
+        return f" It holds a MATLAB object, such as an ss model or a table. {EXPORT_ADVICE}" if has_object else ""
+
+    def choose(self, wanted: str | None) -> str:
+        if wanted is not None:
+            if (name := self.find(wanted)) is None:
+                hint = self.advice() or " " + suggestion(wanted, self.by_name)
+                raise InputError(f"{self.file} has no variable {shown(wanted)}.{hint}")
+            return name
+        names = self.numeric()
+        if not names:
+            raise InputError(f"{self.file} holds no array of numbers.{self.advice()}")
+        if len(names) > 1:
+            raise InputError(f'{self.file} holds {listed(names)}. Name the variable, as in "{self.file}:{names[0]}".')
+        return names[0]
+
+    def label(self, name: str) -> str:
+        return f"{self.file}:{name}" if name else self.file
+
+    def numbers(self, name: str) -> Matrix:
+        """As floats, since products of small integers overflow. They need not be finite."""
+        variable = self.by_name[name]
+        if variable.kind != "numbers":
+            raise InputError(f"{self.label(name)} is not an array of numbers.{self.advice()}")
+        check_entries(self.label(name), variable.shape)
+        array = np.asarray(variable.load())
+        if array.dtype.kind == "c" and array.imag.any():
+            raise InputError(f"{self.label(name)} has complex entries, need real numbers")
+        with np.errstate(all="ignore"):
+            return np.asarray(array.real, float)
+
+    def text(self, name: str) -> list[str]:
+        check_entries(self.label(name), self.by_name[name].shape)
+        return [str(item) for item in np.ravel(self.by_name[name].load())]

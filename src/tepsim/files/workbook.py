@@ -1,0 +1,84 @@
+"""A sheet of an Excel workbook."""
+
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Sequence
+from typing import Any
+
+from tepsim import limits
+from tepsim.errors import InputError, listed, shown, suggestion
+from tepsim.files.cells import Cell, find_notation, is_number
+from tepsim.files.options import Options, setting
+from tepsim.files.sheet import Row, Sheet, build_sheet, check_entries, width_of
+from tepsim.files.source import Source, unreadable
+
+_EXCEL_ROWS = 1_048_576
+
+
+def open_archive(source: Source) -> zipfile.ZipFile:
+    """The archive, unless it would unpack to more than a file may hold."""
+    archive = zipfile.ZipFile(io.BytesIO(source.content))
+    size = sum(member.file_size for member in archive.infolist())
+    if size > limits.DATA_FILE_BYTES:
+        raise InputError(
+            f"{source.path} unpacks to {size / 1e6:,.0f} MB, and the limit is {limits.DATA_FILE_BYTES / 1e6:,.0f} MB"
+        )
+    return archive
+
+
+def read_workbook_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sheet:
+    import openpyxl  # type: ignore[import-untyped, unused-ignore]
+
+    with unreadable(source, "an Excel workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        open_archive(source)
+        book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
+        title, rows = _chosen(source, {sheet.title: sheet for sheet in book.worksheets}, options)
+    text = "\n".join(cell for row in rows for cell in row.cells if isinstance(cell, str))
+    notation = find_notation(text, "", options.decimal)
+    return build_sheet(f"{source.path}, sheet {title}", iter(rows), notation, tags, options.header)
+
+
+def _chosen(source: Source, sheets: dict[str, Any], options: Options) -> tuple[str, list[Row]]:
+    if wanted := options.sheet or options.variable:
+        titles = [title for title in sheets if title.strip().casefold() == wanted.strip().casefold()]
+        titles += [title for at, title in enumerate(sheets, 1) if str(at) == wanted]
+        if not titles:
+            raise InputError(f"{source.path} has no sheet {shown(wanted)}. {suggestion(wanted, sheets)}")
+        return titles[0], _rows(source, sheets[titles[0]])
+    visible = {title: _rows(source, sheet) for title, sheet in sheets.items() if sheet.sheet_state == "visible"}
+    filled = [title for title, rows in visible.items() if any(is_number(cell) for row in rows for cell in row.cells)]
+    if not filled:
+        raise InputError(f"{source.path} holds no numbers. If it has formulas, open and save it in a spreadsheet.")
+    if len(filled) > 1:
+        raise InputError(
+            f'{source.path} has numbers on the sheets {listed(filled)}. Name one: "{source.path.name}:{filled[0]}" or '
+            + setting(f'sheet = "{filled[0]}"')
+        )
+    return filled[0], visible[filled[0]]
+
+
+def _rows(source: Source, sheet: Any) -> list[Row]:
+    # The size that a sheet declares is often wrong, in either direction.
+    sheet.reset_dimensions()
+    rows, widest = [], 0
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > _EXCEL_ROWS:
+            raise InputError(f"{source.path} has a row beyond {_EXCEL_ROWS:,}, which is the limit of a sheet")
+        if values:
+            widest = max(widest, len(values))
+            check_entries(str(source.path), (line, widest))
+            cells = [_cell(value) for value in values]
+            rows.append(Row(line, cells[: width_of(cells)]))
+    return rows
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value)
