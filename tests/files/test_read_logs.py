@@ -84,9 +84,17 @@ def test_a_gap_in_time_is_refused_or_splits_the_log():
     assert log({"file": "log.csv", "gaps": "skip"}) == [DATA[:3].tolist(), DATA[4:].tolist()]
 
 
+def test_a_quality_column_marks_bad_samples():
+    write("log.csv", "level,level.Quality,feed,other status\n1,Good,2,Bad\n1,Bad,3,Good\n4,Good,5,Good\n")
+    assert "row 3, column 2" in refused("log.csv")
+    assert log({"file": "log.csv", "gaps": "skip"}) == [[[1, 2]], [[4, 5]]]
+
+
 def test_skipping_never_hides_a_doubtful_number():
     write("log.csv", 'level,feed\n1,2\n"1,234",3\n')
     assert "decimal" in refused({"file": "log.csv", "gaps": "skip"})
+    write("log.csv", "level,feed\n1,2\n(1.5),3\n")
+    assert "row 3, column 1" in refused({"file": "log.csv", "gaps": "skip"})
 
 
 def test_columns_with_other_names_are_not_taken_in_order():

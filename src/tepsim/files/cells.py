@@ -83,18 +83,22 @@ def find_notation(text: str, separators: str, decimal: str | None) -> Notation:
     """The notation that whole cells of `text` prove. Cells that it does not fit are refused where they are used."""
     if decimal:
         return Notation(decimal, grouped=True)
-    if "," not in text:
+    if "," not in text and separators != ";":
         return Notation()
     edge = re.escape(separators) + '"\\n'
 
     def holds(pattern: str) -> bool:
         return bool(re.search(rf"(?<![^{edge}]) *'?[-+−–]?(?:{pattern}){_EXPONENT} *(?![^{edge}])", text))
 
-    for mark, other in (",.", ".,"):
+    space = "" if " " in separators else " "
+    for mark, other in (",.", ".,") if "," in text else (".,",):
         # Anything but one to three digits, the mark, and three digits.
-        if holds(rf"(?:\d[\d{other}'’ \xa0\u202f]{{3,30}}|0?)[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}}|\d+(?=[eEdD]))"):
+        if holds(
+            rf"(?:\d[\d{other}'’{space}\xa0\u202f]{{3,30}}|0?)[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}}|\d+(?=[eEdD]))"
+        ):
             return Notation(mark, grouped=holds(rf"\d+(?:[{other}]\d{{3}})+(?:[{mark}]\d+|[{other}]\d{{3}})"))
-    return Notation()
+    # Spreadsheets write semicolons where the decimal mark is a comma, so there 1.234 is in doubt too.
+    return Notation("," if separators == ";" and holds(r"[1-9]\d{0,2}(?:\.\d{3})+") else ".")
 
 
 def not_a_number(where: str, cell: str, notation: Notation, advice: str = "") -> InputError:

@@ -78,7 +78,7 @@ def _json(source: Source, options: Options) -> dict[str, Variable]:
             raise InputError(f"{source.path} has the key {shown(twice)} twice")
         return found
 
-    with unreadable(source, "JSON"):
+    with unreadable(source, "JSON", "" if options.encoding else source.encoding_advice()):
         document = json.loads(source.text(options.encoding), object_pairs_hook=table, parse_int=float)
         return dict(_json_variables(source, "", document, Notation(options.decimal or ".", bool(options.decimal)), 0))
 

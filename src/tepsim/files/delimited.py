@@ -25,11 +25,11 @@ _ASK_DECIMAL = "If its commas are decimal marks, write " + setting('decimal = ",
 
 def read_text_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sheet:
     name, text = str(source.path), source.text(options.encoding)
-    if "\0" in text.rstrip("\0"):
+    if re.search(r"[\x01-\x08\x0e-\x19]", text[:4096]) or re.search(r"\d\0+\d", text if "\0" in text else ""):
         raise InputError(f"{name} is not text. Need CSV or other text, .xlsx, .mat, .npy, .npz or .json.")
     if rows := _literal_rows(name, text):
         return build_sheet(name, iter(rows), Notation(), (), False)
-    lines = text.rstrip("\0\n ").split("\n")
+    lines = text.replace("\0", "").rstrip("\n ").split("\n")
     sample = list(itertools.islice((line for line in lines if line.strip() and not _COMMENT.match(line)), SAMPLE_ROWS))
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""

@@ -1,6 +1,7 @@
 """Logs of signals, as stretches of consecutive samples."""
 
 import itertools
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from tepsim.arrays import Matrix
 from tepsim.errors import InputError, counted, listed, shown
 from tepsim.files.cells import is_number
 from tepsim.files.clock import Clock, find_clock
+from tepsim.files.labels import bare
 from tepsim.files.matrices import data_columns, positions, refuse_numbered_header, tagged_variables
 from tepsim.files.options import Options, setting
 from tepsim.files.sheet import Sheet
@@ -46,14 +48,17 @@ def stretches(sheet: Sheet, options: Options, tags: Sequence[str], sampling: Sam
     values = sheet.values[:, columns]
     bad = ~((values >= -limits.MAGNITUDE) & (values <= limits.MAGNITUDE))
     for row, column in np.argwhere(bad):
-        # A number in a doubtful notation is no gap: skipping it would drop just the large values.
         if np.isfinite(values[row, column]):
             found = f"found {values[row, column]:g}, need numbers up to {limits.MAGNITUDE:g}"
             if not skip:
                 raise InputError(f"{sheet.where(row, columns[column])}: {found}. {_SKIP}")
-        elif not skip or is_number(sheet.text(row, columns[column])):
+        elif is_number(sheet.text(row, columns[column]).strip("()-%")):
+            # A number in another notation is no gap: skipping it would drop just the large or negative values.
+            raise sheet.fault(row, columns[column])
+        elif not skip:
             raise sheet.fault(row, columns[column], _SKIP)
     good = np.asarray(~bad.any(axis=1))
+    good &= _rated_good(sheet, header, tags, skip)
     follows = np.ones(len(values) - 1, bool)
     if clock := find_clock(sheet, header, columns, options.dates):
         follows = _follows(sheet, clock, sampling, skip)
@@ -66,6 +71,19 @@ def stretches(sheet: Sheet, options: Options, tags: Sequence[str], sampling: Sam
     if not found_stretches:
         raise InputError(f"{sheet.name} has no row with a number for every one of {listed(tags)}")
     return found_stretches
+
+
+def _rated_good(sheet: Sheet, header: list[str], tags: Sequence[str], skip: bool) -> NDArray[np.bool_]:
+    """A historian may repeat a stale value, and mark it Bad in a column such as "Quality" or "level status"."""
+    good, wanted = np.ones(len(sheet.values), bool), {"", *map(bare, tags)}
+    for column, texts in sheet.texts.items():
+        rated = re.fullmatch(r"(.*?)\W?(?:quality|status)", bare(header[column]))
+        if rated and rated[1] in wanted:
+            bad = np.array([bool(text) and text[:3].casefold() == "bad" for text in texts])
+            if bad.any() and not skip:
+                raise InputError(f"{sheet.where(int(bad.argmax()), column)}: the sample is marked Bad. {_SKIP}")
+            good &= ~bad
+    return good
 
 
 def _unnamed_columns(sheet: Sheet, header: list[str], tags: Sequence[str]) -> list[int]:

@@ -32,15 +32,32 @@ def matrix_in(content: Sheet | Variables, options: Options, row_tags: Tags = (),
     columns = positions(column_tags, across, f"{content.name}: column") or data_columns(content, header, label_column)
     found = positions(row_tags, labels, f"{content.name}: data row")
     rows = np.array(found) if found else np.arange(len(content.values))
+    if row_tags and column_tags:
+        _refuse_unused(content, header, labels, rows.tolist(), columns, data_columns(content, header, label_column))
     # Rows that no tags name are samples, and an export may list the newest first.
     is_series = column_tags and not row_tags and not transposed
     if is_series and (clock := find_clock(content, header, columns, options.dates)) and clock.runs_backwards:
         rows = rows[::-1]
-    matrix = content.values[np.ix_(rows, np.array(columns, int))]
+    matrix: Matrix = content.values[np.ix_(rows, np.array(columns, int))]
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise content.fault(rows[row], columns[column])
     return matrix.T if transposed else matrix
+
+
+def _refuse_unused(
+    sheet: Sheet, header: list[str], labels: list[str], rows: list[int], columns: list[int], candidates: list[int]
+) -> None:
+    """A gain that loses a row or a column is another gain."""
+    used = np.nan_to_num(sheet.values) != 0
+    spare = [header[at] or f"column {at + 1}" for at in sorted({*candidates} - {*columns}) if used[rows, at].any()]
+    spare += [
+        labels[at] or f"row {sheet.lines[at]}"
+        for at in sorted({*range(len(labels))} - {*rows})
+        if used[at, columns].any()
+    ]
+    if spare:
+        raise InputError(f"{sheet.name} also has numbers for {listed(spare)}, which is no tag of this matrix")
 
 
 def positions(tags: Tags, labels: Tags, what: str) -> list[int]:

@@ -15,9 +15,10 @@ from tepsim import limits
 from tepsim.arrays import Matrix, Vector
 from tepsim.errors import InputError, counted
 from tepsim.files.cells import Cell, Notation, is_datum, is_number, is_word, not_a_number, number
-from tepsim.files.labels import locate
+from tepsim.files.labels import bare, locate
 
 SAMPLE_ROWS = 200
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "summe", "mean", "average", "minimum", "maximum", "count")
 _CELLS_AT_ONCE = 50_000
 
 
@@ -120,10 +121,11 @@ def build_sheet(
     rest = (row for row in itertools.chain(body, rows) if not row.comment and row.cells not in repeated)
     values, lines, texts = _convert(name, rest, width, notation)
     end = len(values)
-    # A closing line such as "End of report" is no sample.
-    while end > 1 and width > 1 and np.isnan(values[end - 1]).all():
-        first, *others = (texts[column][end - 1] for column in range(width))
-        if any(others) or is_datum(first):
+    while end > 1 and width > 1 and 0 in texts and (first := texts[0][end - 1]) and not locate(tags, [first]):
+        is_remark = not is_datum(first) and all(at in texts and texts[at][end - 1] == "" for at in range(1, width))
+        # "End of report" is no sample. Nor is a row of totals.
+        is_summary = bare(first).rstrip(":") in _SUMMARIES
+        if not (is_remark or is_summary):
             break
         end -= 1
     return Sheet(name, values[:end], lines[:end], headings, {key: text[:end] for key, text in texts.items()}, notation)
@@ -139,7 +141,10 @@ def _first_data_row(name: str, sample: list[Row], tags: Sequence[str], header: b
         raise InputError(f"{name} holds no numbers" + (f"; it begins {sample[0].cells[0]!r:.60}" if sample else ""))
     # Labels run down a column as well as along a row, and only a row without other numbers is a header.
     named = [len(locate(tags, [*map(_label, row.cells)])) for row in sample]
-    named = [count if count > len(found) else 0 for count, found in zip(named, numbers, strict=True)]
+    named = [
+        count if count > len(found) or count == len(tags) > 1 else 0
+        for count, found in zip(named, numbers, strict=True)
+    ]
     last = max(index for index, found in enumerate(numbers) if found)
     if (top := named.index(max(named))) < last and named[top] and not any(len(found) > 1 for found in numbers[:top]):
         after = range(top + 1, last + 1)

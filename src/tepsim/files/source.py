@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import re
 import stat
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from tepsim.errors import InputError, suggestion
 
+_STRAY = re.compile(r"[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,15 +33,26 @@ class Source:
         """The text with \\n line ends. Unless told: by byte-order mark, else UTF-16, UTF-8, then Windows-1252."""
         try:
             chosen = encoding or self._encoding()
-            # Windows-1252 is a guess that stands for every legacy code page: their digits are the same.
-            text = self.content.decode(chosen, "replace" if chosen == "cp1252" and not encoding else "strict")
+            text = self.content.decode(chosen) if chosen else self._legacy_text()
         except LookupError:
             raise InputError(f'unknown encoding {encoding!r}; need one such as "cp1252" or "shift_jis"') from None
         except ValueError as error:
             raise InputError(f"{self.path} is not readable text ({error}). Save it as UTF-8.") from None
         return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
-    def _encoding(self) -> str:
+    def encoding_advice(self) -> str:
+        """For a syntax error: some code pages use the byte of a backslash inside their letters."""
+        return "" if self._encoding() else ". The file is in a legacy code page; save it as UTF-8."
+
+    def _legacy_text(self) -> str:
+        """Windows-1252 stands for every code page, since their digits agree, and for stray bytes in UTF-8."""
+        text = self.content.decode("utf-8", "surrogateescape")
+        letters = "".join(re.findall(r"[^\0-\x7f]", text[:1_000_000]))
+        if 2 * len(_STRAY.findall(letters)) > len(letters):
+            return self.content.decode("cp1252", "replace")
+        return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+    def _encoding(self) -> str | None:
         for mark, encoding in _MARKS:
             if self.content.startswith(mark):
                 return encoding
@@ -49,19 +62,20 @@ class Source:
         try:
             self.content.decode("utf-8")
         except UnicodeDecodeError:
-            return "cp1252"
+            return None
         return "utf-8"
 
 
 @contextlib.contextmanager
-def unreadable(source: Source, what: str) -> Iterator[None]:
+def unreadable(source: Source, what: str, advice: str = "") -> Iterator[None]:
     """Libraries raise errors of every type on a damaged file."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"cannot read {source.path} as {what}: {str(error)[:200] or type(error).__name__}") from None
+        reason = str(error)[:200] or type(error).__name__
+        raise InputError(f"cannot read {source.path} as {what}: {reason}{advice}") from None
 
 
 def is_file(path: Path) -> bool:

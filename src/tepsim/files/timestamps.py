@@ -44,7 +44,8 @@ def seconds_of(cells: Sequence[str], dates: str | None, where: Callable[[int], s
         # Times of day alone start again at midnight.
         return np.asarray(np.unwrap(clock, period=_DAY) if np.isfinite(clock).all() and clock.max() < _DAY else clock)
     day_first, month_first = (np.array([_day(date, first) for date in spellings])[which] for first in (True, False))
-    if dates is None:
+    # Nobody writes the month first with dots.
+    if dates is None and not all(re.fullmatch(r"\d+\.\d+\.\d+\W*|\D*", date) for date in spellings):
         misses = np.isnan(day_first).sum() - np.isnan(month_first).sum()
         shift = (day_first - month_first)[np.isfinite(day_first - month_first)]
         # Only the steps between rows matter, so a doubt that leaves them the same is none.
@@ -56,7 +57,7 @@ def seconds_of(cells: Sequence[str], dates: str | None, where: Callable[[int], s
                 + ' or dates = "month-first"'
             )
         dates = "month-first" if misses > 0 else "day-first"
-    days = day_first if dates == "day-first" else month_first
+    days = month_first if dates == "month-first" else day_first
     return np.asarray((days - np.fmin.reduce(days)) * _DAY + clock)
 
 

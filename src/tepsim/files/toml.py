@@ -10,9 +10,10 @@ from tepsim.errors import InputError
 from tepsim.files.source import read_source
 
 # Comments and the other kinds of string are matched only to be passed over.
-_STRINGS = re.compile(
-    r"#.*|'{3}[\s\S]*?'{3}|'[^'\n]*'|"
-    r'"{3}(?:\\[\s\S]|[^\\])*?"{3}|(?:\b([\w-]{1,40})[ \t]*=[ \t]*)?"(?!"")((?:\\.|[^"\\\n])*)"'
+_PIECES = re.compile(
+    r"#.*|'{3}[\s\S]*?'{3}|'[^'\n]*'|[\xa0\u202f\u3000]"
+    r'|"{3}(?:\\[\s\S]|[^\\])*?"{3}'
+    r'|(?:\b([\w-]{1,40})[ \t]*=[ \t]*)?"(?!"")((?:\\.|[^"\\\n])*)"'
 )
 _PATH = re.compile(
     r'[^"<>|?*]*\.(?:toml|csv|tsv|txt|dat|prn|m|mat|npy|npz|json|xlsx|xlsm|py)(?::[^"\\]+)?', re.IGNORECASE
@@ -20,8 +21,10 @@ _PATH = re.compile(
 _PROSE_KEYS = ("title", "description", "unit", "tag")
 
 
-def _with_path_escaped(match: re.Match[str]) -> str:
-    """Doubles the backslashes of a Windows path that was typed with single ones."""
+def _as_meant(match: re.Match[str]) -> str:
+    """Doubles the backslashes of a Windows path that was typed with single ones, and makes pasted spaces plain."""
+    if match[0].isspace():
+        return " "
     key, text = match.groups()
     if not text or key in _PROSE_KEYS or "\\" not in text or not _PATH.fullmatch(text):
         return match[0]
@@ -33,11 +36,13 @@ def _with_path_escaped(match: re.Match[str]) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_source(path, limits.SCENARIO_BYTES).text()
+    source = read_source(path, limits.SCENARIO_BYTES)
+    text = source.text()
     try:
-        return tomllib.loads(_STRINGS.sub(_with_path_escaped, text) if "\\" in text else text)
+        return tomllib.loads(text if text.isascii() and "\\" not in text else _PIECES.sub(_as_meant, text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"this is not valid TOML: {error}{_quoted_line(text, str(error))}", str(path)) from None
+        problem = f"this is not valid TOML: {error}{source.encoding_advice()}{_quoted_line(text, str(error))}"
+        raise InputError(problem, str(path)) from None
     except (RecursionError, ValueError):
         raise InputError("a list is nested too deeply, or a number is too long", str(path)) from None
 

@@ -115,8 +115,10 @@ class StateSpaceTable(LinearPlantTable):
     def _arrays(self, context: Context, stored: StoredModel) -> dict[str, tuple[Matrix, Place]]:
         section, arrays = context.section, {}
         for name, array in stored.matrices.items():
+            # savemat writes a flat B as a row.
+            flat = array.size == 1 or name == "B"
             try:
-                arrays[name] = real_array(array.squeeze() if array.size == 1 else array), section.at("file")
+                arrays[name] = real_array(array.squeeze() if flat else array), section.at("file")
             except InputError as error:
                 raise section.at("file").error(f"{name}: {error.problem}") from None
         for name in "ABCD":
