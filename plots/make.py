@@ -8,6 +8,7 @@ from tepsim.report.sweep_figures import curves
 HERE = Path(__file__).parent
 RUNS = {
     "bad-update": ["comparison", "trends", "switching-switched"],
+    "reactor-trim": ["comparison"],
     "unstable-primary": ["comparison"],
     "optimal-primary": ["comparison"],
 }

@@ -23,7 +23,7 @@ def run_line(capfd, line):
     program, *arguments = shlex.split(line, comments=True)
     assert program == "tepsim"
     # Drawing has its own tests, and would take most of the time here.
-    quick = ["--no-plots"] if arguments[0] in ("run", "sweep", "tune") else []
+    quick = ["--no-plots"] if arguments[0] in ("run", "show", "sweep", "tune") else []
     done = command(capfd, *arguments, *quick)
     assert done.status == 0, (line, done.err)
 

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that --help stays instant."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -161,23 +162,33 @@ def tune(
 @app.command()
 def show(
     scenario: options.ScenarioName,
+    out: options.Out = None,
     settings: options.Set = None,
     compare: options.Compare = None,
+    formats: options.Formats = None,
     as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
     trust: options.Trust = False,
 ) -> None:
-    """Check a scenario, and print the plant model and gains it resolves to."""
+    """Check a scenario, print the model and gains it resolves to, and draw step responses."""
     from tepsim.api.scenarios import load
+    from tepsim.api.showing import save_description
     from tepsim.report.printouts import print_description
     from tepsim.report.terminal import Terminal
     from tepsim.studies.describe import describe
 
     with chatter_to_stderr():
-        facts = describe(load(scenario, set=settings or (), compare=split(compare), trust=trust))
+        loaded = load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        facts = describe(loaded)
     if as_json:
         print_json(facts)
     else:
         print_description(Terminal(), facts)
+    # Checking a scenario must also work where nothing can be written.
+    if not no_plots and (out or os.access(".", os.W_OK)):
+        figure = save_description(loaded, facts, result_folder(out, loaded.name, "show"), split(formats) or ())
+        if not as_json:
+            Terminal().say(f"Step responses: {figure}")
 
 
 @app.command()

@@ -54,6 +54,11 @@ class Controller(ABC):
     def reads_outputs(self) -> bool:
         return any(part.reads_outputs for part in self.parts)
 
+    @property
+    def remarks(self) -> list[str]:
+        """What the user should know about how it ran."""
+        return [remark for part in self.parts for remark in part.remarks]
+
     def reset(self) -> None:
         """Forget everything, as before the first sample."""
         self.decision = None

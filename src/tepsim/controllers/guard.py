@@ -24,6 +24,8 @@ class Switched:
     hands over in the same way. Each of the two is a gain (u = +K x), a function of x, or an object with
     `reset()` and `step(sample)`.
 
+    `scale` divides each input's difference first, so that inputs in different units can share a threshold.
+
     >>> guard = Switched(primary=[[-0.5]], fallback=0, threshold=1.0, dwell=10)
     >>> guard([1.0]), guard.in_fallback
     (array([-0.5]), False)
@@ -33,12 +35,24 @@ class Switched:
     A gain of `0` takes its shape from the other controller. Give `inputs` if that might fail at its first sample.
     """
 
-    def __init__(self, primary: Any, fallback: Any, threshold: float, dwell: int, *, inputs: int | None = None):
+    def __init__(
+        self,
+        primary: Any,
+        fallback: Any,
+        threshold: float,
+        dwell: int,
+        *,
+        scale: ArrayLike | None = None,
+        inputs: int | None = None,
+    ):
         check_settings(threshold, dwell)
         self.primary = primary
         self.fallback = fallback
         self.threshold = float(threshold)
         self.dwell = int(dwell)
+        self.scale = None if scale is None else _gain(scale, "scale").ravel()
+        if self.scale is not None and not (self.scale > 0).all():
+            raise InputError(f"found {self.scale.min():g}, need numbers above 0", key="scale")
         self._inputs = inputs
         for role, law in (("fallback", fallback), ("primary", primary)):
             if not is_code(law) and (gain := _gain(law, role)).ndim == 2:
@@ -100,8 +114,12 @@ class Switched:
                     parts[role] = Linear(gain := _gain(law, role, (inputs, width)))
                     inputs = len(gain)
             inputs = inputs or _count_inputs(parts, sample)
+            if self.scale is not None and len(self.scale) not in (1, inputs):
+                raise InputError(f"found {len(self.scale)} numbers, need one for each of {inputs} inputs", key="scale")
             zero = Linear(np.zeros((inputs, width)))
-            self._switch = Switch(parts.get("primary", zero), parts.get("fallback", zero), self.threshold, self.dwell)
+            self._switch = Switch(
+                parts.get("primary", zero), parts.get("fallback", zero), self.threshold, self.dwell, self.scale
+            )
         return self._switch
 
 

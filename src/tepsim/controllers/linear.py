@@ -1,7 +1,10 @@
-"""Static feedback."""
+"""Linear feedback."""
+
+import numpy as np
 
 from tepsim.arrays import Matrix, Vector
 from tepsim.controllers.base import Controller, Sample
+from tepsim.lti.model import Model
 
 
 class Linear(Controller):
@@ -12,4 +15,21 @@ class Linear(Controller):
 
     def step(self, sample: Sample) -> Vector:
         u: Vector = self.gain.dot(sample.feedback)
+        return u
+
+
+class LinearSystem(Controller):
+    """A discrete linear system, from the feedback and the last applied input to u."""
+
+    def __init__(self, law: Model) -> None:
+        self._law = law
+        self.reset()
+
+    def reset(self) -> None:
+        self._state: Vector = np.zeros(self._law.order)
+
+    def step(self, sample: Sample) -> Vector:
+        law, told = self._law, np.concatenate([sample.feedback, sample.last_input])
+        u: Vector = law.C.dot(self._state) + law.D.dot(told)
+        self._state = law.A.dot(self._state) + law.B.dot(told)
         return u

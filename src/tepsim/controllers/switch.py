@@ -21,10 +21,13 @@ class Switch(Controller):
 
     Both are stepped at every sample. A proposal that is missing or not finite is a trigger. The fallback is
     never made to track the applied input: a primary could then walk the plant away in steps just under
-    the threshold.
+    the threshold. With `scale`, each input's difference is divided by its own before the distance is taken.
     """
 
-    def __init__(self, primary: Controller, fallback: Controller, threshold: float, dwell: int) -> None:
+    def __init__(
+        self, primary: Controller, fallback: Controller, threshold: float, dwell: int, scale: Vector | None = None
+    ) -> None:
+        self.scale = scale
         self.primary = primary
         self.fallback = fallback
         self.threshold = threshold
@@ -50,7 +53,7 @@ class Switch(Controller):
             u = self.primary.step(sample)
             if len(u) != len(trusted):
                 raise ControllerFault(f"it returned {len(u)} values, and the fallback {len(trusted)}")
-            difference = u - trusted
+            difference = u - trusted if self.scale is None else (u - trusted) / self.scale
             distance = math.sqrt(difference.dot(difference))
         except ControllerFault as error:
             distance, fault = math.nan, str(error)

@@ -9,9 +9,13 @@ from tepsim.controllers.base import Controller, Sample
 
 
 class WorstCase(Controller):
-    """u = K0 x + d, where d points along `direction` x and is just too short to trigger the switch."""
+    """u = K0 x + d, where d points along `direction` x and is just too short to trigger the switch.
 
-    def __init__(self, fallback_gain: Matrix, direction: Matrix, threshold: float) -> None:
+    Both matrices give inputs in units of `scale`.
+    """
+
+    def __init__(self, fallback_gain: Matrix, direction: Matrix, threshold: float, scale: Vector) -> None:
+        self._scale = scale
         self._fallback_gain = fallback_gain
         self._direction = direction
         self._length = threshold * (1 - 1e-9)
@@ -21,4 +25,4 @@ class WorstCase(Controller):
         push = self._direction.dot(sample.feedback)
         size = math.sqrt(push.dot(push))
         u: Vector = self._fallback_gain.dot(sample.feedback) + self._length * (push / size if size else self._from_rest)
-        return u
+        return u * self._scale

@@ -20,7 +20,9 @@ from tepsim.cosim.port import Port, Process
 from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer, Status
 from tepsim.errors import ControllerFault
 from tepsim.noise.base import Noise, Stream, generator
-from tepsim.plant.base import Disturbance, Plant
+from tepsim.noise.fixed import Silence
+from tepsim.noise.random import RandomNoise
+from tepsim.plant.base import Disturbance, Plant, setpoint_offset
 
 # A state this many times larger than anything that drives it has diverged, yet is far from overflow.
 DIVERGENCE_FACTOR = 1e12
@@ -38,6 +40,7 @@ class Experiment:
     seed: int
     initial_state: Vector
     disturbances: Sequence[Disturbance] = ()
+    measurement: RandomNoise | None = None
 
     @property
     def divergence_norm(self) -> float:
@@ -59,7 +62,7 @@ def simulate(
         raise (error.__cause__ if type(error.__cause__) is type(error) and error.__cause__ else error) from None
     loop.flush()
     rows = loop.rows
-    outputs = experiment.plant.output_rows(rows.states, rows.inputs, experiment.disturbances)
+    outputs = loop.run.output_rows(rows.states, rows.inputs, experiment.disturbances)
     return Recording(rows.states, rows.inputs, outputs, rows.switch, loop.finished.value)
 
 
@@ -77,6 +80,12 @@ class _Loop:
         self.rows = RowBuffer(
             experiment.steps + 1, len(plant.signals.states), len(plant.signals.inputs), controller.can_switch
         )
+        self.run = plant.start(
+            experiment.initial_state,
+            not isinstance(experiment.noise, Silence),
+            generator(experiment.seed, Stream.PLANT, repeat),
+        )
+        self.sensor_random = generator(experiment.seed, Stream.MEASUREMENT, repeat)
         self.env.process(self.recorder())
         self.env.process(self.noise_source(generator(experiment.seed, Stream.PROCESS, repeat)))
         self.env.process(self.controller(controller))
@@ -84,23 +93,30 @@ class _Loop:
 
     def plant(self, measured: bool) -> Process:
         experiment, disturbances = self.experiment, self.experiment.disturbances
-        run, time_of = experiment.plant.start(experiment.initial_state), experiment.plant.sampling.time_of
+        run, time_of, outputs = self.run, experiment.plant.sampling.time_of, len(experiment.plant.signals.outputs)
+        setpoints: Vector = np.zeros(outputs)
+        errors = itertools.chain.from_iterable((experiment.measurement or Silence(outputs)).blocks(self.sensor_random))
         changes = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
         largest_square = experiment.divergence_norm**2
         u: Vector = np.zeros(len(experiment.plant.signals.inputs))
         for step in itertools.count():
             if step in changes:
-                run.disturb([disturbance for disturbance in disturbances if disturbance.active_at(step)])
-            readings = np.concatenate([run.state, run.measure(u)]) if measured else None
+                run.disturb(active := [disturbance for disturbance in disturbances if disturbance.active_at(step)])
+                setpoints = setpoint_offset(active, outputs)
+            readings = np.concatenate([run.state, run.measure(u) - setpoints + next(errors)]) if measured else None
             self.samples.publish(Sample(step, time_of(step), run.state, u, readings))
             w = yield self.noise.next
             u = self.commands.latest.u
             run.advance(u, w)
+            if trip := run.trip:
+                self.finished.succeed(Ending.of_trip(trip, step + 1, experiment.plant.signals.by_tag[trip.tag].unit))
+                return
             if not run.state.dot(run.state) < largest_square:
                 self.end("diverged", step + 1, f"the state norm passed {math.sqrt(largest_square):.3g}")
                 return
 
     def controller(self, controller: Controller) -> Process:
+        limits = self.experiment.plant.input_range
         while True:
             sample = yield self.samples.next
             try:
@@ -108,6 +124,8 @@ class _Loop:
             except ControllerFault as fault:
                 self.end("failed", sample.step, str(fault))
                 return
+            if limits:
+                u = np.clip(u, *limits)
             self.commands.publish(Command(sample, u, controller.decision))
 
     def recorder(self) -> Process:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tepsim.arrays import Flags, Indices, Matrix, Vector
 from tepsim.controllers.base import Decision, Sample
+from tepsim.plant.process import Trip
 
 Status = Literal["ok", "diverged", "tripped", "failed"]
 _NO_SWITCH = Decision(False, False, np.nan, np.nan, None, None)
@@ -31,6 +32,12 @@ class Ending:
     tag: str | None = None
     value: float | None = None
     limit: float | None = None
+
+    @classmethod
+    def of_trip(cls, trip: Trip, step: int, unit: str) -> "Ending":
+        value, limit = (f"{number:.6g} {unit}".rstrip() for number in (trip.value, trip.limit))
+        reason = f"{trip.tag} reached {value}, past its limit of {limit}"
+        return cls("tripped", step, trip.time, reason, trip.tag, trip.value, trip.limit)
 
 
 @dataclass(frozen=True)

@@ -17,15 +17,17 @@ def static_law(gain: Matrix) -> Model:
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
-    """s[k+1] = A s[k] + `state`' w[k], where the plant's x = `state` s and u = `input` s.
+    """s[k+1] = A s + B d + `state`' w + `sensor` v, and u = `input` s + `sensor_input` v + d.
 
-    An input added to the controller's enters through `B`.
+    The plant's x is `state` s. d is anything added to the controller's input, and v is noise on the outputs.
     """
 
     A: Matrix
     B: Matrix
     state: Matrix
     input: Matrix
+    sensor: Matrix
+    sensor_input: Matrix
 
     @cached_property
     def radius(self) -> float:
@@ -41,15 +43,25 @@ class ClosedLoop:
         return self.input if len(self.A) == len(self.state) else None
 
 
-def close_loop(plant: Model, law: Model, chosen: Indices | None = None) -> ClosedLoop:
-    """`law` maps the feedback to +u. That is x, or the `chosen` entries of (x, C x[k] + D u[k−1])."""
-    states, inputs = plant.B.shape
-    rows = np.arange(states) if chosen is None else chosen
-    from_state = np.vstack([np.eye(states), plant.C])[rows]
-    from_last_input = np.vstack([np.zeros((states, inputs)), plant.D])[rows]
-    remembered = inputs if from_last_input.any() else 0
-    x, memory, last_input = np.vsplit(np.eye(states + law.order + remembered), [states, states + law.order])
-    feedback = from_state @ x + from_last_input[:, :remembered] @ last_input
-    u = law.C @ memory + law.D @ feedback
-    A = np.vstack([plant.A @ x + plant.B @ u, law.A @ memory + law.B @ feedback, u[:remembered]])
-    return ClosedLoop(A, np.vstack([plant.B, np.zeros((law.order, inputs)), np.eye(inputs)[:remembered]]), x, u)
+def close_loop(plant: Model, states: int, law: Model, reads: Indices | None, moves: Indices | None) -> ClosedLoop:
+    """`law` maps its feedback to the inputs `moves`, with a plus sign.
+
+    The feedback is the plant's first `states` states, or the entries `reads` of those and C x[k] + D u[k−1] + v.
+    A law with further inputs takes the last applied u there.
+    """
+    (outputs, inputs), order = plant.D.shape, plant.order
+    reads, spread = (
+        np.arange(states) if reads is None else reads,
+        np.eye(inputs)[:, slice(None) if moves is None else moves],
+    )
+    told = spread.T[: law.D.shape[1] - len(reads)]
+    remembered = inputs if len(told) or plant.D[reads[reads >= states] - states].any() else 0
+    size = order + law.order + remembered
+    # Each signal below is a matrix on (s, v).
+    x, memory, last_input, v = np.vsplit(np.eye(size + outputs), [order, order + law.order, size])
+    readings = np.vstack([x[:states], plant.C @ x + plant.D[:, :remembered] @ last_input + v])
+    feedback = np.vstack([readings[reads], told[:, :remembered] @ last_input])
+    u = spread @ (law.C @ memory + law.D @ feedback)
+    following = np.vstack([plant.A @ x + plant.B @ u, law.A @ memory + law.B @ feedback, u[:remembered]])
+    B = np.vstack([plant.B, np.zeros((law.order, inputs)), np.eye(inputs)[:remembered]])
+    return ClosedLoop(following[:, :size], B, x[:, :size], u[:, :size], following[:, size:], u[:, size:])

@@ -19,6 +19,11 @@ class Stream(IntEnum):
     PROCESS = 0
     SWEEP = 1
     RARE = 2
+    EXPERIMENT = 3
+    PROBING = 4
+    PLANT = 5
+    MEASUREMENT = 6
+    LOSS = 7
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

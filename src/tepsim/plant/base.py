@@ -3,11 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from tepsim.arrays import Matrix, Vector
 from tepsim.lti.model import Model
+from tepsim.plant.process import Trip
 from tepsim.plant.signals import Signals
 from tepsim.times import Sampling
 
@@ -16,7 +19,8 @@ from tepsim.times import Sampling
 class Disturbance:
     """On from sample `start` up to, but not at, sample `stop`.
 
-    It adds `step` to the input with index `input`, or else it is one that the plant knows by `label`.
+    It adds `step` to the input with index `input`, or to the set point of the output with index `output`, or else
+    it is one that the plant knows by `label`.
     """
 
     label: str
@@ -24,6 +28,7 @@ class Disturbance:
     stop: int | None = None
     input: int | None = None
     step: float = 0.0
+    output: int | None = None
 
     def active_at(self, step: int) -> bool:
         return self.start <= step and (self.stop is None or step < self.stop)
@@ -37,10 +42,20 @@ def input_offset(active: Sequence[Disturbance], inputs: int) -> Vector:
     return offset
 
 
+def setpoint_offset(active: Sequence[Disturbance], outputs: int) -> Vector:
+    offset = np.zeros(outputs)
+    for disturbance in active:
+        if disturbance.output is not None:
+            offset[disturbance.output] += disturbance.step
+    return offset
+
+
 class PlantRun(ABC):
     """One copy of a plant. States, inputs and outputs are deviations from the operating point."""
 
     state: Vector
+    #: Set once it has shut down.
+    trip: Trip | None = None
 
     @abstractmethod
     def disturb(self, active: Sequence[Disturbance]) -> None:
@@ -53,6 +68,14 @@ class PlantRun(ABC):
     @abstractmethod
     def advance(self, u: Vector, noise: Vector) -> None:
         """Move one sample on. `state` becomes a new array, since others hold the old one."""
+
+    @abstractmethod
+    def advance_through(self, pieces: Sequence[tuple[Fraction, Vector]], noise: Vector) -> None:
+        """The same, for a sample in which the input changes: each piece is how long one input was held."""
+
+    @abstractmethod
+    def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
+        """y[k] for every recorded row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +99,29 @@ class Plant(ABC):
     def linear_model(self) -> Model:
         """The discrete linear model that gains are designed on and checked against."""
 
-    @abstractmethod
-    def start(self, initial_state: Vector) -> PlantRun: ...
+    @property
+    def readout(self) -> Matrix:
+        """Each readable signal as a row on the state of `linear_model`, whose first states are the plant's."""
+        model = self.linear_model
+        return np.vstack([np.eye(len(self.signals.states), model.order), model.C])
+
+    @cached_property
+    def input_range(self) -> tuple[Vector, Vector] | None:
+        """The least and greatest deviation of each input, if any has a minimum or maximum."""
+        inputs = self.signals.inputs
+        low = np.array([-np.inf if each.minimum is None else each.minimum - each.operating_point for each in inputs])
+        high = np.array([np.inf if each.maximum is None else each.maximum - each.operating_point for each in inputs])
+        return (low, high) if np.isfinite([low, high]).any() else None
+
+    @property
+    def sensor_noise(self) -> Vector:
+        """One standard deviation of the noise that each output has of its own."""
+        return np.zeros(len(self.signals.outputs))
 
     @abstractmethod
-    def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
-        """y[k] for every recorded row."""
+    def splits_at(self, time: Fraction) -> bool:
+        """Whether it can follow exactly an input that changes this long after a sample."""
+
+    @abstractmethod
+    def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
+        """`noisy` and `random` are for the noise that the plant makes itself."""

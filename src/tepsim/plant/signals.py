@@ -19,7 +19,7 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class Signal:
-    """One state, input or output. Every number is in engineering units."""
+    """One state, input or output. Numbers are in engineering units. An input saturates at `minimum` and `maximum`."""
 
     tag: str
     description: str = ""
@@ -30,6 +30,10 @@ class Signal:
     alarm_high: float | None = None
     trip_low: float | None = None
     trip_high: float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    #: For a trim: the output that shows it together with what the PI layer asks for.
+    total: str | None = None
 
     @property
     def limits(self) -> list[Limit]:

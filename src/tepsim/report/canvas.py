@@ -126,6 +126,7 @@ def log_axis(axes: Axes, side: Literal["x", "y"], low: float, high: float, count
     axes.set(**{f"{side}scale": "log", f"{side}lim": (low, high)})
     first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
     span = math.log10(high) - math.log10(low)
+    top = high / 10 ** (0.035 * span * (side == "y"))
     stride = max(1, math.ceil(span / count))
     multiples = (1,) if span > count / 2.5 else (1, 2, 5) if span > count / 6 else (1, 1.5, 2, 3, 4, 5, 7)
     ticks = [
@@ -133,7 +134,7 @@ def log_axis(axes: Axes, side: Literal["x", "y"], low: float, high: float, count
         for power in range(first, min(last, 307) + 1)
         if power % stride == 0
         for multiple in multiples
-        if low <= multiple * 10.0**power <= high / 1.15
+        if low <= multiple * 10.0**power <= top
     ]
     if len(ticks) < 2:
         linear_ticks(axis, low, high, count - 2)

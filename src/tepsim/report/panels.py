@@ -23,6 +23,7 @@ _LIMIT_STYLES: dict[str, Style] = {
 }
 _OPERATING_POINT: Style = {"color": FAINT_INK, "linewidth": 0.6}
 _ENVELOPE: Style = {"facecolor": "#b4c6d6"}
+_SETPOINT: Style = {"color": INK, "linewidth": 0.9, "linestyle": (0, (6, 2, 1, 2))}
 _CHANGE: Style = {"color": INK, "linewidth": 0.8, "linestyle": (0, (1, 2))}
 _ENDED: Style = {
     "color": RED,
@@ -107,12 +108,18 @@ class Stack:
         axes = self.panel(runs, height, signal.tag, detail)
         self.linear_scale(axes, *scale, height)
         self._reference_lines(axes, signal, scale, height)
-        held = signal in self.view.record.signals.inputs
+        held = any(signal.tag in (each.tag, each.total) for each in self.view.record.signals.inputs)
         for run in runs:
             rows = self.view.rows(run)
             if len(runs) == 1 and (envelope := self.view.envelope(run, signal)):
                 self._envelope(axes, *envelope, signal.tag, held)
-            self.draw(axes, run, run[signal.tag], drawstyle="steps-post" if held else "default")
+            self.draw(
+                axes,
+                run,
+                run[signal.tag],
+                run.ending.value if run.ending and run.ending.tag == signal.tag else None,
+                drawstyle="steps-post" if held else "default",
+            )
             for limit in signal.limits:
                 if (flags := beyond(run[signal.tag][rows], limit)).any():
                     mark = {
@@ -149,9 +156,13 @@ class Stack:
             self.draw(axes, run, np.maximum(values, low / 2))
         return axes
 
-    def draw(self, axes: Axes, run: Trajectory, series: Vector, **options: Any) -> None:
+    def draw(
+        self, axes: Axes, run: Trajectory, series: Vector, tripped_at: float | None = None, **options: Any
+    ) -> None:
         """Draw a trace, and mark where it left the scale and where its run ended."""
         time, values = self.view.trace(run, series)
+        if run.ending and tripped_at is not None:
+            time, values = np.r_[time, run.ending.time], np.r_[values, tripped_at]
         style, (low, high) = self.view.style(run), axes.get_ylim()
         outside = (values > high) | ((values < low) & (axes.get_yscale() == "linear"))
         first = int(outside.argmax()) if outside.any() else len(values)
@@ -223,6 +234,12 @@ class Stack:
             self.marks["normal band"] = {"facecolor": NORMAL_BAND}
         axes.axhline(signal.operating_point, zorder=1, **_OPERATING_POINT)
         self.marks["op.: operating point"] = _OPERATING_POINT
+        signals, sampling = self.view.record.signals, self.view.record.sampling
+        for change in next(iter(self.view.record.values())).disturbances:
+            if change.output is not None and signals.outputs[change.output] == signal:
+                span = [sampling.time_of(change.start), sampling.time_of(change.stop or self.view.record.steps)]
+                axes.plot(span, [signal.operating_point + change.step] * 2, zorder=1, **_SETPOINT)
+                self.marks["set point"] = _SETPOINT
         for limit in signal.limits:
             axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **_LIMIT_STYLES[limit.kind])
         self.side_labels([(share(value), text, colour) for value, text, colour in _reference_marks(signal)], height)

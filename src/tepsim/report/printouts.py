@@ -45,7 +45,7 @@ def print_description(terminal: Terminal, facts: Mapping[str, Any]) -> None:
     _print_plant(terminal, plant, tags)
     for on in facts["disturbances"]:
         until = "" if on["stop"] is None else f" until step {on['stop']}"
-        size = "" if on["input"] is None else f" {on['step']:+g}"
+        size = "" if not on["step"] else f" {on['step']:+g}"
         terminal.say(f"Disturbance {on['label']}{size} from step {on['start']}{until}")
     for name, controller in facts["controllers"].items():
         terminal.say(f"\nController {name} ({controller['kind']})", "bold")
@@ -55,10 +55,10 @@ def print_description(terminal: Terminal, facts: Mapping[str, Any]) -> None:
                     terminal,
                     "gain (u = +K x)",
                     value,
-                    tags["inputs"],
+                    controller.get("inputs", tags["inputs"]),
                     controller.get("feedback", tags["states"]),
                 )
-            elif key not in ("kind", "notes") and value != "":
+            elif key not in ("kind", "notes", "gain_on_estimate") and _inline(value):
                 terminal.say(f"  {key.replace('_', ' ')}: {_inline(value)}")
     terminal.say()
     terminal.notes(
@@ -86,6 +86,14 @@ def _print_plant(terminal: Terminal, plant: Mapping[str, Any], tags: Mapping[str
         words=5,
     )
     terminal.say(f"\n{sizes}; spectral radius {number(plant['spectral_radius'], 6)}")
+    for name, description in plant["named_disturbances"].items():
+        terminal.say(f"Disturbance {name}: {description}")
+    if plant["linearised"]:
+        terminal.say(f"The figures below are for a linearisation, with {len(plant['A'])} states in all.")
+        tags = {
+            **tags,
+            "states": [*tags["states"], *(f"z{n + 1}" for n in range(len(plant["A"]) - len(tags["states"])))],
+        }
     if plant["delay_states"]:
         terminal.say(f"The last {counted(plant['delay_states'], 'state')} only store past inputs.")
     poles = [format_mode(complex(*pole)) for pole in plant["poles"] if pole[1] >= 0]
@@ -123,6 +131,6 @@ def _print_matrix(terminal: Terminal, name: str, values: Any, rows: Sequence[str
 def _inline(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_inline(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | np.ndarray):
         return "; ".join(map(_inline, value))
     return f"{value:.9g}" if isinstance(value, float) else str(value)

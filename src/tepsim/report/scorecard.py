@@ -97,6 +97,7 @@ def repeats_scorecard(record: RunRecord) -> list[Row]:
     rows.append(Row("Median cost", [Cell(number(each.median_cost if each else None)) for each in repeats]))
     for status in ("diverged", "tripped", "failed"):
         rows += row(f"Runs that {status}", "status", status, percent, "trip")
+    rows += row("Learned gains that destabilise", "status", "destabilised", percent, "trip")
     for limit in first.crossed:
         rows += row(f"Runs past {limit}", "crossed", limit, percent, limit.split()[-1])
     rows += row(f"Mean time in alarm ({record.sampling.unit})", "means", "time_in_alarm", number)

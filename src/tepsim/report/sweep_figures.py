@@ -50,7 +50,7 @@ def curves(records: Mapping[str, SweepRecord], title: str, width: float = WIDE) 
     lines = [curve for label, record in records.items() for curve in _curves(f"{label}, " if label else "", record)]
     gaps = all(map(has_gap, records.values()))
     panels = [
-        ("relative_gap", "Relative cost gap") if gaps else ("cost", "Cost"),
+        ("relative_gap", "Size of the relative cost gap") if gaps else ("cost", "Cost"),
         ("fallback_fraction", "Share of time in fallback"),
     ]
     beside = width > NARROW
@@ -127,7 +127,7 @@ def has_map(record: SweepRecord) -> bool:
 
 
 def threshold_dwell_map(record: SweepRecord, width: float = WIDE) -> Figure:
-    column, heading = ("relative_gap", "Relative cost gap") if has_gap(record) else ("cost", "Cost")
+    column, heading = ("relative_gap", "Size of the relative cost gap") if has_gap(record) else ("cost", "Cost")
     thresholds, dwells = np.unique(record["threshold"]), np.unique(record["dwell"])
     values = record[column].reshape(len(dwells), len(thresholds))
     powers = np.ma.log10(np.ma.masked_invalid(np.abs(values)))

@@ -125,6 +125,9 @@ def _usual_tags(record: RunRecord, assessment: Assessment) -> list[str]:
         for signal in signals.inputs
     }
     busiest = sorted(travel, key=lambda tag: -travel[tag])[:_USUAL_INPUTS]
-    spare = max(_USUAL_OUTPUTS - sum(tag not in travel for tag in tags), 0)
-    tags += [signal.tag for signal in signals.outputs if signal.tag not in tags][:spare]
-    return tags + [tag for tag in travel if tag in busiest and tag not in tags]
+    # An operator watches what a valve is told in all, and not the trim alone.
+    totals = [signal.total for signal in signals.inputs if signal.total]
+    moved = [signal.total or signal.tag for signal in signals.inputs if signal.tag in busiest]
+    spare = max(_USUAL_OUTPUTS - sum(tag not in travel and tag not in totals for tag in tags), 0)
+    tags += [signal.tag for signal in signals.outputs if signal.tag not in tags + totals][:spare]
+    return tags + [tag for tag in moved if tag not in tags]

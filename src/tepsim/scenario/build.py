@@ -12,8 +12,13 @@ from tepsim import limits
 from tepsim.arrays import Vector
 from tepsim.cosim.loop import Experiment
 from tepsim.errors import counted
+from tepsim.noise.base import Noise
+from tepsim.noise.fixed import Silence
+from tepsim.noise.random import Gaussian, RandomNoise
 from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
+from tepsim.plant.linear import LinearPlant
+from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.document import FROM_PYTHON, Document
 from tepsim.scenario.gather import gather
@@ -23,9 +28,9 @@ from tepsim.scenario.reader import Reader
 from tepsim.scenario.roster import Plan, Roster
 from tepsim.scenario.schema import MatrixValue, Names, Table, TimeValue, Whole, index_of, parse, parse_kind
 from tepsim.scenario.section import Place, Section
-from tepsim.scenario.signals import LimitsTable, with_limits
+from tepsim.scenario.signals import LimitsTable, chosen_indices, with_limits
 from tepsim.scenario.sweep import SweepSettings, build_sweep
-from tepsim.scenario.timeline import DisturbanceTable, build_disturbances, run_length
+from tepsim.scenario.timeline import DisturbanceTable, SetpointTable, build_disturbances, build_setpoints, run_length
 from tepsim.scenario.tune import TuneTable
 from tepsim.shapes import fit_vector
 
@@ -50,6 +55,8 @@ class ScenarioTable(Table):
     cost: dict[str, Any] = Field(default_factory=dict)
     controllers: Any = None
     disturbances: list[DisturbanceTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    setpoints: list[SetpointTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    base_layer: bool | None = None
     limits: dict[str, LimitsTable] = Field(default_factory=dict)
     report: ReportTable = Field(default_factory=ReportTable)
     sweep: dict[str, Any] = Field(default_factory=dict)
@@ -57,6 +64,7 @@ class ScenarioTable(Table):
 
 
 class CostTable(Table):
+    tags: Names | None = None
     Q: MatrixValue = None
     R: MatrixValue = None
 
@@ -119,12 +127,23 @@ def build_scenario(document: Document, added: Mapping[str, Any], compare: Mappin
         raise top.at("format").error(f"found {version}, but this tepsim reads up to {FORMAT}. Upgrade tepsim.")
     table = parse(ScenarioTable, top)
     plant_section = document.plant()
+    if table.base_layer is not None:
+        plant_section = plant_section.with_value(("base_layer",), table.base_layer, top.at("base_layer"))
     default_kind = "transfer-function" if plant_section.values.keys() & {"elements", "numerator"} else "state-space"
     plant = parse_kind(PLANTS, plant_section, default_kind).build(Context(plant_section, reader, notes))
-    plant = replace(plant, signals=with_limits(plant.signals, table.limits, top))
+    plant = replace(
+        plant,
+        signals=with_limits(
+            plant.signals, table.limits, top, plant.process.signals if isinstance(plant, NonlinearPlant) else None
+        ),
+    )
     steps = run_length(top, table.steps, plant.sampling, notes)
-    tables = {"plant": plant_section} | {
-        key: top.child(key).over(plant_section.child(key)) for key in ("noise", "cost")
+    own_cost, plant_cost = top.child("cost"), plant_section.child("cost")
+    tables = {
+        "plant": plant_section,
+        "noise": top.child("noise").over(plant_section.child("noise")),
+        # The plant file's Q is for the plant file's tags.
+        "cost": own_cost.over(plant_cost.without("Q") if "tags" in own_cost.values else plant_cost),
     }
     cost = _build_cost(tables["cost"], plant, reader)
     noise = parse_kind(NOISES, tables["noise"], "gaussian").build(
@@ -138,6 +157,9 @@ def build_scenario(document: Document, added: Mapping[str, Any], compare: Mappin
     with top.at("report", "tags").blame():
         for tag in table.report.tags or ():
             index_of(tag, tags_of(plant.signals.all), "tag")
+    disturbances += build_setpoints(top, table.setpoints, plant, steps, notes)
+    measurement = _measurement_noise(tables["noise"], noise, plant, reader)
+    experiment = Experiment(plant, noise, steps, table.seed, initial_state, disturbances, measurement)
     without_controllers = Scenario(
         name=document.name,
         title=table.title or document.name,
@@ -145,9 +167,9 @@ def build_scenario(document: Document, added: Mapping[str, Any], compare: Mappin
         compare=tuple(table.compare or document.defined),
         notes=(),
         tags=tuple(table.report.tags or ()),
-        experiment=Experiment(plant, noise, steps, table.seed, initial_state, disturbances),
+        experiment=experiment,
         cost=cost,
-        roster=Roster(plant, cost, noise, {}),
+        roster=Roster(experiment, cost, {}),
         sweep=build_sweep(top.child("sweep")),
         tune=table.tune,
         origin=Origin(document, tables, reader, notes),
@@ -173,6 +195,7 @@ def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapp
         plant=scenario.plant,
         cost=scenario.cost,
         steps=scenario.steps,
+        experiment=scenario.experiment,
     )
     studied = {"sweep": scenario.sweep.controller, "tune": scenario.tune.controller}
     swept = {name: document.top.at(table, "controller") for table, name in studied.items() if name}
@@ -191,12 +214,27 @@ def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapp
 
 
 def _build_cost(section: Section, plant: Plant, reader: Reader) -> Cost:
-    parse(CostTable, section)
     signals = plant.signals
-    return Cost(
-        reader.semidefinite(section, "Q", len(signals.states), "states x states", plant.delay_states),
-        reader.semidefinite(section, "R", len(signals.inputs), "inputs x inputs"),
-    )
+    chosen = chosen_indices(section, "tags", parse(CostTable, section).tags, signals.readable, "state or output")
+    R = reader.semidefinite(section, "R", len(signals.inputs), "inputs x inputs")
+    if chosen is None:
+        return Cost(
+            plant, reader.semidefinite(section, "Q", len(signals.states), "states x states", plant.delay_states), R
+        )
+    for index in chosen[chosen >= len(signals.states)] if isinstance(plant, LinearPlant) else ():
+        if plant.linear_model.D[index - len(signals.states)].any():
+            raise section.at("tags").error(f"found {signals.readable[index].tag!r}, need outputs that D leaves out")
+    return Cost(plant, reader.semidefinite(section, "Q", len(chosen), "tags x tags"), R, chosen)
+
+
+def _measurement_noise(section: Section, noise: Noise, plant: Plant, reader: Reader) -> RandomNoise | None:
+    """Of the same law as the process noise."""
+    if "measurement" not in section.values:
+        return None
+    covariance = reader.semidefinite(section, "measurement", len(plant.signals.outputs), "outputs x outputs")
+    if isinstance(noise, Silence) or not covariance.any():
+        return None
+    return replace(noise, covariance=covariance) if isinstance(noise, RandomNoise) else Gaussian(covariance)
 
 
 def _check_size(scenario: Scenario, controllers: int, top: Section) -> None:

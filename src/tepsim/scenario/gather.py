@@ -3,18 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from tepsim import limits
-from tepsim.arrays import Indices
 from tepsim.errors import shown, suggestion
-from tepsim.plant.signals import tags_of
 from tepsim.scenario.document import Document
 from tepsim.scenario.kinds import CONTROLLERS
-from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.lookup import is_path
 from tepsim.scenario.roster import Entry, Roster
-from tepsim.scenario.schema import check_name, index_of, parse_kind
+from tepsim.scenario.schema import check_name, parse_kind
 from tepsim.scenario.section import Place, Section
 
 
@@ -44,7 +40,7 @@ def gather(
         except ValueError as need:
             raise place.error(f"found {shown(name)}, need {need}") from None
         entry = _entry(context_for(document.controller(name, place)))
-        for key, part in entry.plan.parts.items():
+        for key, part in entry.plan.needs.items():
             visit(part, entry.section.at(*key), (*callers, name))
         sizes[name] = 1 + sum(sizes[part] for part in entry.plan.parts.values())
         if sizes[name] > limits.CONTROLLER_PARTS:
@@ -60,8 +56,8 @@ def gather(
             name = setting.key[1]
             raise setting.place.error(f"the scenario uses no controller {name!r}. {suggestion(name, entries)}")
     roster = replace(blank, entries=entries)
-    for entry in entries.values():
-        entry.plan.check(roster, entry.section)
+    for name, entry in entries.items():
+        entry.plan.check(roster.at(name))
     return roster
 
 
@@ -73,13 +69,5 @@ def _require_one_meaning(path: str, first: Place, again: Place) -> None:
 def _entry(context: LoopContext) -> Entry:
     section = context.section
     table = parse_kind(CONTROLLERS, section, "linear" if "gain" in section.values else None)
-    feedback = _chosen(table, context) if isinstance(table, FeedbackTable) else None
-    return Entry(table.kind, table.description, table.build(context), section, feedback)
-
-
-def _chosen(table: FeedbackTable, context: LoopContext) -> Indices | None:
-    if table.feedback is None:
-        return None
-    readable = tags_of(context.plant.signals.readable)
-    with context.section.at("feedback").blame():
-        return np.array([index_of(tag, readable, "state or output") for tag in table.feedback], dtype=np.intp)
+    wiring = table.wiring(context)
+    return Entry(table.kind, table.description, table.build(context), section, *wiring)

@@ -53,12 +53,15 @@ def plant_table(value: Any) -> Any:
             for column in range(system.ninputs)
         ]
         table, labels = {"kind": "transfer-function", "elements": elements}, {}
+    elif _is_control_system(system, "NonlinearIOSystem"):
+        table, labels = {"kind": "nonlinear", "object": system}, {"states": system.state_labels}
     else:
         raise InputError(f"found {shown(system)}, need a name, a path, a table or a python-control system")
     for role, names in (labels | {"inputs": system.input_labels, "outputs": system.output_labels}).items():
-        if not any(name.endswith("]") for name in names):
+        if names and not any(name.endswith("]") for name in names):
             table[role] = list(names)
-    table["continuous"] = system.dt == 0
+    if "object" not in table:
+        table["continuous"] = system.dt == 0
     if system.dt and system.dt is not True:
         table["sample_time"] = float(system.dt)
     return table | extra
@@ -71,6 +74,7 @@ def controller_tables(name: str, value: Any) -> dict[str, Any]:
     if isinstance(value, Switched):
         parts = {role: f"{name}.{role}" for role in ("primary", "fallback")}
         tables = {name: {"kind": "switched", **parts, "threshold": value.threshold, "dwell": value.dwell}}
+        tables[name] |= {} if value.scale is None else {"scale": value.scale.tolist()}
         for role, part in parts.items():
             tables |= controller_tables(part, as_toml_types(getattr(value, role)))
         return tables

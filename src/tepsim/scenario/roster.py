@@ -1,18 +1,20 @@
 """A scenario's controllers, by name. A plan names its parts, so replacing a name replaces it everywhere."""
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tepsim.arrays import Indices
+from tepsim.arrays import Indices, Vector
 from tepsim.controllers.base import Controller
-from tepsim.controllers.wiring import ChosenFeedback
+from tepsim.controllers.wiring import ChosenFeedback, ChosenInputs
+from tepsim.cosim.loop import Experiment
 from tepsim.lti.feedback import ClosedLoop, close_loop
 from tepsim.lti.model import Model
 from tepsim.lti.switched import GainLoop
-from tepsim.noise.base import Noise
+from tepsim.noise.base import Stream, generator
 from tepsim.noise.random import RandomNoise
 from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
@@ -23,11 +25,6 @@ from tepsim.scenario.section import Key, Section
 class Plan(ABC):
     """A checked, constant description of a controller, from which each run makes a fresh one."""
 
-    @property
-    def fully_saved(self) -> bool:
-        """Whether a result's copy of the scenario holds all that decides what this controller does."""
-        return True
-
     @abstractmethod
     def make(self, assembly: "Assembly") -> Controller: ...
 
@@ -35,6 +32,11 @@ class Plan(ABC):
     def parts(self) -> dict[Key, str]:
         """The controllers inside this one, by the key that names each."""
         return {}
+
+    @property
+    def needs(self) -> dict[Key, str]:
+        """The parts, and any other controller that making this one takes."""
+        return self.parts
 
     @property
     def relies_on(self) -> list[str]:
@@ -47,39 +49,57 @@ class Plan(ABC):
         return []
 
     @property
-    def linear_law(self) -> Model | None:
+    def fully_saved(self) -> bool:
+        """Whether a result's copy of the scenario holds all that decides what this controller does."""
+        return True
+
+    @property
+    def varies(self) -> bool:
+        """Whether its linear law differs from repeat to repeat."""
+        return False
+
+    @property
+    def saturates(self) -> bool:
+        """Whether it has limits that its linear law leaves out."""
+        return False
+
+    def linear_law(self, assembly: "Assembly") -> Model | None:
         """The controller as a linear system from feedback to input, if it is one."""
         return None
 
-    def check(self, roster: "Roster", section: Section) -> None:
-        """Refuse what can only be judged once the parts are known."""
+    def check(self, assembly: "Assembly") -> None:
+        """Refuse what can only be judged once the other controllers are known."""
         return
 
-    def facts(self) -> dict[str, object]:
+    def facts(self, assembly: "Assembly") -> dict[str, object]:
         """What `show` prints."""
         return {}
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """`feedback` indexes the plant's readable signals; None is the state."""
+    """`feedback` indexes the plant's readable signals, and `moves` its inputs. None is the state, and all inputs."""
 
     kind: str
     description: str
     plan: Plan
     section: Section
     feedback: Indices | None = None
+    moves: Indices | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    plant: Plant
+    experiment: Experiment
     cost: Cost
-    noise: Noise
     entries: Mapping[str, Entry]
 
-    def make(self, name: str) -> Controller:
-        return Assembly(self).make(name)
+    @property
+    def plant(self) -> Plant:
+        return self.experiment.plant
+
+    def at(self, name: str, repeat: int = 0) -> "Assembly":
+        return Assembly(self, repeat, name)
 
     def within(self, name: str) -> Iterator[str]:
         """`name` and every controller inside it."""
@@ -95,42 +115,89 @@ class Roster:
         for part in parts:
             yield from self.last_resorts(part)
 
-    def closed_loop(self, name: str, negated: bool = False) -> ClosedLoop | None:
+    def closed_loop(self, name: str, negated: bool = False, repeat: int = 0) -> ClosedLoop | None:
+        """On the plant's linear model, if the controller is linear. It leaves saturation out."""
         entry = self.entries[name]
-        law = entry.plan.linear_law
+        law = entry.plan.linear_law(self.at(name, repeat))
         if law is None:
             return None
-        return close_loop(self.plant.linear_model, replace(law, C=-law.C, D=-law.D) if negated else law, entry.feedback)
+        law = replace(law, C=-law.C, D=-law.D) if negated else law
+        return close_loop(self.plant.linear_model, len(self.plant.signals.states), law, entry.feedback, entry.moves)
 
-    def gain_loop(self, name: str) -> GainLoop | None:
-        """The loop under `name`, if that is a plain gain on the state of a linear plant."""
-        closed = self.closed_loop(name)
-        plain = closed and closed.state_gain is not None and isinstance(self.plant, LinearPlant)
-        return self.as_gain_loop(closed) if closed and plain else None
+    def inexact(self, name: str) -> str | None:
+        """Why the linear model is not the whole truth about the loop under `name`, if it is not."""
+        if not isinstance(self.plant, LinearPlant):
+            return "the plant is nonlinear"
+        return "inputs saturate" if self.plant.input_range or self.entries[name].plan.saturates else None
 
-    def as_gain_loop(self, closed: ClosedLoop) -> GainLoop:
-        """Any linear controller is a gain on the plant's state together with its own."""
-        x, model = closed.state, self.plant.linear_model
-        W = self.noise.covariance if isinstance(self.noise, RandomNoise) else np.zeros_like(model.A)
+    def reads_noise(self, closed: ClosedLoop) -> bool:
+        noise = self.experiment.measurement
+        return bool(noise and (np.vstack([closed.sensor, closed.sensor_input]) @ noise.covariance).any())
+
+    def exact_cost(self, name: str, repeat: int = 0) -> float | None:
+        """The long-run cost, where a closed form gives it."""
+        closed, measurement = self.closed_loop(name, repeat=repeat), self.experiment.measurement
+        if not closed or not closed.stable or self.inexact(name) or not isinstance(self.experiment.noise, RandomNoise):
+            return None
+        loop = self.as_gain_loop(closed)
+        sensed = (
+            closed.sensor.T @ loop.cost_to_go @ closed.sensor + closed.sensor_input.T @ loop.R @ closed.sensor_input
+        )
+        return loop.cost + (float(np.sum(sensed * measurement.covariance)) if measurement else 0)
+
+    def gain_loop(self, name: str, scale: Vector | None = None) -> GainLoop | None:
+        """The loop under `name`, if that is exactly a gain on the state."""
+        closed = None if self.inexact(name) else self.closed_loop(name)
+        plain = closed and closed.state_gain is not None and not self.reads_noise(closed)
+        return self.as_gain_loop(closed, scale) if closed and plain else None
+
+    def as_gain_loop(self, closed: ClosedLoop, scale: Vector | None = None) -> GainLoop:
+        """Any linear controller is a gain on the plant's state and its own. Inputs are in units of `scale`."""
+        x, model, noise = closed.state, self.plant.linear_model, self.experiment.noise
+        W = noise.covariance if isinstance(noise, RandomNoise) else np.zeros_like(model.A)
         A = model.A if closed.state_gain is not None else closed.A - closed.B @ closed.input
-        return GainLoop(A, closed.B, closed.input, x.T @ self.cost.Q @ x, self.cost.R, x.T @ W @ x)
+        scale = np.ones(len(self.cost.R)) if scale is None else scale
+        return GainLoop(
+            A,
+            closed.B * scale,
+            closed.input / scale[:, None],
+            x.T @ self.cost.Q @ x,
+            self.cost.R * np.outer(scale, scale),
+            x.T @ W @ x,
+        )
 
     def sign_hint(self, name: str) -> str:
         loop, opposite = self.closed_loop(name), self.closed_loop(name, negated=True)
         if loop and opposite and not loop.stable and opposite.stable:
-            return "The opposite sign would stabilise the plant: gains here act as u = +K x."
+            return (
+                "The opposite sign would stabilise the plant: gains here act as u = +K x, "
+                'unless marked convention = "matlab".'
+            )
         return ""
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """Makes the controllers of one run. `guard` is the switch whose primary is being made, if any."""
+    """Makes the controllers of one run. `name` is the one being made, and `guard` the switch it is behind, if any."""
 
     roster: Roster
+    repeat: int = 0
+    name: str = ""
     guard: Plan | None = None
+    remote: bool = False
+
+    @property
+    def entry(self) -> Entry:
+        return self.roster.entries[self.name]
+
+    def random(self, stream: Stream) -> np.random.Generator:
+        """It depends on the name, so a controller draws the same numbers alone and behind a switch."""
+        return generator(self.roster.experiment.seed, stream, self.repeat, zlib.crc32(self.name.encode()))
 
     def make(self, name: str) -> Controller:
         entry = self.roster.entries[name]
         with entry.section.place.blame():
-            controller = entry.plan.make(self)
+            controller = entry.plan.make(replace(self, name=name))
+        if entry.moves is not None:
+            controller = ChosenInputs(controller, entry.moves)
         return controller if entry.feedback is None else ChosenFeedback(controller, entry.feedback)

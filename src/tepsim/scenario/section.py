@@ -36,6 +36,10 @@ class Place:
     def at(self, *key: str | int) -> "Place":
         return replace(self, key=self.key + key)
 
+    @property
+    def label(self) -> str:
+        return dotted(self.key) or self.file
+
     def error(self, problem: str) -> InputError:
         return InputError(problem, self.file, dotted(self.key))
 

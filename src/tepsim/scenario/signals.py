@@ -5,9 +5,11 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tepsim import limits
+from tepsim.arrays import Indices
 from tepsim.errors import counted
 from tepsim.plant.signals import Signal, Signals, tags_of
 from tepsim.scenario.schema import Name, Number, Table, index_of
@@ -23,6 +25,8 @@ class LimitsTable(Table):
     alarm_high: Number | None = None
     trip_low: Number | None = None
     trip_high: Number | None = None
+    minimum: Number | None = None
+    maximum: Number | None = None
 
     def applied_to(self, signal: Signal, place: Place) -> Signal:
         given = self.model_dump(exclude_unset=True)
@@ -35,6 +39,13 @@ class LimitsTable(Table):
                 raise place.error(f"found {lower} = {low:g} above {upper} = {high:g}, need it below")
         if self.normal and self.normal[0] >= self.normal[1]:
             raise place.at("normal").error(f"found {self.normal}, need [low, high]")
+        low, high = (
+            default if end is None else end for end, default in ((signal.minimum, -np.inf), (signal.maximum, np.inf))
+        )
+        if not low <= signal.operating_point <= high:
+            raise place.error(
+                f"found the range {low:g} to {high:g}, need it to hold the operating point, {signal.operating_point:g}"
+            )
         return signal
 
 
@@ -80,8 +91,10 @@ def build_signals(
     return Signals(**{role: tuple(signals) for role, signals in built.items()})
 
 
-def with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Section) -> Signals:
-    """Apply a scenario's [limits.<tag>] tables."""
+def with_limits(
+    signals: Signals, tables: Mapping[str, LimitsTable], top: Section, shutdowns: Signals | None
+) -> Signals:
+    """Apply a scenario's [limits.<tag>] tables. The trip limits of `shutdowns` are built in, and cannot be widened."""
     for tag in tables:
         with top.at("limits", tag).blame():
             index_of(tag, tags_of(signals.all), "tag")
@@ -92,4 +105,29 @@ def with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Sectio
             for signal in group
         )
 
-    return Signals(limited(signals.states), limited(signals.inputs), limited(signals.outputs))
+    changed = Signals(limited(signals.states), limited(signals.inputs), limited(signals.outputs))
+    for signal in changed.readable:
+        if signal.minimum is not None or signal.maximum is not None:
+            raise top.at("limits", signal.tag).error(
+                "only inputs saturate at a minimum or maximum; need alarm_low or alarm_high"
+            )
+    for own in shutdowns.limited if shutdowns else ():
+        for limit in own.limits if own.tag in tables else ():
+            value = getattr(changed.by_tag[own.tag], f"trip_{limit.side}")
+            if limit.kind == "trip" and (value > limit.value if limit.side == "high" else value < limit.value):
+                raise top.at("limits", own.tag).error(
+                    f"found a trip at {value:g}, need one within the plant's own, {limit.value:g}"
+                )
+    return changed
+
+
+def chosen_indices(
+    section: Section, key: str, tags: Sequence[str] | None, among: tuple[Signal, ...], what: str
+) -> Indices | None:
+    """Where each of the tags listed at `key` stands in `among`."""
+    if tags is None:
+        return None
+    if len(set(tags)) < len(tags):
+        raise section.at(key).error(f"found {max(tags, key=tags.count)!r} twice, need each tag once")
+    with section.at(key).blame():
+        return np.array([index_of(tag, tags_of(among), what) for tag in tags], dtype=np.intp)

@@ -1,6 +1,7 @@
 """The length of a run, and what happens when."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pydantic import Field
 
@@ -19,6 +20,12 @@ class DisturbanceTable(Table):
     name: str | None = None
     input: str | None = None
     step: Number | None = None
+
+
+class SetpointTable(Table):
+    at: TimeValue = Field(description="the time from which it holds")
+    output: str = Field(description="the tag of an output")
+    value: Number = Field(description="the new set point, in engineering units")
 
 
 def step_at(value: object, place: Place, sampling: Sampling, notes: list[str], last: int | None = None) -> int:
@@ -81,3 +88,29 @@ def _disturbance(table: DisturbanceTable, section: Section, plant: Plant, steps:
     with section.at("input").blame():
         index = index_of(table.input, tags_of(plant.signals.inputs), "input")
     return Disturbance(table.input, start, stop, index, table.step)
+
+
+def build_setpoints(
+    top: Section, tables: Sequence[SetpointTable], plant: Plant, steps: int, notes: list[str]
+) -> tuple[Disturbance, ...]:
+    """Each holds until the next one for the same output."""
+    changes: list[Disturbance] = []
+    for index, table in enumerate(tables):
+        place = top.at("setpoints", index)
+        with place.at("output").blame():
+            output = index_of(table.output, tags_of(plant.signals.outputs), "output")
+        start = step_at(table.at, place.at("at"), plant.sampling, notes, steps)
+        if any((other.start, other.output) == (start, output) for other in changes):
+            raise place.at("at").error(f"found a second set point for {table.output} at this sample, need one")
+        size = table.value - plant.signals.outputs[output].operating_point
+        changes.append(Disturbance(f"{table.output} set point", start, step=size, output=output))
+    return tuple(
+        replace(
+            change,
+            stop=min(
+                (later.start for later in changes if later.output == change.output and later.start > change.start),
+                default=None,
+            ),
+        )
+        for change in changes
+    )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tepsim.arrays import Matrix, Vector
 from tepsim.certificates.deviation import Tail, absolute_sums
 from tepsim.certificates.quadratic import ROUND_UP
 from tepsim.certificates.riccati import cost_certificate
@@ -60,6 +61,7 @@ class Safety:
 
     scenario: Scenario
     closed: ClosedLoop
+    scale: Vector
 
     @classmethod
     def of(cls, scenario: Scenario, name: str) -> "Safety | Withheld":
@@ -70,11 +72,20 @@ class Safety:
         closed = scenario.roster.closed_loop(switch.fallback)
         if closed is None:
             return Withheld(f"The fallback {switch.fallback!r} is not linear. Use a gain as the fallback.")
-        return cls(scenario, closed)
+        if reason := scenario.roster.inexact(switch.fallback):
+            return Withheld(
+                f"The model does not hold, because {reason}. Remove each minimum and maximum."
+                " Then check the input deviations against them."
+            )
+        if scenario.roster.reads_noise(closed):
+            return Withheld(
+                "The fallback reads outputs that have measurement noise. Feed it the state, or remove that noise."
+            )
+        return cls(scenario, closed, np.ones(len(closed.input)) if switch.scale is None else switch.scale)
 
     @cached_property
     def loop(self) -> GainLoop:
-        return self.scenario.roster.as_gain_loop(self.closed)
+        return self.scenario.roster.as_gain_loop(self.closed, self.scale)
 
     @cached_property
     def gains(self) -> dict[str, float]:
@@ -109,14 +120,14 @@ class Safety:
         return [*signals.outputs, *signals.inputs, *(signal for signal in signals.states if signal.limits)]
 
     @cached_property
-    def _rows(self) -> tuple[Any, Any]:
+    def _rows(self) -> tuple[Matrix, Matrix]:
         """Each signal as c s + e d, over the loop's state s and the primary's departure d."""
         model, closed = self.scenario.plant.linear_model, self.closed
         limited = closed.state[[bool(signal.limits) for signal in self.scenario.plant.signals.states]]
         inputs = len(closed.input)
         return (
             np.vstack([model.C @ closed.state + model.D @ closed.input, closed.input, limited]),
-            np.vstack([model.D, np.eye(inputs), np.zeros((len(limited), inputs))]),
+            np.vstack([model.D, np.eye(inputs), np.zeros((len(limited), inputs))]) * self.scale,
         )
 
 

@@ -15,19 +15,19 @@ from tepsim.studies.record import Design, Swap
 
 
 def design_of(scenario: Scenario, name: str) -> Design:
-    roster, noise = scenario.roster, scenario.experiment.noise
+    roster = scenario.roster
     entry, loop = roster.entries[name], roster.closed_loop(name)
-    exact_cost = None
-    if loop and loop.stable and isinstance(noise, RandomNoise):
-        exact_cost = roster.as_gain_loop(loop).cost
+    model = "model" if isinstance(scenario.plant, LinearPlant) else "linearisation"
     notes, unstable = [], False
     for part in dict.fromkeys(roster.within(name)):
-        if (inner := roster.closed_loop(part)) and inner.radius > 1 + 1e-9:
+        if (inner := roster.closed_loop(part)) and inner.radius > 1 + (1e-5 if roster.inexact(part) else 1e-9):
             unguarded = part in roster.last_resorts(name)
-            unstable |= unguarded
+            # What is unstable in a linearisation may only swing between limits on the real plant.
+            unstable |= unguarded and not roster.inexact(part)
             if unguarded or roster.sign_hint(part):
                 notes.append(
-                    f"{part} destabilises the model: its closed-loop spectral radius is {inner.radius:.6g}. "
+                    f"{part} destabilises the {model}: "
+                    f"its closed-loop spectral radius is {inner.radius:.6g}. "
                     f"{roster.sign_hint(part)}".rstrip()
                 )
     swaps = {Swap(*swap) for part in roster.within(name) for swap in roster.entries[part].plan.swaps}
@@ -36,7 +36,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
         kind=entry.kind,
         description=entry.description,
         spectral_radius=loop.radius if loop else None,
-        exact_cost=exact_cost,
+        exact_cost=roster.exact_cost(name),
         unstable=unstable,
         primary=switch.primary if switch else None,
         fallback=switch.fallback if switch else None,
@@ -67,6 +67,8 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
         "sample_time": float(plant.sampling.period),
         "time_unit": plant.sampling.unit,
         **asdict(plant.signals),
+        "linearised": not isinstance(plant, LinearPlant),
+        "named_disturbances": plant.named_disturbances,
         "delay_states": plant.delay_states,
         **{name: getattr(model, name) for name in "ABCD"},
         "spectral_radius": abs(poles[0]),
@@ -90,7 +92,8 @@ def _controller(scenario: Scenario, name: str) -> dict[str, Any]:
         "kind": design.kind,
         "description": design.description,
         "feedback": None if entry.feedback is None else [readable[index] for index in entry.feedback],
-        **entry.plan.facts(),
+        "inputs": None if entry.moves is None else [scenario.plant.signals.inputs[index].tag for index in entry.moves],
+        **entry.plan.facts(scenario.roster.at(name)),
         "spectral_radius": design.spectral_radius,
         "exact_cost": design.exact_cost,
         "notes": design.notes,

@@ -63,6 +63,9 @@ def _disturbance_event(disturbance: Disturbance, record: RunRecord, owner: str |
     text = disturbance.label
     if disturbance.input is not None:
         text += f" is offset by {quantity(disturbance.step, record.signals.inputs[disturbance.input].unit)}"
+    if disturbance.output is not None:
+        signal = record.signals.outputs[disturbance.output]
+        text += f" is {quantity(signal.operating_point + disturbance.step, signal.unit, 6)}"
     stop = record.steps if disturbance.stop is None else min(disturbance.stop, record.steps)
     return Event(record.sampling.time_of(disturbance.start), record.sampling.time_of(stop), owner, "disturbance", text)
 

@@ -40,7 +40,9 @@ def compiled_loop(scenario: Scenario, name: str) -> SwitchedLoop | str:
         return "the noise is not random"
     if experiment.disturbances:
         return "there are disturbances"
-    primary, fallback = scenario.roster.gain_loop(switch.primary), scenario.roster.gain_loop(switch.fallback)
+    if reason := scenario.roster.inexact(name):
+        return reason
+    primary, fallback = (scenario.roster.gain_loop(part, switch.scale) for part in (switch.primary, switch.fallback))
     if primary is None or fallback is None:
         return f"{switch.primary if primary is None else switch.fallback} is not a plain gain"
     return SwitchedLoop(fallback, primary)

@@ -58,5 +58,17 @@ def measure(trajectory: Trajectory) -> Metrics:
                 in_alarm |= flags
                 first = trajectory.sampling.time_of(int(flags.argmax()))
                 crossings.append(Crossing(signal.tag, *limit, first, duration(flags)))
-    travel = {signal.tag: float(np.abs(np.diff(trajectory[signal.tag])).sum()) for signal in trajectory.signals.inputs}
+    ending = trajectory.ending
+    if ending and ending.tag in peaks and ending.value is not None:
+        # A trip comes between samples, so no row shows it.
+        peak = peaks[ending.tag]
+        peak |= {"high": max(peak["high"], ending.value), "low": min(peak["low"], ending.value)}
+        seen = [Limit(on.kind, on.side, on.limit) for on in crossings if on.tag == ending.tag]
+        for limit in trajectory.signals.by_tag[ending.tag].limits:
+            if limit not in seen and beyond(np.array(ending.value), limit):
+                crossings.append(Crossing(ending.tag, *limit, ending.time, 0.0))
+    travel = {
+        signal.tag: float(np.abs(np.diff(trajectory[signal.total or signal.tag])).sum())
+        for signal in trajectory.signals.inputs
+    }
     return Metrics(peaks, tuple(sorted(crossings, key=lambda crossing: crossing.time)), duration(in_alarm), travel)

@@ -114,7 +114,7 @@ class Trajectory:
 
     @property
     def applied_rows(self) -> slice:
-        return slice(self.rows if self.ending and self.ending.status != "tripped" else self.rows - 1)
+        return slice(self.rows if self.ending else self.rows - 1)
 
     @cached_property
     def time(self) -> Vector:

@@ -53,6 +53,9 @@ class _RepeatJob:
         metrics = measure(run)
         crossed = {limit_label(on.tag, Limit(on.kind, on.side, on.limit)) for on in metrics.crossings}
         labels = [limit_label(signal.tag, limit) for signal in run.signals.limited for limit in signal.limits]
+        roster, learned = self.scenario.roster, dict[str, Any]()
+        if roster.entries[name].plan.varies and (loop := roster.closed_loop(name, repeat=repeat)):
+            learned = {"spectral_radius": loop.radius, "exact_cost": roster.exact_cost(name, repeat)}
         return {
             "repeat": repeat,
             "controller": name,
@@ -62,6 +65,7 @@ class _RepeatJob:
             "fallback_fraction": run.fallback_fraction,
             "switches": run.switches,
             **{f"crossed {label}": int(label in crossed) for label in labels},
+            **learned,
         }
 
 
@@ -101,13 +105,17 @@ def _summed_up(outcomes: Sequence[Mapping[str, Any]]) -> Repeats:
         reach = float(stdtrit(len(values) - 1, 0.975)) * error
         return Estimate(centre, error, max(centre - reach, 0.0), centre + reach)
 
-    columns = {key: [outcome.get(key) for outcome in outcomes] for key in outcomes[0] if key != "controller"}
+    keys = dict.fromkeys(key for outcome in outcomes for key in outcome)
+    columns = {key: [outcome.get(key) for outcome in outcomes] for key in keys if key != "controller"}
     known = {key: [value for value in columns[key] if value is not None] for key in _MEANS}
+    status = {status: share([each == status for each in columns["status"]]) for status in get_args(Status)}
+    if "spectral_radius" in columns:
+        status["destabilised"] = share([radius is not None and radius >= 1 for radius in columns["spectral_radius"]])
     return Repeats(
         count=len(outcomes),
         means={key: mean(values) for key, values in known.items() if len(values) > 1},
         median_cost=float(np.median(known["cost"])) if known["cost"] else None,
-        status={status: share([each == status for each in columns["status"]]) for status in get_args(Status)},
+        status=status,
         crossed={
             key.removeprefix("crossed "): share(flags) for key, flags in columns.items() if key.startswith("crossed ")
         },

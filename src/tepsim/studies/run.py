@@ -39,8 +39,12 @@ def run_controller(
     advance: Callable[[int], None] | None = None,
 ) -> Trajectory:
     plant = scenario.plant
-    recording = simulate(scenario.experiment, scenario.roster.make(name), repeat, advance)
-    stage_cost = scenario.cost.per_row(recording.states, recording.inputs)
+    controller = scenario.roster.at(name, repeat).make(name)
+    recording = simulate(scenario.experiment, controller, repeat, advance)
+    design = replace(design, notes=(*design.notes, *(f"In {name}: {remark}" for remark in controller.remarks)))
+    stage_cost = scenario.cost.per_row(
+        recording.states, recording.inputs, recording.outputs, scenario.experiment.disturbances
+    )
     inputs, outputs = recording.inputs, recording.outputs
     inputs += operating_points(plant.signals.inputs)
     outputs += operating_points(plant.signals.outputs)

@@ -8,6 +8,7 @@ from pathlib import Path
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.fixed import Recorded
 from tepsim.noise.random import RandomNoise
+from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.build import Scenario
 from tepsim.scenario.kinds.switched import SwitchPlan
 from tepsim.studies.checkpoint import Checkpoints, fingerprint
@@ -46,6 +47,7 @@ def sweep_scenario(scenario: Scenario, pool: Pool, checkpoint: Path | None, prog
     ]
     # Code that a file cannot hold could change without the fingerprint changing.
     resumable = all(entry.plan.fully_saved for entry in scenario.roster.entries.values())
+    resumable = resumable and "object" not in scenario.origin.tables["plant"].values
     runner = _Runner(pool, Checkpoints(checkpoint if resumable else None, fingerprint(provenance)), progress)
     costs = [design_of(scenario, part).exact_cost for part in (switch.primary, switch.fallback)]
     record = SweepRecord(provenance, name, "compiled", 0, scenario.steps, 0, costs[0], costs[1], tuple(points), ())
@@ -77,7 +79,12 @@ def _cosimulated(
     settings, experiment = scenario.sweep, scenario.experiment
     random = isinstance(experiment.noise, RandomNoise)
     # What happens at set times, or only once, is measured from the start.
-    steady = random and not experiment.disturbances and not design_of(scenario, record.controller).swaps
+    steady = (
+        random
+        and isinstance(scenario.plant, LinearPlant)
+        and not experiment.disturbances
+        and not design_of(scenario, record.controller).swaps
+    )
     burn_in = settings.burn_in or 0
     if settings.burn_in is None and steady and (fallback := scenario.roster.closed_loop(switch.fallback)):
         burn_in = settling_steps(fallback.radius, len(fallback.A)) + 2 * max(point.dwell for point in record.points)

@@ -48,7 +48,7 @@ def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats]) -> tuple[
     sentences, eligible = [], {}
     for name, each in repeats.items():
         troubles = [
-            f"{status} in {percent(share.mean)}"
+            f"{status.replace('destabilised', 'was unstable')} in {percent(share.mean)}"
             for status, share in each.status.items()
             if share.mean and status != "ok"
         ]
@@ -92,6 +92,8 @@ def _trouble(trajectory: Trajectory, metrics: Metrics) -> list[str]:
     name, ending, sentences = quoted(trajectory.name), trajectory.ending, []
     by_tag: dict[tuple[str, str], list[Crossing]] = {}
     for crossing in metrics.crossings:
+        if ending and (crossing.tag, crossing.time) == (ending.tag, ending.time):
+            continue  # the ending says it
         by_tag.setdefault((crossing.tag, crossing.side), []).append(crossing)
     for (tag, side), crossings in list(by_tag.items())[:_TAGS_NAMED]:
         unit = trajectory.signals.by_tag[tag].unit

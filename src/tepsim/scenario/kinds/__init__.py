@@ -1,10 +1,15 @@
 """Every kind of plant, noise and controller. A new kind takes one module and one line here."""
 
 from tepsim.scenario.kinds import (
+    control_system,
+    downs_vogel,
+    learned,
     linear,
     lqr,
     noise,
+    pi,
     python_object,
+    reactor,
     schedule,
     state_space,
     switched,
@@ -16,6 +21,9 @@ from tepsim.scenario.kinds.base import ControllerTable, NoiseTable, PlantTable
 PLANTS: dict[str, type[PlantTable]] = {
     "state-space": state_space.StateSpaceTable,
     "transfer-function": transfer_function.TransferFunctionTable,
+    "nonlinear": control_system.ControlSystemTable,
+    "reactor": reactor.ReactorTable,
+    "downs-vogel": downs_vogel.DownsVogelTable,
 }
 
 NOISES: dict[str, type[NoiseTable]] = {
@@ -30,6 +38,8 @@ NOISES: dict[str, type[NoiseTable]] = {
 CONTROLLERS: dict[str, type[ControllerTable]] = {
     "linear": linear.LinearTable,
     "lqr": lqr.LqrTable,
+    "pi": pi.PiTable,
+    "learned": learned.LearnedTable,
     "switched": switched.SwitchedTable,
     "schedule": schedule.ScheduleTable,
     "worst-case": worst_case.WorstCaseTable,

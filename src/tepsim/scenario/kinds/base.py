@@ -2,15 +2,20 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
+from tepsim.arrays import Indices
+from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
 from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
+from tepsim.plant.signals import Signal
 from tepsim.scenario.reader import Reader
 from tepsim.scenario.roster import Plan
 from tepsim.scenario.schema import Names, Table
 from tepsim.scenario.section import Section
+from tepsim.scenario.signals import chosen_indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,8 @@ class LoopContext(Context):
     plant: Plant
     cost: Cost
     steps: int
+    #: Known to controllers, but not yet to the noise.
+    experiment: Experiment | None = None
 
 
 class PlantTable(Table):
@@ -43,6 +50,7 @@ class PlantTable(Table):
 
 class NoiseTable(Table):
     kind: str
+    measurement: Any = None
 
     @abstractmethod
     def build(self, context: LoopContext) -> Noise: ...
@@ -55,11 +63,35 @@ class ControllerTable(Table):
     @abstractmethod
     def build(self, context: LoopContext) -> Plan: ...
 
+    def wiring(self, context: LoopContext) -> tuple[Indices | None, Indices | None]:
+        """The readable signals that it reads and the inputs that it moves, unless those are the state and all."""
+        return None, None
+
+    def own_period(self, context: LoopContext) -> Fraction:
+        return context.plant.sampling.period
+
 
 class FeedbackTable(ControllerTable):
     """A controller that reads the plant itself, and is not made of others."""
 
     feedback: Names | None = None
+    inputs: Names | None = None
 
-    def feedback_length(self, plant: Plant) -> int:
-        return len(self.feedback or plant.signals.states)
+    def wiring(self, context: LoopContext) -> tuple[Indices | None, Indices | None]:
+        return self.feedback_indices(context), self.moved_indices(context)
+
+    def feedback_indices(self, context: LoopContext) -> Indices | None:
+        return chosen_indices(
+            context.section, "feedback", self.feedback, context.plant.signals.readable, "state or output"
+        )
+
+    def moved_indices(self, context: LoopContext) -> Indices | None:
+        return chosen_indices(context.section, "inputs", self.inputs, context.plant.signals.inputs, "input")
+
+    def feedback_signals(self, context: LoopContext) -> tuple[Signal, ...]:
+        signals, chosen = context.plant.signals, self.feedback_indices(context)
+        return signals.states if chosen is None else tuple(signals.readable[index] for index in chosen)
+
+    def moved_signals(self, context: LoopContext) -> tuple[Signal, ...]:
+        inputs, chosen = context.plant.signals.inputs, self.moved_indices(context)
+        return inputs if chosen is None else tuple(inputs[index] for index in chosen)

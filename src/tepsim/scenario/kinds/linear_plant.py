@@ -1,9 +1,11 @@
 """The steps that both kinds of linear plant share: time unit, reduction, discretisation, signals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from tepsim import limits
@@ -23,13 +25,11 @@ from tepsim.times import Sampling, parse_time, split_time, unit_named
 PadeOrder = Annotated[Whole, Field(ge=1, le=limits.PADE_ORDER)]
 
 
-class LinearPlantTable(PlantTable):
-    continuous: bool | None = None
+class SampledTable(PlantTable):
+    """A model of the user's, in a time unit of their choice."""
+
     sample_time: TimeValue = None
     time_unit: str | None = None
-    pade: PadeOrder | None = None
-    order: Annotated[Whole, Field(ge=1)] | None = None
-    state_signs: list[Literal[1, -1]] | None = None
     states: SignalList | None = None
     inputs: SignalList | None = None
     outputs: SignalList | None = None
@@ -51,6 +51,13 @@ class LinearPlantTable(PlantTable):
         if continuous and self.sample_time is None:
             context.notes.append(f"The plant gives no sample_time, so it is sampled every 1 {unit}.")
         return Sampling(parse_time(typed, unit), unit)
+
+
+class LinearPlantTable(SampledTable):
+    continuous: bool | None = None
+    pade: PadeOrder | None = None
+    order: Annotated[Whole, Field(ge=1)] | None = None
+    state_signs: list[Literal[1, -1]] | None = None
 
     def dead_time(self, value: object, sampling: Sampling, continuous: bool, place: Place) -> Fraction:
         with place.blame():
@@ -86,8 +93,13 @@ class LinearPlantTable(PlantTable):
             with section.at("order").blame():
                 reduction = reduce(model, self.order, self.state_signs)
             model = reduction.reduced
+        unsampled = None
+        if model.continuous and not any(channel.delay for channel in channels):
+            spread = np.eye(inputs)[[channel.input for channel in channels]]
+            unsampled = replace(model, B=model.B @ spread, D=model.D @ spread)
         with section.place.blame():
             model, delay_states = discretise(model, channels, inputs, sampling.period)
+            unreduced = discretise(reduction.full, channels, inputs, sampling.period)[0] if reduction else None
             if stacked and delay_states:
                 model = without_hidden_lasting_modes(model, protected=delay_states)
             if model.order == 0:
@@ -98,4 +110,4 @@ class LinearPlantTable(PlantTable):
         if self.states and len(self.states) == model.order - delay_states:
             tables["states"] = [*self.states, *[type(self.states[0])()] * delay_states]
         signals = build_signals(section, tables, counts)
-        return LinearPlant(self.description, signals, sampling, model, delay_states, reduction)
+        return LinearPlant(self.description, signals, sampling, model, delay_states, reduction, unreduced, unsampled)

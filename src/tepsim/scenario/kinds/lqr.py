@@ -1,30 +1,85 @@
 """Controller kind `lqr`."""
 
+import numpy as np
+
+from tepsim.arrays import Indices, Matrix
+from tepsim.lti.kalman import filtered_gain
 from tepsim.lti.lqr import optimal_regulator
-from tepsim.scenario.kinds.base import ControllerTable, LoopContext
-from tepsim.scenario.kinds.linear import GainPlan
+from tepsim.lti.model import Model
+from tepsim.noise.random import RandomNoise
+from tepsim.plant.linear import LinearPlant
+from tepsim.plant.signals import operating_points
+from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.scenario.kinds.linear import GainPlan, SystemPlan
 from tepsim.scenario.roster import Plan
 from tepsim.scenario.schema import MatrixValue, Number
 
+# With no process noise stated, each state is taken to wander by this share of its size in a sample.
+_WANDER = 1e-3
 
-class LqrTable(ControllerTable):
-    """K* for the scenario's cost, or for weights of its own."""
+
+class LqrTable(FeedbackTable):
+    """K* for the scenario's cost, or for weights of its own; behind a Kalman filter if it reads chosen tags."""
 
     offset: Number = 0.0
     Q: MatrixValue = None
     R: MatrixValue = None
+    process_noise: MatrixValue = None
+    measurement_noise: MatrixValue = None
+
+    def feedback_indices(self, context: LoopContext) -> Indices | None:
+        signals = context.plant.signals
+        if self.feedback is None and not isinstance(context.plant, LinearPlant):
+            sent = {signal.total for signal in signals.inputs}
+            noisy = context.plant.sensor_noise > 0
+            measured = [
+                signal.tag not in sent and (noisy[index] or not noisy.any())
+                for index, signal in enumerate(signals.outputs)
+            ]
+            return len(signals.states) + np.flatnonzero(measured)
+        return super().feedback_indices(context)
 
     def build(self, context: LoopContext) -> Plan:
-        section, reader, plant, model = (
-            context.section,
-            context.reader,
-            context.plant,
-            context.plant.linear_model,
-        )
-        Q, R = context.cost.Q, context.cost.R
+        section, reader, plant, cost = context.section, context.reader, context.plant, context.cost
+        reads, moves = self.wiring(context)
+        moves = np.arange(len(cost.R)) if moves is None else moves
+        Q, R = cost.Q, cost.R[np.ix_(moves, moves)]
         if self.Q is not None:
-            Q = reader.semidefinite(section, "Q", len(Q), "states x states", plant.delay_states)
+            sides = "states x states" if cost.chosen is None else "as the cost's tags"
+            Q = cost.on_model(
+                reader.semidefinite(section, "Q", len(cost.weight), sides, plant.delay_states * (cost.chosen is None))
+            )
         if self.R is not None:
             R = reader.semidefinite(section, "R", len(R), "inputs x inputs")
+        model = plant.linear_model
         with section.place.blame():
-            return GainPlan(optimal_regulator(model.A, model.B, Q, R).gain + self.offset)
+            gain = optimal_regulator(model.A, model.B[:, moves], Q, R).gain + self.offset
+        if reads is None:
+            for key in section.values.keys() & {"process_noise", "measurement_noise"}:
+                raise section.at(key).error("this key tunes the Kalman filter, which needs feedback = [tags]")
+            return GainPlan(gain)
+        if self.own_period(context) != plant.sampling.period:
+            raise section.at("period").error("a Kalman filter runs at the plant's sample time; change that instead")
+        through = np.vstack([np.zeros((len(plant.signals.states), len(cost.R))), model.D])
+        seen = Model(model.A, model.B[:, moves], plant.readout[reads], through[np.ix_(reads, moves)], continuous=False)
+        W, V = self._noise(context, reads)
+        with section.place.blame():
+            law = filtered_gain(seen, gain, W, V)
+        return SystemPlan(law, {"kalman_filter_states": law.order, "gain_on_estimate": gain})
+
+    def _noise(self, context: LoopContext, reads: Indices) -> tuple[Matrix, Matrix]:
+        section, reader, plant, experiment = context.section, context.reader, context.plant, context.experiment
+        assert experiment is not None
+        states = len(plant.signals.states)
+        if self.process_noise is not None:
+            W = reader.semidefinite(section, "process_noise", states, "states x states", plant.delay_states)
+        elif isinstance(experiment.noise, RandomNoise) and experiment.noise.covariance.any():
+            W = experiment.noise.covariance
+        else:
+            sizes = np.abs(operating_points(plant.signals.states))
+            W = np.diag((_WANDER * np.where(sizes > 0, sizes, 1)) ** 2)
+        V = np.diag(plant.sensor_noise**2) + (experiment.measurement.covariance if experiment.measurement else 0)
+        V = np.pad(V, (states, 0))[np.ix_(reads, reads)]
+        if self.measurement_noise is not None:
+            V = reader.semidefinite(section, "measurement_noise", len(reads), "feedback x feedback")
+        return np.pad(W, (0, plant.linear_model.order - states)), V

@@ -1,5 +1,6 @@
 """The noise kinds."""
 
+import numpy as np
 from pydantic import Field
 
 from tepsim.arrays import Matrix
@@ -7,6 +8,8 @@ from tepsim.errors import counted
 from tepsim.noise.base import Noise
 from tepsim.noise.fixed import Recorded, Silence
 from tepsim.noise.random import Gaussian, Laplace, StudentT, Uniform
+from tepsim.plant.linear import LinearPlant
+from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import LoopContext, NoiseTable
 from tepsim.scenario.schema import MatrixValue, Number
 
@@ -18,6 +21,8 @@ class _CovarianceTable(NoiseTable):
 
     def read_covariance(self, context: LoopContext) -> Matrix:
         plant = context.plant
+        if self.covariance is None and not isinstance(plant, LinearPlant):
+            return np.zeros((len(plant.signals.states),) * 2)
         return context.reader.semidefinite(
             context.section, "covariance", len(plant.signals.states), "states x states", plant.delay_states
         )
@@ -55,7 +60,9 @@ class RecordedTable(_CovarianceTable):
 
     def build(self, context: LoopContext) -> Noise:
         section, states = context.section, len(context.plant.signals.states)
-        rows = context.reader.matrix(section, "file", None, states, "steps x states")
+        rows = context.reader.matrix(
+            section, "file", None, states, "steps x states", column_tags=tags_of(context.plant.signals.states)
+        )
         if len(rows) < context.steps:
             raise section.at("file").error(
                 f"found {counted(len(rows), 'row')}, need one for each of {counted(context.steps, 'step')}"

@@ -39,4 +39,4 @@ class ObjectTable(FeedbackTable):
             )
         named = self.object if isinstance(self.object, types.FunctionType | types.MethodType) else type(self.object)
         context.section.saved_as[("object",)] = f"{named.__module__}.{named.__qualname__}"
-        return ObjectPlan(self.object, len(context.plant.signals.inputs))
+        return ObjectPlan(self.object, len(self.moved_signals(context)))

@@ -29,7 +29,7 @@ class SchedulePlan(Plan):
     def make(self, assembly: Assembly) -> Controller:
         return Schedule(self.starts, [assembly.make(name) for name in self.stages])
 
-    def facts(self) -> dict[str, object]:
+    def facts(self, assembly: Assembly) -> dict[str, object]:
         return {"stages": [{"step": start, "use": name} for start, name in zip(self.starts, self.stages, strict=True)]}
 
 

@@ -1,15 +1,22 @@
 """Controller kind `switched`."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 from pydantic import Field
 
+from tepsim import limits
+from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller
 from tepsim.controllers.switch import Switch
+from tepsim.plant.linear import LinearPlant
+from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
-from tepsim.scenario.roster import Assembly, Plan, Roster
-from tepsim.scenario.schema import Name, Number, Whole
-from tepsim.scenario.section import Key, Section
+from tepsim.scenario.roster import Assembly, Plan
+from tepsim.scenario.schema import Name, Number, Whole, index_of
+from tepsim.scenario.section import Key
+from tepsim.shapes import fit_vector, real_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +25,7 @@ class SwitchPlan(Plan):
     fallback: str
     threshold: float
     dwell: int
+    scale: Vector | None = None
 
     @property
     def parts(self) -> dict[Key, str]:
@@ -29,17 +37,23 @@ class SwitchPlan(Plan):
 
     def make(self, assembly: Assembly) -> Controller:
         primary = replace(assembly, guard=self).make(self.primary)
-        return Switch(primary, assembly.make(self.fallback), self.threshold, self.dwell)
+        return Switch(
+            primary, replace(assembly, guard=None).make(self.fallback), self.threshold, self.dwell, self.scale
+        )
 
-    def check(self, roster: Roster, section: Section) -> None:
+    def check(self, assembly: Assembly) -> None:
+        roster, section = assembly.roster, assembly.entry.section
         for name in roster.last_resorts(self.fallback):
-            if (loop := roster.closed_loop(name)) and not loop.stable:
+            # A numerical linearisation cannot tell an integrator from a mode just beside one.
+            if (loop := roster.closed_loop(name)) and (
+                not loop.stable if isinstance(roster.plant, LinearPlant) else loop.radius > 1 + 1e-5
+            ):
                 raise section.at("fallback").error(
                     f"{name!r} does not stabilise the plant: found a closed-loop spectral radius of "
                     f"{loop.radius:.6g}, need one below 1. {roster.sign_hint(name)}".rstrip()
                 )
 
-    def facts(self) -> dict[str, object]:
+    def facts(self, assembly: Assembly) -> dict[str, object]:
         return dict(vars(self))
 
 
@@ -48,6 +62,28 @@ class SwitchedTable(ControllerTable):
     fallback: Name = Field(description="the name of a controller that stabilises the plant")
     threshold: Number = Field(gt=0, description="the distance between the two inputs that triggers the fallback")
     dwell: Whole = Field(ge=1, le=10**15, description="how many samples the fallback acts for after a trigger")
+    scale: Any = None
 
     def build(self, context: LoopContext) -> Plan:
-        return SwitchPlan(self.primary, self.fallback, self.threshold, self.dwell)
+        return SwitchPlan(
+            self.primary,
+            self.fallback,
+            self.threshold,
+            self.dwell,
+            None if self.scale is None else self._scale(context),
+        )
+
+    def _scale(self, context: LoopContext) -> Vector:
+        place, tags = context.section.at("scale"), tags_of(context.plant.signals.inputs)
+        with place.blame():
+            if isinstance(self.scale, dict):
+                given = {index_of(tag, tags, "input"): value for tag, value in self.scale.items()}
+                scale = real_array([given.get(index, 1) for index in range(len(tags))])
+            else:
+                scale = real_array(self.scale)
+            scale = fit_vector(
+                np.resize(scale, len(tags)) if scale.size == 1 else scale, len(tags), "one for each input"
+            )
+        if not (scale >= 1 / limits.MAGNITUDE).all():
+            raise place.error(f"found {scale.min():g}, need numbers above 0")
+        return scale

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from tepsim.arrays import Matrix
 from tepsim.certificates.riccati import cost_certificate
 from tepsim.controllers.base import Controller
@@ -10,28 +12,29 @@ from tepsim.errors import InputError
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.kinds.switched import SwitchPlan
 from tepsim.scenario.roster import Assembly, Plan, Roster
-from tepsim.scenario.section import Section
 
 
 @dataclass(frozen=True, eq=False)
 class WorstCasePlan(Plan):
     """It aims at the switch that it is behind. Run alone, it aims at the first switch that uses it."""
 
-    directions: dict[tuple[str, float], Matrix] = field(default_factory=dict)
+    directions: dict[tuple[object, ...], Matrix] = field(default_factory=dict)
 
     def make(self, assembly: Assembly) -> Controller:
         roster = assembly.roster
         switch = assembly.guard if isinstance(assembly.guard, SwitchPlan) else self._switches(roster)[0]
-        loop, key = roster.gain_loop(switch.fallback), (switch.fallback, switch.threshold)
+        scale = np.ones(len(roster.cost.R)) if switch.scale is None else switch.scale
+        loop, key = roster.gain_loop(switch.fallback, scale), (switch.fallback, switch.threshold, *scale.tolist())
         assert loop is not None
         if key not in self.directions:
             certificate = cost_certificate(loop, switch.threshold)
             if certificate is None:
                 raise InputError("the worst case cannot be computed: the fallback's loop is too badly conditioned")
             self.directions[key] = certificate.worst_direction
-        return WorstCase(loop.K, self.directions[key], switch.threshold)
+        return WorstCase(loop.K, self.directions[key], switch.threshold, scale)
 
-    def check(self, roster: Roster, section: Section) -> None:
+    def check(self, assembly: Assembly) -> None:
+        roster, section = assembly.roster, assembly.entry.section
         if not self._switches(roster):
             raise section.place.error("found no switch with this as its primary, need one to take the threshold from")
         for switch in self._switches(roster):

@@ -1,0 +1,21 @@
+"""What `tepsim show` writes."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tepsim.files.folder import replacing
+from tepsim.report.images import Gallery
+from tepsim.report.step_figure import step_figure
+from tepsim.scenario.build import Scenario
+from tepsim.studies.common import Provenance
+from tepsim.studies.step_responses import step_responses
+
+
+def save_description(scenario: Scenario, facts: Mapping[str, Any], folder: Path, formats: Sequence[str]) -> Path:
+    """Returns the path of the figure."""
+    texts = [text for signal in scenario.plant.signals.all for text in (signal.tag, signal.unit)]
+    with replacing(folder) as staging:
+        Gallery(staging, formats, texts).save("step-responses", step_figure(step_responses(scenario.plant)))
+        Provenance.of(scenario).write(staging, facts)
+    return folder / "step-responses.png"

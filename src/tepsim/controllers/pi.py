@@ -1,0 +1,48 @@
+"""Decentralised PI loops."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tepsim.arrays import Vector
+from tepsim.controllers.base import Controller, Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Loops:
+    """Loop i reads feedback i, and moves input i. `resets` is the period over the integral time."""
+
+    gains: Vector
+    resets: Vector
+    low: Vector
+    high: Vector
+
+
+class PI(Controller):
+    """u = gain (e + Σ resets e), where e = set point − measurement, held between `low` and `high`.
+
+    Against windup, a loop at its limit integrates only as far as that limit. With `tracking`, the integral also
+    gives way to an input that another controller applied, so that a primary can take over again without a bump.
+    """
+
+    def __init__(self, loops: Loops, tracking: bool) -> None:
+        self._loops, self._tracking = loops, tracking
+        self.reset()
+
+    def reset(self) -> None:
+        self._integral: Vector = np.zeros(len(self._loops.gains))
+        self._proposed: Vector | None = None
+
+    def step(self, sample: Sample) -> Vector:
+        loops = self._loops
+        if self._tracking and self._proposed is not None:
+            self._integral = self._integral + (sample.last_input - self._proposed) * (loops.resets > 0)
+        proportional = -loops.gains * sample.feedback
+        lowest, highest = (
+            np.minimum(self._integral, loops.low - proportional),
+            np.maximum(self._integral, loops.high - proportional),
+        )
+        self._integral = np.clip(self._integral + loops.resets * proportional, lowest, highest)
+        u: Vector = np.clip(proportional + self._integral, loops.low, loops.high)
+        self._proposed = u
+        return u

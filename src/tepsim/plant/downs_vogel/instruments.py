@@ -1,0 +1,95 @@
+"""The true value of each measurement, the analysers' cycles, and the shutdown limits."""
+
+import math
+
+import numpy as np
+
+from tepsim.arrays import Vector
+from tepsim.plant.downs_vogel import layout as at
+from tepsim.plant.downs_vogel.layout import SPECIES, D, G, Record, kernel
+from tepsim.plant.downs_vogel.operations import ATMOSPHERE
+from tepsim.plant.downs_vogel.properties import molar_mass
+
+_FT3_PER_M3 = 35.3145
+_KG_PER_LB = 0.454
+
+# ft³ of liquid at a reading of 0 %, and from there to 100 %.
+_REACTOR_GAUGE = (84.6, 666.7)
+_SEPARATOR_GAUGE = (27.5, 290.0)
+_STRIPPER_GAUGE = (78.25, 156.5)
+
+#: Seconds between the results of each measurement's analyser, or 1 for a continuous one.
+CYCLES = np.array([1] * at.CONTINUOUS + [360] * 14 + [900] * 5)
+
+
+def _level_limits(gauge: tuple[float, float], low_m3: float, high_m3: float) -> tuple[float, float]:
+    return 100 * (low_m3 * _FT3_PER_M3 - gauge[0]) / gauge[1], 100 * (high_m3 * _FT3_PER_M3 - gauge[0]) / gauge[1]
+
+
+#: Low and high, by the measurement's number and in its unit.
+SHUTDOWN_LIMITS = {
+    7: (-math.inf, 3000.0),
+    8: _level_limits(_REACTOR_GAUGE, 2, 24),
+    9: (-math.inf, 175.0),
+    12: _level_limits(_SEPARATOR_GAUGE, 1, 12),
+    15: _level_limits(_STRIPPER_GAUGE, 1, 8),
+}
+_GUARDED = np.array(list(SHUTDOWN_LIMITS))
+_LIMITS = np.array(list(SHUTDOWN_LIMITS.values()))
+
+
+@kernel
+def _kscmh(stream: Record) -> float:
+    return float(stream.flow * 0.359 / _FT3_PER_M3)
+
+
+@kernel
+def _kpa_gauge(vessel: Record) -> float:
+    return float((vessel.pressure - ATMOSPHERE) * 101.325 / ATMOSPHERE)
+
+
+@kernel
+def _level(vessel: Record, gauge: tuple[float, float]) -> float:
+    return float(100 * (vessel.liquid_volume - gauge[0]) / gauge[1])
+
+
+@kernel
+def measure(plant: Record, state: Vector, values: Vector) -> None:
+    """xmeas1 to xmeas41 of a solved flowsheet, without noise or dead time."""
+    values[0] = _kscmh(plant.a_feed)
+    values[1] = _KG_PER_LB * plant.d_feed.flow * molar_mass(plant.d_feed.fractions)
+    values[2] = _KG_PER_LB * plant.e_feed.flow * molar_mass(plant.e_feed.fractions)
+    values[3] = _kscmh(plant.ac_feed)
+    values[4] = _kscmh(plant.recycle)
+    values[5] = _kscmh(plant.reactor_feed)
+    values[6] = _kpa_gauge(plant.reactor)
+    values[7] = _level(plant.reactor, _REACTOR_GAUGE)
+    values[8] = plant.reactor.temperature
+    values[9] = _kscmh(plant.purge)
+    values[10] = plant.separator.temperature
+    values[11] = _level(plant.separator, _SEPARATOR_GAUGE)
+    values[12] = _kpa_gauge(plant.separator)
+    values[13] = plant.underflow.flow * plant.separator.molar_volume / _FT3_PER_M3
+    values[14] = _level(plant.stripper, _STRIPPER_GAUGE)
+    values[15] = _kpa_gauge(plant.mixer)
+    values[16] = plant.product.flow * plant.stripper.molar_volume / _FT3_PER_M3
+    values[17] = plant.stripper.temperature
+    values[18] = 1040 * _KG_PER_LB * plant.steam_duty
+    values[19] = 293.07 * plant.compressor_power
+    values[20] = state[at.REACTOR_COOLANT]
+    values[21] = state[at.CONDENSER_COOLANT]
+    for i in range(G):
+        values[22 + i] = 100 * plant.reactor_feed.fractions[i]
+    for i in range(SPECIES):
+        values[28 + i] = 100 * plant.purge.fractions[i]
+    for i in range(D, SPECIES):
+        values[36 + i - D] = 100 * plant.product.fractions[i]
+
+
+@kernel
+def tripped_by(values: Vector) -> int:
+    """The number of the first measurement beyond a shutdown limit, or 0. A value that is no number trips too."""
+    for row in range(len(_GUARDED)):
+        if not _LIMITS[row, 0] <= values[_GUARDED[row] - 1] <= _LIMITS[row, 1]:
+            return int(_GUARDED[row])
+    return 0

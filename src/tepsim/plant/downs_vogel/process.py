@@ -1,0 +1,106 @@
+"""The plant as a `Process`."""
+
+from collections.abc import Mapping, Set
+from fractions import Fraction
+
+import numpy as np
+
+from tepsim.arrays import Vector
+from tepsim.plant.downs_vogel import pi_layer, stepping, tags, valves
+from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, Drifts, switches
+from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
+from tepsim.plant.downs_vogel.layout import CONTINUOUS, VALVES, blank
+from tepsim.plant.downs_vogel.smooth import smooth_model
+from tepsim.plant.process import Process, ProcessRun, SmoothModel, Trip
+
+
+class DownsVogel(Process):
+    usual_inputs = VALVES
+    resolution = Fraction(1, 3600)
+
+    def __init__(self, base_layer: bool = True) -> None:
+        self.base_layer = base_layer
+        self.signals = tags.signals(base_layer)
+        self.sensor_noise = np.concatenate([tags.SENSOR_NOISE, np.zeros(VALVES)])
+
+    @property
+    def disturbances(self) -> Mapping[str, str]:
+        return DESCRIPTIONS
+
+    @property
+    def setpoints(self) -> Mapping[str, str]:
+        return tags.SETPOINTS if self.base_layer else {}
+
+    def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
+        return DownsVogelRun(state, self.base_layer, noise_scale, random)
+
+    def smooth(self, sample_time: Fraction) -> SmoothModel:
+        return smooth_model(_seconds(sample_time), self.base_layer)
+
+
+def _seconds(hours: Fraction) -> int:
+    seconds, rest = divmod(hours.numerator * 3600, hours.denominator)
+    if rest:
+        raise ValueError(f"{hours} h is not a whole number of seconds")
+    return seconds
+
+
+class DownsVogelRun(ProcessRun):
+    def __init__(self, state: Vector, base_layer: bool, noise_scale: float, random: np.random.Generator) -> None:
+        self._run = run = blank(stepping.RUN)
+        run["state"] = state
+        run["noise_size"] = noise_scale * tags.SENSOR_NOISE
+        run["has_layer"] = base_layer
+        run["layer"] = pi_layer.start_layer(base_layer)
+        run["sent"] = run["layer"]["demands"][:VALVES]
+        stepping.evaluate(run)
+        run["readings"] = run["in_analysis"] = run["values"]
+        self._random = random
+        self._drifts = Drifts(run["curves"])
+        self._active: Set[str] = frozenset()
+        self._trims = np.zeros(VALVES + pi_layer.COUNT)
+
+    @property
+    def state(self) -> Vector:
+        return np.asarray(self._run["state"])
+
+    @property
+    def readings(self) -> Vector:
+        return np.concatenate([self._run["readings"], self._run["sent"]])
+
+    def switch_on(self, disturbances: Set[str]) -> None:
+        if disturbances == self._active:
+            return
+        run, self._active = self._run, frozenset(disturbances)
+        run["idv"] = switches(self._active)
+        run["sticking"] = [valve.sticks_under in self._active for valve in valves.TABLE]
+        self._show_change()
+
+    def jolt(self, noise: Vector) -> None:
+        super().jolt(noise)
+        self._show_change()
+
+    def _show_change(self) -> None:
+        """A sudden change shows at once, with the sensor noise already drawn."""
+        run = self._run
+        noise = (run["readings"] - run["values"])[:CONTINUOUS]
+        stepping.evaluate(run)
+        run["readings"][:CONTINUOUS] = run["values"][:CONTINUOUS] + noise
+
+    def advance(self, trims: Vector, duration: Fraction) -> Trip | None:
+        run, now = self._run, int(self._run["second"])
+        end = now + _seconds(duration)
+        self._trims[: len(trims)] = trims
+        while now < end and not run["tripped_by"]:
+            # The compiled loop runs from one knot of the drifts to the next, and is handed its noise.
+            self._drifts.renew(now + 1, self._active, self._random)
+            stop = min(end, self._drifts.next_renewal - 1)
+            noise = self._random.standard_normal(stepping.draws_between(now, stop))
+            stepping.step_until(run, stop, self._trims, noise)
+            now = stop
+        return self._trip() if run["tripped_by"] else None
+
+    def _trip(self) -> Trip:
+        number = int(self._run["tripped_by"])
+        value, (low, high) = float(self._run["values"][number - 1]), SHUTDOWN_LIMITS[number]
+        return Trip(int(self._run["second"]) / 3600, f"xmeas{number}", value, low if value < low else high)

@@ -1,0 +1,124 @@
+"""Physical properties of the eight species and their mixtures. A to C are permanent gases; D to H condense."""
+
+import math
+
+import numpy as np
+
+from tepsim.arrays import Matrix, Vector
+from tepsim.plant.downs_vogel.layout import SPECIES, D, kernel
+
+KELVIN = 273.15
+GAS_CONSTANT = 998.9  # mmHg ft³ / (lbmol K)
+MOLAR_MASS = np.array([2.0, 25.4, 28.0, 32.0, 46.0, 48.0, 62.0, 76.0])
+
+# For D to H: ln(p / mmHg) = a + b / (T + c).
+_ANTOINE = np.array(
+    [
+        [15.92, -1444, 259.0],
+        [16.35, -2114, 265.5],
+        [16.35, -2114, 265.5],
+        [16.43, -2748, 232.9],
+        [17.21, -3318, 249.6],
+    ]
+)
+# The next three are quadratics in T, constant first, with a row for each species. Density is in lb/ft³.
+_LIQUID_DENSITY = np.array(
+    [
+        *[[1.0, 0, 0]] * 3,
+        [23.3, -0.0700, -0.000200],
+        [33.9, -0.0957, -0.000152],
+        [32.8, -0.0995, -0.000233],
+        [49.9, -0.0191, -0.000425],
+        [50.5, -0.0541, -0.000150],
+    ]
+)
+# Btu / (lb °F)
+_LIQUID_HEAT_CAPACITY = np.array(
+    [
+        *[[1.0, 0, 0]] * 3,
+        [0.960, 8.70e-3, 4.81e-5],
+        [0.573, 2.41e-3, 1.82e-5],
+        [0.652, 2.18e-3, 1.94e-5],
+        [0.515, 5.65e-4, 3.82e-6],
+        [0.471, 8.70e-4, 2.62e-6],
+    ]
+)
+_GAS_HEAT_CAPACITY = np.array(
+    [
+        [3.411, 7.18e-4, 6.0e-7],
+        [0.3799, 1.08e-3, -3.98e-7],
+        [0.2491, 1.36e-5, -3.93e-8],
+        [0.3567, 8.51e-4, -3.12e-7],
+        [0.3463, 8.96e-4, -3.27e-7],
+        [0.3930, 1.02e-3, -3.12e-7],
+        [0.170, 0, 0],
+        [0.150, 0, 0],
+    ]
+)
+_LATENT_HEAT = np.array([1, 1, 1, 86.7, 160, 160, 225, 209])  # Btu/lb at 0 °C
+
+
+def _molar_enthalpy(at_zero: Vector, heat_capacity: Matrix) -> Matrix:
+    per_pound = np.column_stack([at_zero, 1.8 * heat_capacity / [1, 2, 3]])
+    return np.asarray(1e-6 * MOLAR_MASS[:, None] * per_pound)
+
+
+# Cubics in T, in MBtu/lbmol above the liquid at 0 °C. A gas's internal energy is its enthalpy less RT.
+LIQUID_ENTHALPY = _molar_enthalpy(np.zeros(SPECIES), _LIQUID_HEAT_CAPACITY)
+GAS_ENTHALPY = _molar_enthalpy(_LATENT_HEAT, _GAS_HEAT_CAPACITY)
+GAS_INTERNAL_ENERGY = GAS_ENTHALPY - 3.57696e-6 * np.array([KELVIN, 1, 0, 0])
+
+
+@kernel
+def vapour_pressure(species: int, temperature: float) -> float:
+    row = species - D
+    return math.exp(_ANTOINE[row, 0] + _ANTOINE[row, 1] / (temperature + _ANTOINE[row, 2]))
+
+
+@kernel
+def molar_mass(fractions: Vector) -> float:
+    mass = 0.0
+    for i in range(SPECIES):
+        mass += fractions[i] * MOLAR_MASS[i]
+    return mass
+
+
+@kernel
+def molar_volume(fractions: Vector, temperature: float) -> float:
+    """Of a liquid, in ft³/lbmol."""
+    volume = 0.0
+    for i in range(SPECIES):
+        density = _LIQUID_DENSITY[i, 0] + temperature * (_LIQUID_DENSITY[i, 1] + temperature * _LIQUID_DENSITY[i, 2])
+        volume += fractions[i] * MOLAR_MASS[i] / density
+    return volume
+
+
+@kernel
+def _mixture(cubics: Matrix, fractions: Vector) -> tuple[float, float, float, float]:
+    c0 = c1 = c2 = c3 = 0.0
+    for i in range(SPECIES):
+        c0 += fractions[i] * cubics[i, 0]
+        c1 += fractions[i] * cubics[i, 1]
+        c2 += fractions[i] * cubics[i, 2]
+        c3 += fractions[i] * cubics[i, 3]
+    return c0, c1, c2, c3
+
+
+@kernel
+def molar_energy(cubics: Matrix, fractions: Vector, temperature: float) -> float:
+    c0, c1, c2, c3 = _mixture(cubics, fractions)
+    return c0 + temperature * (c1 + temperature * (c2 + temperature * c3))
+
+
+@kernel
+def temperature_at(cubics: Matrix, fractions: Vector, energy: float, guess: float) -> float:
+    """The inverse of `molar_energy`, by Newton's method."""
+    c0, c1, c2, c3 = _mixture(cubics, fractions)
+    t = guess
+    for _ in range(100):
+        step = (c0 + t * (c1 + t * (c2 + t * c3)) - energy) / (c1 + t * (2 * c2 + 3 * t * c3))
+        t -= step
+        # The error left is about step² / 300 °C.
+        if abs(step) < 1e-5:
+            break
+    return t

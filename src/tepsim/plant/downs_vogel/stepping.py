@@ -1,0 +1,106 @@
+"""The compiled loop: explicit Euler at 1 s, with the valves, the instruments and the PI layer."""
+
+import numpy as np
+
+from tepsim.arrays import Vector
+from tepsim.plant.downs_vogel import pi_layer
+from tepsim.plant.downs_vogel.balances import solve
+from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, DRIFTS, fill_conditions
+from tepsim.plant.downs_vogel.instruments import CYCLES, measure, tripped_by
+from tepsim.plant.downs_vogel.layout import (
+    CONDITIONS,
+    CONTINUOUS,
+    FLOWSHEET,
+    MEASUREMENTS,
+    POSITIONS,
+    STATES,
+    VALVES,
+    Record,
+    kernel,
+)
+from tepsim.plant.downs_vogel.valves import STICTION, travel_rate, within_travel
+
+STEP = 1 / 3600  # h
+_ANALYSER_TICK = int(np.gcd.reduce(CYCLES[CONTINUOUS:]))
+_CHANNELS = {int(cycle): int(np.sum(cycle == CYCLES)) for cycle in np.unique(CYCLES)}
+
+#: All that a run remembers. Between calls, `flowsheet`, `rates`, `values` and `readings` belong to `second`.
+RUN = np.dtype(
+    [
+        ("second", np.int64),
+        ("tripped_by", np.int64),
+        ("state", float, (STATES,)),
+        ("rates", float, (STATES,)),
+        ("flowsheet", FLOWSHEET),
+        ("conditions", CONDITIONS),
+        ("curves", float, (len(DRIFTS), 5)),
+        ("values", float, (MEASUREMENTS,)),  # true
+        ("in_analysis", float, (MEASUREMENTS,)),
+        ("noise_size", float, (MEASUREMENTS,)),
+        ("readings", float, (MEASUREMENTS,)),
+        ("sent", float, (VALVES,)),
+        ("accepted", float, (VALVES,)),
+        ("layer", pi_layer.LAYER),
+        ("has_layer", bool),
+        ("sticking", np.uint8, (VALVES,)),
+        ("idv", np.uint8, (len(DESCRIPTIONS) + 1,)),
+    ],
+    align=True,
+)
+
+
+def draws_between(start: int, end: int) -> int:
+    """How many readings are taken after second `start`, up to and including `end`."""
+    return sum(channels * (end // cycle - start // cycle) for cycle, channels in _CHANNELS.items())
+
+
+@kernel
+def evaluate(run: Record) -> None:
+    fill_conditions(run.conditions, run.idv, run.curves, run.second)
+    solve(run.flowsheet, run.state, run.conditions, run.rates)
+    measure(run.flowsheet, run.state, run.values)
+    run.tripped_by = tripped_by(run.values)
+
+
+@kernel
+def _command_valves(run: Record, trims: Vector) -> None:
+    demands = run.layer.demands
+    for valve in range(VALVES):
+        command = demands[valve] + trims[valve]
+        run.sent[valve] = within_travel(command)
+        if not run.sticking[valve] or run.second == 0 or abs(command - run.accepted[valve]) > STICTION:
+            run.accepted[valve] = run.sent[valve]
+        run.rates[POSITIONS + valve] = travel_rate(valve, run.accepted[valve], run.state[POSITIONS + valve])
+        # The layer limits its own demand, and knows nothing of the trim.
+        demands[valve] = within_travel(demands[valve])
+
+
+@kernel
+def _read(run: Record, noise: Vector) -> int:
+    """Returns how much of `noise` it used."""
+    for i in range(CONTINUOUS):
+        run.readings[i] = run.values[i] + (0.0 if run.tripped_by else run.noise_size[i] * noise[i])
+    used = CONTINUOUS
+    if run.second % _ANALYSER_TICK == 0:
+        for i in range(CONTINUOUS, MEASUREMENTS):
+            if run.second % CYCLES[i] == 0:
+                run.readings[i] = run.in_analysis[i] + run.noise_size[i] * noise[used]
+                run.in_analysis[i] = run.values[i]
+                used += 1
+    return used
+
+
+@kernel
+def step_until(run: Record, end: int, trims: Vector, noise: Vector) -> None:
+    """Stops early at a trip. `noise` has a standard normal number for each reading, in the order taken."""
+    used = 0
+    while run.second < end and not run.tripped_by:
+        _command_valves(run, trims)
+        # In the published timing a loop reads 2 s before its period ends, and the valve hears 1 s later.
+        if run.has_layer and (run.second + 2) % pi_layer.SCAN == 0:
+            pi_layer.scan(run.layer, run.readings, trims, run.second + 2)
+        for i in range(STATES):
+            run.state[i] += STEP * run.rates[i]
+        run.second += 1
+        evaluate(run)
+        used += _read(run, noise[used:])

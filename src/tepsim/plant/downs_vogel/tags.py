@@ -1,0 +1,118 @@
+"""Tags, descriptions and units, and the base case."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tepsim.plant.downs_vogel import valves
+from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
+from tepsim.plant.downs_vogel.pi_layer import LOOPS
+from tepsim.plant.signals import Signal, Signals
+
+
+class Measurement(NamedTuple):
+    description: str
+    unit: str
+    base: float
+    noise: float  # one standard deviation
+
+
+_MEASUREMENTS = (
+    Measurement("A feed flow", "kscmh", 0.25052138, 0.0012),
+    Measurement("D feed flow", "kg/h", 3664.0389, 18),
+    Measurement("E feed flow", "kg/h", 4509.2684, 22),
+    Measurement("A/C feed flow", "kscmh", 9.3477423, 0.05),
+    Measurement("Recycle flow", "kscmh", 26.90244, 0.2),
+    Measurement("Reactor feed flow", "kscmh", 42.338849, 0.21),
+    Measurement("Reactor pressure", "kPa g", 2705, 0.3),
+    Measurement("Reactor level", "%", 75, 0.5),
+    Measurement("Reactor temperature", "°C", 120.4, 0.01),
+    Measurement("Purge flow", "kscmh", 0.33711705, 0.0017),
+    Measurement("Separator temperature", "°C", 80.109402, 0.01),
+    Measurement("Separator level", "%", 50, 1),
+    Measurement("Separator pressure", "kPa g", 2633.7279, 0.3),
+    Measurement("Separator underflow", "m³/h", 25.160173, 0.125),
+    Measurement("Stripper level", "%", 50, 1),
+    Measurement("Stripper pressure", "kPa g", 3102.2131, 0.3),
+    Measurement("Product flow", "m³/h", 22.94873, 0.115),
+    Measurement("Stripper temperature", "°C", 65.731029, 0.01),
+    Measurement("Stripper steam flow", "kg/h", 230.30782, 1.15),
+    Measurement("Compressor power", "kW", 341.43365, 0.2),
+    Measurement("Reactor cooling water outlet temperature", "°C", 94.599275, 0.01),
+    Measurement("Condenser cooling water outlet temperature", "°C", 77.296984, 0.01),
+    Measurement("A in the reactor feed", "mol %", 32.187613, 0.25),
+    Measurement("B in the reactor feed", "mol %", 8.8932726, 0.1),
+    Measurement("C in the reactor feed", "mol %", 26.383289, 0.25),
+    Measurement("D in the reactor feed", "mol %", 6.8820118, 0.1),
+    Measurement("E in the reactor feed", "mol %", 18.776306, 0.25),
+    Measurement("F in the reactor feed", "mol %", 1.6567274, 0.025),
+    Measurement("A in the purge", "mol %", 32.957537, 0.25),
+    Measurement("B in the purge", "mol %", 13.822946, 0.1),
+    Measurement("C in the purge", "mol %", 23.978144, 0.25),
+    Measurement("D in the purge", "mol %", 1.2565425, 0.1),
+    Measurement("E in the purge", "mol %", 18.57927, 0.25),
+    Measurement("F in the purge", "mol %", 2.2633414, 0.025),
+    Measurement("G in the purge", "mol %", 4.843641, 0.05),
+    Measurement("H in the purge", "mol %", 2.2985781, 0.05),
+    Measurement("D in the product", "mol %", 0.017865525, 0.01),
+    Measurement("E in the product", "mol %", 0.83570226, 0.01),
+    Measurement("F in the product", "mol %", 0.098576914, 0.01),
+    Measurement("G in the product", "mol %", 53.723979, 0.5),
+    Measurement("H in the product", "mol %", 43.828022, 0.5),
+)
+SENSOR_NOISE = np.array([measurement.noise for measurement in _MEASUREMENTS])
+SETPOINTS = {f"xmeas{number}": f"xmeas{number}_setpoint" for number in sorted(loop.xmeas for loop in LOOPS)}
+
+_VESSELS = {"reactor": "reactor", "separator": "separator", "stripper": "stripper", "mixer": "mixing zone"}
+# A column for each vessel.
+_BASE_CONTENTS = np.array(
+    [
+        [10.40491389, 63.75581199, 0.4306056376, 107.7562698],  # A
+        [4.363996017, 26.74026066, 0.0079906200783, 29.77250546],  # B
+        [7.570059737, 46.38532432, 0.9056036089, 88.32481135],  # C
+        [0.4230042431, 0.2464521543, 0.016054258216, 23.03929507],  # D
+        [24.15513437, 15.20484404, 0.7509759687, 62.85848794],  # E
+        [2.942597645, 1.852266172, 0.088582855955, 5.546318688],  # F
+        [154.3770655, 52.44639459, 48.27726193, 11.92244772],  # G
+        [159.186596, 41.20394008, 39.38459028, 5.555448243],  # H
+        [2.808522723, 0.569931776, 0.3755297257, 0.9218489762],  # energy
+    ]
+)
+BASE_STATE = np.concatenate([_BASE_CONTENTS.T.ravel(), [94.59927549, 77.29698353], valves.BASE_POSITIONS])
+
+
+def _states() -> tuple[Signal, ...]:
+    names = []
+    for tag, vessel in _VESSELS.items():
+        names += [(f"{tag}_{species.lower()}", f"{species} held in the {vessel}", "lbmol") for species in "ABCDEFGH"]
+        names += [(f"{tag}_energy", f"Energy in the {vessel}", "MBtu")]
+    names += [
+        (f"{unit}_water", f"Temperature of the {unit}'s cooling water", "°C") for unit in ("reactor", "condenser")
+    ]
+    names += [(f"xmv{k}_position", f"{valve.description}, actual", "%") for k, valve in enumerate(valves.TABLE, 1)]
+    return tuple(Signal(*name, base) for name, base in zip(names, BASE_STATE.tolist(), strict=True))
+
+
+def _measured(number: int) -> Signal:
+    description, unit, base, _ = _MEASUREMENTS[number - 1]
+    low, high = (
+        limit if math.isfinite(limit) else None for limit in SHUTDOWN_LIMITS.get(number, (-math.inf, math.inf))
+    )
+    return Signal(f"xmeas{number}", description, unit, base, trip_low=low, trip_high=high)
+
+
+def signals(base_layer: bool) -> Signals:
+    outputs = [_measured(number) for number in range(1, len(_MEASUREMENTS) + 1)]
+    inputs = []
+    for number, valve in enumerate(valves.TABLE, 1):
+        command = Signal(f"xmv{number}_command", f"{valve.description}, as commanded", "%", valve.base)
+        outputs.append(command)
+        inputs.append(Signal(f"xmv{number}", valve.description, "%", valve.base, total=command.tag))
+    if base_layer:
+        for loop in LOOPS:
+            held = outputs[loop.xmeas - 1]
+            inputs.append(
+                Signal(SETPOINTS[held.tag], f"{held.description}, set point", held.unit, float(loop.setpoint))
+            )
+    return Signals(_states(), tuple(inputs), tuple(outputs))

@@ -1,0 +1,88 @@
+"""What a nonlinear process model provides. Here, unlike elsewhere, states and readings are not deviations."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Set
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from tepsim.arrays import Vector
+from tepsim.plant.signals import Signals
+
+
+class Trip(NamedTuple):
+    """At `time`, in the plant's unit, the true value of `tag` was beyond a shutdown limit."""
+
+    time: float
+    tag: str
+    value: float
+    limit: float
+
+
+class ProcessRun(ABC):
+    """One copy of the process, with its PI layer, analysers and sensors."""
+
+    @property
+    @abstractmethod
+    def state(self) -> Vector:
+        """The live array."""
+
+    @property
+    @abstractmethod
+    def readings(self) -> Vector:
+        """Every output now, with its sensor noise. Reading changes nothing."""
+
+    def jolt(self, noise: Vector) -> None:
+        """Add process noise to the state."""
+        self.state[:] += noise
+
+    def switch_on(self, disturbances: Set[str]) -> None:
+        """From now on, exactly these named disturbances are on."""
+        return
+
+    @abstractmethod
+    def advance(self, trims: Vector, duration: Fraction) -> Trip | None:
+        """Hold `trims`, one for each input of the process, for `duration` or until it trips."""
+
+
+class SmoothModel(NamedTuple):
+    """One sample of the process as a smooth, time-invariant map, to be linearised at `rest`.
+
+    The state z starts with the process's own, and goes on with the memory of its PI layer and analysers.
+    """
+
+    rest: Vector
+    advance: Callable[[Vector, Vector], Vector]
+    readings: Callable[[Vector], Vector]
+
+
+class Process(ABC):
+    """`signals.inputs` has everything that can be trimmed: the first `usual_inputs` are valves, then set points.
+
+    A trim is added to what the PI layer asks for, or without that layer to the operating point.
+    """
+
+    signals: Signals
+    usual_inputs: int
+    #: The step of its integrator, which must divide every duration. None if any duration will do.
+    resolution: Fraction | None
+    #: One standard deviation of each output's sensor noise.
+    sensor_noise: Vector
+
+    @property
+    def disturbances(self) -> Mapping[str, str]:
+        """A description of each, by name."""
+        return {}
+
+    @property
+    def setpoints(self) -> Mapping[str, str]:
+        """For each output that the PI layer holds, the tag of the input that trims its set point."""
+        return {}
+
+    @abstractmethod
+    def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
+        """At time 0. `noise_scale` multiplies the sensor noise. What is drawn never depends on the trims."""
+
+    @abstractmethod
+    def smooth(self, sample_time: Fraction) -> SmoothModel: ...
