@@ -5,7 +5,7 @@ from tep_studio import ClosedLoopSimulation, TennesseeEastmanProcess
 
 import tepsim
 
-HOURS = 48
+HOURS = 168
 scenario = tepsim.load({"plant": "downs-vogel", "duration": HOURS, "controllers": {"pi": {"gain": 0}}})
 
 
@@ -22,7 +22,7 @@ def peer(solver):
 
 
 times = best_times(
-    {"tep-studio, RK4": lambda: peer("RK4"), "tep-studio, Euler": lambda: peer("Euler"), "tepsim": ours}, rounds=3
+    {"tep-studio, RK4": lambda: peer("RK4"), "tep-studio, Euler": lambda: peer("Euler"), "tepsim": ours}, rounds=5
 )
 for name, seconds in times.items():
     print(

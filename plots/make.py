@@ -9,6 +9,7 @@ HERE = Path(__file__).parent
 RUNS = {
     "bad-update": ["comparison", "trends", "switching-switched"],
     "reactor-trim": ["comparison"],
+    "downs-vogel-trim": ["comparison"],
     "unstable-primary": ["comparison"],
     "optimal-primary": ["comparison"],
 }

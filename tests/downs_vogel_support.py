@@ -7,6 +7,7 @@ import numpy as np
 from support import REFERENCE, read_csv
 
 from tepsim.plant.downs_vogel import DownsVogel
+from tepsim.plant.downs_vogel.process import DownsVogelRun
 from tepsim.plant.signals import operating_points, tags_of
 
 XMEAS = [f"xmeas{k}" for k in range(1, 42)]
@@ -33,17 +34,29 @@ class Driver:
         self.process = DownsVogel(base_layer)
         signals = self.process.signals
         state = operating_points(signals.states) if state is None else state
-        self.run = self.process.start(state, noise, random or np.random.default_rng(1))
+        if random:
+            self.run = DownsVogelRun(state, base_layer, noise, random)
+        else:
+            self.run = self.process.start(state, noise, np.random.default_rng(1))
         self.run.switch_on(set(on))
         self.trims = np.zeros(len(signals.inputs))
         self.trim(**trims)
-        self.second, self.trip = 0, None
+        self.second, self.trip, self.historical = 0, None, isinstance(random, HistoricalGenerator)
 
     def trim(self, **trims):
         for tag, value in trims.items():
             self.trims[tags_of(self.process.signals.inputs).index(tag)] = value
 
     def until(self, second):
+        # One generator serves the drifts and the sensors there, so each knot must be drawn at its own time.
+        while self.historical and not self.trip and self.second < second:
+            self.run._drifts.renew(self.second + 1, self.run._active, self.run._random)
+            if (stop := self.run._drifts.next_knot - 1) >= second:
+                break
+            self._advance(stop)
+        return self.run.readings if self.trip else self._advance(second)
+
+    def _advance(self, second):
         self.trip = self.run.advance(self.trims, Fraction(second - self.second, 3600))
         self.second = second
         return self.run.readings

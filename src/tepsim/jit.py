@@ -10,6 +10,9 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: How many numbers vector code takes at once: several registers, so that the additions of one sum do not wait.
+LANES = 64
+
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """numba caches beside the source, or else in the user's home. Failing both, use a private temporary folder."""

@@ -13,7 +13,8 @@ import scipy.stats
 from support import ROOT, gain, random_loop, reference, scenario, switch
 
 import tepsim
-from tepsim.montecarlo import kernel, normal, unrolled
+from tepsim import normal
+from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import kernel_loop
 from tepsim.montecarlo.lanes import LANES
 from tepsim.montecarlo.moments import Moments

@@ -114,10 +114,15 @@ def test_seeded_run_of_each_disturbance(idv):
 
 
 def test_sticking_reactor_cooling_valve_oscillates_as_in_the_original():
-    # The oscillation magnifies rounding errors, so only its size can be compared.
-    driver = seeded(14)
-    driver.until(2160)
-    spread = driver.record(21600, every=3).std(axis=0)
+    # The oscillation magnifies rounding errors, so only its size can be compared. That of the valve varies by 0.14
+    # with the rounding, so take the mean of runs that differ in the ninth digit.
+    spreads = []
+    for nudge in range(12):
+        driver = seeded(14)
+        driver.trim(xmv10=1e-9 * nudge)
+        driver.until(2160)
+        spreads.append(driver.record(21600, every=3).std(axis=0))
+    spread = np.mean(spreads, axis=0)
     assert spread[8] == pytest.approx(0.25, abs=0.01)
     assert spread[41 + 9] == pytest.approx(7.4, abs=0.2)
 

@@ -20,9 +20,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from tepsim.arrays import Matrix
+from tepsim.jit import LANES
 
-# Several registers wide, so that the additions of one sum do not wait for each other.
-LANES = 64
 # Two AVX-512 registers: with one, each step waits for the last, and with four the state does not fit.
 STRIP = 16
 _FUSE = ("contract",)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tepsim import normal
 from tepsim.arrays import Matrix, Vector
-from tepsim.montecarlo import kernel, normal, unrolled
+from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import KernelLoop
 from tepsim.montecarlo.lanes import LANES, aligned_zeros
 from tepsim.montecarlo.moments import Moments

@@ -116,7 +116,7 @@ class _NonlinearRun(PlantRun):
             if trip := self._run.advance(trims, duration):
                 self.trip = trip
                 return
-        if noise.any():
+        if np.count_nonzero(noise):
             self._run.jolt(noise)
         self._steps += 1
         self._read()

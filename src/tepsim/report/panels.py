@@ -264,7 +264,7 @@ class Stack:
 def _reference_marks(signal: Signal) -> list[tuple[float, str, str]]:
     """The value, label and colour of the operating point and of each limit."""
     return [(signal.operating_point, f"op. {number(signal.operating_point, 5)}", FAINT_INK)] + [
-        (limit.value, f"{limit.kind} {number(limit.value, 7)}", _LIMIT_STYLES[limit.kind]["color"])
+        (limit.value, f"{limit.kind} {number(limit.value, 5)}", _LIMIT_STYLES[limit.kind]["color"])
         for limit in signal.limits
     ]
 

@@ -136,8 +136,9 @@ class Roster:
 
     def exact_cost(self, name: str, repeat: int = 0) -> float | None:
         """The long-run cost, where a closed form gives it."""
-        closed, measurement = self.closed_loop(name, repeat=repeat), self.experiment.measurement
-        if not closed or not closed.stable or self.inexact(name) or not isinstance(self.experiment.noise, RandomNoise):
+        closed = None if self.inexact(name) else self.closed_loop(name, repeat=repeat)
+        measurement = self.experiment.measurement
+        if not closed or not closed.stable or not isinstance(self.experiment.noise, RandomNoise):
             return None
         loop = self.as_gain_loop(closed)
         sensed = (

@@ -20,7 +20,9 @@ def design_of(scenario: Scenario, name: str) -> Design:
     model = "model" if isinstance(scenario.plant, LinearPlant) else "linearisation"
     notes, unstable = [], False
     for part in dict.fromkeys(roster.within(name)):
-        if (inner := roster.closed_loop(part)) and inner.radius > 1 + (1e-5 if roster.inexact(part) else 1e-9):
+        if (inner := loop if part == name else roster.closed_loop(part)) and inner.radius > 1 + (
+            1e-5 if roster.inexact(part) else 1e-9
+        ):
             unguarded = part in roster.last_resorts(name)
             # What is unstable in a linearisation may only swing between limits on the real plant.
             unstable |= unguarded and not roster.inexact(part)

@@ -1,5 +1,6 @@
 """idv1 to idv20, and the chains of random curves behind those that wander or pulse. Time is in seconds."""
 
+import functools
 import math
 from collections.abc import Set
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tepsim.arrays import Flags, Matrix
+from tepsim.normal import BulkRandom
 from tepsim.plant.downs_vogel.layout import Record, kernel
 
 DESCRIPTIONS = {
@@ -64,6 +66,11 @@ def switches(active: Set[str]) -> Flags:
     return np.array([False, *(name in active for name in DESCRIPTIONS)])
 
 
+@functools.cache
+def _drifts_of(active: frozenset[str]) -> frozenset[int]:
+    return frozenset(index for index, drift in enumerate(DRIFTS) if drift.disturbance in active)
+
+
 class Drifts:
     """Knots keep coming, and draw the same numbers, while a disturbance is off. It acts from the next knot."""
 
@@ -72,17 +79,24 @@ class Drifts:
         self.curves = curves
         self._knots = [_FIRST_KNOT] * len(DRIFTS)
         self._arrivals = [(0.0, 0.0)] * len(DRIFTS)  # value and slope at the next knot
+        self._moving: set[int] = set()
 
     @property
-    def next_renewal(self) -> int:
+    def next_knot(self) -> int:
         return math.ceil(min(self._knots))
 
-    def renew(self, second: int, active: Set[str], random: np.random.Generator) -> None:
-        for index, knot in enumerate(self._knots):
-            if knot <= second:
-                self._extend(index, DRIFTS[index].disturbance in active, random)
+    def next_change(self, active: frozenset[str]) -> float:
+        """The next knot that alters a curve. Those of a drift that is off and at rest can be caught up with later."""
+        live = _drifts_of(active) | self._moving
+        return math.ceil(min(self._knots[index] for index in live)) if live else math.inf
 
-    def _extend(self, index: int, on: bool, random: np.random.Generator) -> None:
+    def renew(self, second: int, active: Set[str], random: BulkRandom) -> None:
+        while (due := self.next_knot) <= second:
+            for index, knot in enumerate(self._knots):
+                if knot <= due:
+                    self._extend(index, DRIFTS[index].disturbance in active, random)
+
+    def _extend(self, index: int, on: bool, random: BulkRandom) -> None:
         drift, (value, slope) = DRIFTS[index], self._arrivals[index]
         if drift.amplitude is not None:
             timing, aim = random.uniform(-1, 1, 2).tolist()
@@ -99,6 +113,7 @@ class Drifts:
         square = (3 * mean_slope - 2 * slope - final_slope) / length
         cube = (slope + final_slope - 2 * mean_slope) / length**2
         self.curves[index] = self._knots[index], value, slope, square, cube
+        (self._moving.add if value or slope or target else self._moving.discard)(index)
         self._knots[index] += length
         self._arrivals[index] = target, final_slope
 

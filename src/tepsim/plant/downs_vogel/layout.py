@@ -8,9 +8,10 @@ from tepsim.jit import compiled
 
 #: A numpy record. Compiled code reads its fields as attributes.
 Record: TypeAlias = Any
+Records: TypeAlias = Any
 
-# Nothing here allocates, and without reference counting the calls between small functions cost nothing.
-kernel = compiled(_nrt=False)
+# Nothing here allocates, so there are no references to count. Inlined, the small functions cost nothing.
+kernel = compiled(_nrt=False, forceinline=True, fastmath={"contract", "arcp", "reassoc", "nsz"})
 
 A, B, C, D, E, F, G, H = range(8)
 SPECIES = 8
@@ -36,8 +37,8 @@ def _record(numbers: str, **others: Any) -> np.dtype[np.void]:
 
 
 _FRACTIONS = (float, (SPECIES,))
-#: `liquid` and `gas` are mole fractions.
-VESSEL = _record("temperature pressure liquid_volume molar_volume", liquid=_FRACTIONS, gas=_FRACTIONS)
+#: `liquid` and `gas` are mole fractions, and `liquid_energy` is in MBtu/lbmol.
+VESSEL = _record("temperature pressure liquid_volume molar_volume liquid_energy", liquid=_FRACTIONS, gas=_FRACTIONS)
 #: `flow` is in lbmol/h and `enthalpy` in MBtu/h.
 STREAM = _record("flow enthalpy", fractions=_FRACTIONS)
 

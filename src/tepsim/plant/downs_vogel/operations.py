@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from tepsim.arrays import Vector
+from tepsim.elementary import exp, log
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.layout import SPECIES, A, B, C, D, E, F, G, H, Record, kernel
-from tepsim.plant.downs_vogel.properties import GAS_ENTHALPY, KELVIN, LIQUID_ENTHALPY, molar_energy, molar_mass
+from tepsim.plant.downs_vogel.properties import GAS_ENTHALPY, KELVIN, molar_energy, molar_mass
 from tepsim.plant.downs_vogel.vessels import REACTOR_VOLUME, normalise
 
 ATMOSPHERE = 760.0  # mmHg
@@ -36,7 +37,7 @@ def _draw_liquid(stream: Record, vessel: Record, flow: float) -> None:
     for i in range(SPECIES):
         stream.fractions[i] = vessel.liquid[i]
     stream.flow = flow
-    stream.enthalpy = flow * molar_energy(LIQUID_ENTHALPY, vessel.liquid, vessel.temperature)
+    stream.enthalpy = flow * vessel.liquid_energy
 
 
 @kernel
@@ -71,10 +72,12 @@ def reactions(plant: Record, conditions: Record) -> None:
     p_a, p_c = reactor.gas[A] * reactor.pressure, reactor.gas[C] * reactor.pressure
     p_d, p_e = reactor.gas[D] * reactor.pressure, reactor.gas[E] * reactor.pressure
 
-    main = gas_volume * p_a**1.1544 * p_c**0.3735 if p_a > 0 and p_c > 0 else 0.0
-    to_g = conditions.g_rate_factor * math.exp(31.5859536 - 40000 / rt) * main * p_d  # A + C + D → G
-    to_h = conditions.h_rate_factor * math.exp(3.00094014 - 20000 / rt) * main * p_e  # A + C + E → H
-    side = gas_volume * math.exp(53.4060443 - 60000 / rt) * p_a
+    # The activation energies are 20, 40 and 60 kcal/mol, so one exponential serves all three.
+    arrhenius = exp(-20000 / rt)
+    main = gas_volume * exp(1.1544 * log(p_a) + 0.3735 * log(p_c)) if p_a > 0 and p_c > 0 else 0.0
+    to_g = conditions.g_rate_factor * math.exp(31.5859536) * arrhenius**2 * main * p_d  # A + C + D → G
+    to_h = conditions.h_rate_factor * math.exp(3.00094014) * arrhenius * main * p_e  # A + C + E → H
+    side = gas_volume * math.exp(53.4060443) * arrhenius**3 * p_a
     e_to_f = side * p_e  # A + E → F
     d_to_f = 0.767488334 * side * p_d  # 1.5 D → F, which needs A but uses none
 

@@ -6,10 +6,11 @@ from fractions import Fraction
 import numpy as np
 
 from tepsim.arrays import Vector
+from tepsim.normal import BulkRandom
 from tepsim.plant.downs_vogel import pi_layer, stepping, tags, valves
 from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, Drifts, switches
 from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
-from tepsim.plant.downs_vogel.layout import CONTINUOUS, VALVES, blank
+from tepsim.plant.downs_vogel.layout import CONTINUOUS, VALVES
 from tepsim.plant.downs_vogel.smooth import smooth_model
 from tepsim.plant.process import Process, ProcessRun, SmoothModel, Trip
 
@@ -32,7 +33,7 @@ class DownsVogel(Process):
         return tags.SETPOINTS if self.base_layer else {}
 
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
-        return DownsVogelRun(state, self.base_layer, noise_scale, random)
+        return DownsVogelRun(state, self.base_layer, noise_scale, BulkRandom(random))
 
     def smooth(self, sample_time: Fraction) -> SmoothModel:
         return smooth_model(_seconds(sample_time), self.base_layer)
@@ -46,8 +47,9 @@ def _seconds(hours: Fraction) -> int:
 
 
 class DownsVogelRun(ProcessRun):
-    def __init__(self, state: Vector, base_layer: bool, noise_scale: float, random: np.random.Generator) -> None:
-        self._run = run = blank(stepping.RUN)
+    def __init__(self, state: Vector, base_layer: bool, noise_scale: float, random: BulkRandom) -> None:
+        self._runs = np.zeros(1, stepping.RUN)
+        self._run = run = self._runs[0]
         run["state"] = state
         run["noise_size"] = noise_scale * tags.SENSOR_NOISE
         run["has_layer"] = base_layer
@@ -57,7 +59,7 @@ class DownsVogelRun(ProcessRun):
         run["readings"] = run["in_analysis"] = run["values"]
         self._random = random
         self._drifts = Drifts(run["curves"])
-        self._active: Set[str] = frozenset()
+        self._active = frozenset[str]()
         self._trims = np.zeros(VALVES + pi_layer.COUNT)
 
     @property
@@ -71,6 +73,7 @@ class DownsVogelRun(ProcessRun):
     def switch_on(self, disturbances: Set[str]) -> None:
         if disturbances == self._active:
             return
+        self._drifts.renew(int(self._run["second"]), self._active, self._random)
         run, self._active = self._run, frozenset(disturbances)
         run["idv"] = switches(self._active)
         run["sticking"] = [valve.sticks_under in self._active for valve in valves.TABLE]
@@ -93,10 +96,11 @@ class DownsVogelRun(ProcessRun):
         self._trims[: len(trims)] = trims
         while now < end and not run["tripped_by"]:
             # The compiled loop runs from one knot of the drifts to the next, and is handed its noise.
-            self._drifts.renew(now + 1, self._active, self._random)
-            stop = min(end, self._drifts.next_renewal - 1)
+            if self._drifts.next_change(self._active) <= now + 1:
+                self._drifts.renew(now + 1, self._active, self._random)
+            stop = int(min(end, self._drifts.next_change(self._active) - 1))
             noise = self._random.standard_normal(stepping.draws_between(now, stop))
-            stepping.step_until(run, stop, self._trims, noise)
+            stepping.step_until(self._runs, stop, self._trims, noise)
             now = stop
         return self._trip() if run["tripped_by"] else None
 

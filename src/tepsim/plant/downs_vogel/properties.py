@@ -1,10 +1,9 @@
 """Physical properties of the eight species and their mixtures. A to C are permanent gases; D to H condense."""
 
-import math
-
 import numpy as np
 
 from tepsim.arrays import Matrix, Vector
+from tepsim.elementary import exp
 from tepsim.plant.downs_vogel.layout import SPECIES, D, kernel
 
 KELVIN = 273.15
@@ -72,7 +71,7 @@ GAS_INTERNAL_ENERGY = GAS_ENTHALPY - 3.57696e-6 * np.array([KELVIN, 1, 0, 0])
 @kernel
 def vapour_pressure(species: int, temperature: float) -> float:
     row = species - D
-    return math.exp(_ANTOINE[row, 0] + _ANTOINE[row, 1] / (temperature + _ANTOINE[row, 2]))
+    return exp(_ANTOINE[row, 0] + _ANTOINE[row, 1] / (temperature + _ANTOINE[row, 2]))
 
 
 @kernel
@@ -112,13 +111,14 @@ def molar_energy(cubics: Matrix, fractions: Vector, temperature: float) -> float
 
 @kernel
 def temperature_at(cubics: Matrix, fractions: Vector, energy: float, guess: float) -> float:
-    """The inverse of `molar_energy`, by Newton's method."""
+    """The inverse of `molar_energy`, by Chebyshev's method: Newton's, corrected for curvature."""
     c0, c1, c2, c3 = _mixture(cubics, fractions)
     t = guess
     for _ in range(100):
-        step = (c0 + t * (c1 + t * (c2 + t * c3)) - energy) / (c1 + t * (2 * c2 + 3 * t * c3))
-        t -= step
-        # The error left is about step² / 300 °C.
-        if abs(step) < 1e-5:
+        slope = c1 + t * (2 * c2 + 3 * t * c3)
+        step = (c0 + t * (c1 + t * (c2 + t * c3)) - energy) / slope
+        t -= step * (1 + step * (c2 + 3 * t * c3) / slope)
+        # The error left is about step³ / (200 °C)².
+        if abs(step) < 2e-3:
             break
     return t

@@ -16,6 +16,7 @@ from tepsim.plant.downs_vogel.layout import (
     STATES,
     VALVES,
     Record,
+    Records,
     kernel,
 )
 from tepsim.plant.downs_vogel.valves import STICTION, travel_rate, within_travel
@@ -91,9 +92,12 @@ def _read(run: Record, noise: Vector) -> int:
 
 
 @kernel
-def step_until(run: Record, end: int, trims: Vector, noise: Vector) -> None:
-    """Stops early at a trip. `noise` has a standard normal number for each reading, in the order taken."""
-    used = 0
+def step_until(runs: Records, end: int, trims: Vector, noise: Vector) -> None:
+    """Stops early at a trip. `noise` has a standard normal number for each reading, in the order taken.
+
+    `runs` has one entry: numba takes an array from Python at once, and a bare record only after 20 µs.
+    """
+    run, used = runs[0], 0
     while run.second < end and not run.tripped_by:
         _command_valves(run, trims)
         # In the published timing a loop reads 2 s before its period ends, and the valve hears 1 s later.

@@ -34,7 +34,8 @@ def settle_liquid(vessel: Record, contents: Vector, dissolves_gases: bool) -> No
     for i in range(SPECIES):
         vessel.liquid[i] = contents[i] if dissolves_gases or i >= D else 0.0
     moles = normalise(vessel.liquid)
-    vessel.temperature = temperature_at(LIQUID_ENTHALPY, vessel.liquid, contents[ENERGY] / moles, vessel.temperature)
+    vessel.liquid_energy = contents[ENERGY] / moles
+    vessel.temperature = temperature_at(LIQUID_ENTHALPY, vessel.liquid, vessel.liquid_energy, vessel.temperature)
     vessel.molar_volume = molar_volume(vessel.liquid, vessel.temperature)
     vessel.liquid_volume = moles * vessel.molar_volume
 

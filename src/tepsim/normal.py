@@ -9,22 +9,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tepsim.arrays import Vector
-from tepsim.jit import compiled
-from tepsim.montecarlo.lanes import LANES
+from tepsim.elementary import log, series
+from tepsim.jit import LANES, compiled
 
 Words = NDArray[np.uint64]
 
 # Coefficients of the powers of x², highest first.
-_ARTANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
-_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _FUSE = {"contract"}
+_BULK = 512 * LANES
 
 
 def seeded(random: np.random.Generator) -> Words:
     """The four words of a generator's state, for each lane."""
     return random.integers(2**64, size=4 * LANES, dtype=np.uint64)
+
+
+class BulkRandom:
+    """Two methods of numpy's generator. Normal draws are made ahead in bulk, which is several times faster."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self.uniform = random.uniform
+        self._state = seeded(random)
+        self._ahead: Vector = np.empty(0)
+
+    def standard_normal(self, count: int) -> Vector:
+        while len(self._ahead) < count:
+            left = len(self._ahead)
+            more = np.empty(left + _BULK)
+            more[:left] = self._ahead
+            fill_normal(self._state, more[left:])
+            self._ahead = more
+        draws, self._ahead = self._ahead[:count], self._ahead[count:]
+        return draws
 
 
 @compiled()
@@ -57,27 +75,9 @@ def next_words(state: Words, words: Words) -> None:
 def box_muller(words: Words, draws: Vector) -> None:
     """The first `LANES` words give radii. The next give angles on a half circle, and their last bit says which."""
     for lane in range(LANES):
-        draws[lane] = math.sqrt(-2 * _log((np.int64(words[lane] >> np.uint64(1)) | 1) * 2.0**-63))
+        draws[lane] = math.sqrt(-2 * log((np.int64(words[lane] >> np.uint64(1)) | 1) * 2.0**-63))
     for lane in range(LANES):
         word = np.int64(words[LANES + lane])
         radius, angle = -draws[lane] if word & 1 else draws[lane], word * (math.pi * 2.0**-64)
-        draws[lane] = radius * _series(_COSINE, angle * angle)
-        draws[LANES + lane] = radius * angle * _series(_SINE, angle * angle)
-
-
-@compiled(forceinline=True, fastmath=_FUSE)
-def _log(number: float) -> float:
-    """number = 2^exponent · m with m between √½ and √2, and log m = 2 artanh((m − 1) / (m + 1))."""
-    bits = np.float64(number).view(np.int64)
-    exponent = (bits - _ROOT_HALF) >> 52
-    m = np.int64(bits - (exponent << 52)).view(np.float64)
-    ratio = (m - 1) / (m + 1)
-    return float(exponent * math.log(2) + 2 * ratio * _series(_ARTANH, ratio * ratio))
-
-
-@compiled(forceinline=True, fastmath=_FUSE)
-def _series(coefficients: tuple[float, ...], square: float) -> float:
-    total = coefficients[0]
-    for index in range(1, len(coefficients)):
-        total = total * square + coefficients[index]
-    return total
+        draws[lane] = radius * series(_COSINE, angle * angle)
+        draws[LANES + lane] = radius * angle * series(_SINE, angle * angle)
