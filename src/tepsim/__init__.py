@@ -10,6 +10,7 @@ from tepsim.errors import InputError, TepsimError
 from tepsim.version import __version__
 
 if TYPE_CHECKING:
+    from tepsim.api.environments import make_env
     from tepsim.api.guarantees import Certificate, Tuning, certify, tune
     from tepsim.api.runs import Result, run
     from tepsim.api.saved import load_result
@@ -35,6 +36,7 @@ __all__ = [
     "certify",
     "load",
     "load_result",
+    "make_env",
     "run",
     "sweep",
     "tune",
@@ -52,6 +54,7 @@ _HOMES = {
     "certify": "api.guarantees",
     "load": "api.scenarios",
     "load_result": "api.saved",
+    "make_env": "api.environments",
     "run": "api.runs",
     "sweep": "api.sweeps",
     "tune": "api.guarantees",

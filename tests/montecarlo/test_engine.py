@@ -14,9 +14,9 @@ from support import ROOT, gain, random_loop, reference, scenario, switch
 
 import tepsim
 from tepsim import normal
+from tepsim.jit import LANES
 from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import kernel_loop
-from tepsim.montecarlo.lanes import LANES
 from tepsim.montecarlo.moments import Moments
 from tepsim.montecarlo.plain import Batch
 from tepsim.studies.sweep import compiled_loop

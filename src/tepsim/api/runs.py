@@ -16,7 +16,7 @@ from tepsim.scenario.build import Scenario, with_controllers
 from tepsim.studies.common import Progress
 from tepsim.studies.record import RunRecord
 from tepsim.studies.repeats import check_repeats, with_repeats
-from tepsim.studies.run import run_scenario
+from tepsim.studies.run import paced_seconds, run_scenario
 from tepsim.studies.run_files import summarise, write_run
 from tepsim.studies.verdict import Assessment, assess
 
@@ -103,6 +103,7 @@ def run(
     compare: Iterable[str] | None = None,
     repeats: int = 1,
     workers: int | None = None,
+    realtime: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Co-simulate each compared controller on its own copy of the plant, under the same noise.
@@ -112,14 +113,17 @@ def run(
     inside switches too. Each run gets its own reset copy of an object.
 
     With `repeats` above 1, each trajectory's `repeats` sums up that many noise realisations, computed in up to
-    `workers` processes. `progress` is called with a task's name, the work done and the total.
+    `workers` processes. `realtime` paces the first at that many seconds of the plant for each on the wall clock.
+    `progress` is called with a task's name, the work done and the total.
     """
     check_repeats(repeats)
     if not isinstance(scenario, Scenario):
         scenario = load(scenario, controllers=controllers, compare=compare)
     elif controllers or compare is not None:
         scenario = with_controllers(scenario, controllers or {}, compared(compare))
-    record = run_scenario(scenario, progress)
+    if realtime is not None:
+        paced_seconds(scenario, realtime)
+    record = run_scenario(scenario, progress, realtime)
     return Result(**vars(with_repeats(record, scenario, repeats, workers, progress) if repeats > 1 else record))
 
 

@@ -1,8 +1,9 @@
 """The commands. Each imports what it needs when it runs, so that --help stays instant."""
 
+import datetime
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,9 @@ from tepsim.cli import options
 from tepsim.cli.options import split
 from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
 from tepsim.version import __version__
+
+if TYPE_CHECKING:
+    from tepsim.scenario.build import Scenario
 
 app = typer.Typer(
     add_completion=False,
@@ -24,6 +28,16 @@ def _print_version(asked: bool) -> None:
     if asked:
         print(f"tepsim {__version__}")
         raise typer.Exit
+
+
+def _load(
+    scenario: str, settings: list[str] | None, compare: list[str] | None, controllers: list[str] | None, trust: bool
+) -> "Scenario":
+    from tepsim.api.scenarios import load
+    from tepsim.scenario.settings import read_controllers
+
+    added = read_controllers(controllers or ())
+    return load(scenario, set=settings or (), compare=split(compare), controllers=added, trust=trust)
 
 
 @app.callback()
@@ -42,8 +56,10 @@ def run(
     out: options.Out = None,
     settings: options.Set = None,
     compare: options.Compare = None,
+    controllers: options.Controller = None,
     repeats: Annotated[int, typer.Option(metavar="N", help="Also sum up N noise realisations, with intervals.")] = 1,
     workers: options.Workers = None,
+    realtime: options.Realtime = None,
     tags: options.Tags = None,
     start: options.Start = None,
     stop: options.Stop = None,
@@ -53,14 +69,17 @@ def run(
     trust: options.Trust = False,
 ) -> None:
     """Compare controllers on one plant under the same noise."""
-    from tepsim.api import runs, scenarios
+    from tepsim.api import runs
     from tepsim.report.terminal import progress_bar
+    from tepsim.studies.run import paced_seconds
 
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = scenarios.load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        loaded = _load(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "run")
         runs.check_drawing(loaded, split(formats) or (), split(tags), start, stop)
-        result = runs.run(loaded, repeats=repeats, workers=workers, progress=progress)
+        if realtime is not None and (seconds := paced_seconds(loaded, realtime)) > 10:
+            print(f"At this pace the runs take {datetime.timedelta(seconds=round(seconds))}.")
+        result = runs.run(loaded, repeats=repeats, workers=workers, realtime=realtime, progress=progress)
         result.save(
             folder,
             plots=not no_plots,
@@ -79,6 +98,7 @@ def sweep(
     out: options.Out = None,
     settings: options.Set = None,
     compare: options.Compare = None,
+    controllers: options.Controller = None,
     workers: options.Workers = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     formats: options.Formats = None,
@@ -90,12 +110,12 @@ def sweep(
 
     After an interrupt, the same command resumes.
     """
-    from tepsim.api import scenarios, sweeps
+    from tepsim.api import sweeps
     from tepsim.report.choices import check_formats
     from tepsim.report.terminal import progress_bar
 
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = scenarios.load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        loaded = _load(scenario, settings, compare, controllers, trust)
         folder, suffixes = result_folder(out, loaded.name, "sweep"), check_formats(split(formats) or ())
         with sweeps.resumable(folder) as checkpoint:
             result = sweeps.sweep(
@@ -111,15 +131,16 @@ def certify(
     out: options.Out = None,
     settings: options.Set = None,
     compare: options.Compare = None,
+    controllers: options.Controller = None,
     as_json: options.Json = False,
     no_plots: options.NoPlots = False,
     trust: options.Trust = False,
 ) -> None:
     """State what each switch guarantees, whatever its primary does."""
-    from tepsim.api import guarantees, scenarios
+    from tepsim.api import guarantees
 
     with chatter_to_stderr():
-        loaded = scenarios.load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        loaded = _load(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "certify")
         result = guarantees.certify(loaded, only_compared=compare is not None)
         result.save(folder, plots=not no_plots)
@@ -139,6 +160,7 @@ def tune(
     out: options.Out = None,
     settings: options.Set = None,
     compare: options.Compare = None,
+    controllers: options.Controller = None,
     workers: options.Workers = None,
     formats: options.Formats = None,
     as_json: options.Json = False,
@@ -146,13 +168,13 @@ def tune(
     trust: options.Trust = False,
 ) -> None:
     """Choose threshold and dwell from the plant's limits."""
-    from tepsim.api import guarantees, scenarios
+    from tepsim.api import guarantees
     from tepsim.report.choices import check_formats
     from tepsim.report.terminal import progress_bar
 
     accepted = [f"tune.{key}={value}" for key, value in (("risk", risk), ("loss", loss)) if value is not None]
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = scenarios.load(scenario, set=[*(settings or ()), *accepted], compare=split(compare), trust=trust)
+        loaded = _load(scenario, [*(settings or ()), *accepted], compare, controllers, trust)
         folder, suffixes = result_folder(out, loaded.name, "tune"), check_formats(split(formats) or ())
         result = guarantees.tune(loaded, workers=workers, progress=progress)
         result.save(folder, plots=not no_plots, formats=suffixes)
@@ -165,20 +187,20 @@ def show(
     out: options.Out = None,
     settings: options.Set = None,
     compare: options.Compare = None,
+    controllers: options.Controller = None,
     formats: options.Formats = None,
     as_json: options.Json = False,
     no_plots: options.NoPlots = False,
     trust: options.Trust = False,
 ) -> None:
     """Check a scenario, print the model and gains it resolves to, and draw step responses."""
-    from tepsim.api.scenarios import load
     from tepsim.api.showing import save_description
     from tepsim.report.printouts import print_description
     from tepsim.report.terminal import Terminal
     from tepsim.studies.describe import describe
 
     with chatter_to_stderr():
-        loaded = load(scenario, set=settings or (), compare=split(compare), trust=trust)
+        loaded = _load(scenario, settings, compare, controllers, trust)
         facts = describe(loaded)
     if as_json:
         print_json(facts)

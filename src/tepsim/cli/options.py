@@ -15,6 +15,10 @@ Set = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change a key, as in controllers.switched.threshold=2. Repeatable."),
 ]
 Compare = Annotated[list[str] | None, Option("--compare", metavar="A,B", help="The controllers to compare, by name.")]
+Controller = Annotated[
+    list[str] | None,
+    Option("--controller", metavar="NAME=FILE.py:act", help="Add a controller, or replace one by name. Repeatable."),
+]
 Workers = Annotated[int | None, Option("--workers", metavar="N", help="How many cores to use. [default: all]")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document on standard output, and nothing else.")]
 NoPlots = Annotated[bool, Option("--no-plots", help="Write no figures and no report.")]
@@ -23,6 +27,12 @@ Formats = Annotated[list[str] | None, Option("--format", metavar="svg,pdf", help
 Tags = Annotated[list[str] | None, Option("--tags", metavar="A,B", help="Draw trends of these tags only.")]
 Start = Annotated[str | None, Option("--from", metavar="TIME", help='Draw from this time, such as 300 or "90 min".')]
 Stop = Annotated[str | None, Option("--to", metavar="TIME", help="Draw up to this time.")]
+Realtime = Annotated[
+    float | None,
+    Option(
+        "--realtime", metavar="FACTOR", help="Pace the plant at FACTOR times real time, and count missed deadlines."
+    ),
+]
 
 
 def split(values: list[str] | None) -> list[str] | None:

@@ -1,5 +1,6 @@
 """The two-method interface of a controller, and what passes through it."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -64,6 +65,12 @@ class Controller(ABC):
         self.decision = None
         for part in self.parts:
             part.reset()
+
+    def close(self) -> None:
+        """Give up whatever `reset` acquired. It may be called without one, or twice."""
+        with contextlib.ExitStack() as closing:
+            for part in self.parts:
+                closing.callback(part.close)
 
     @abstractmethod
     def step(self, sample: Sample) -> Vector:

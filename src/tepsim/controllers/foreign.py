@@ -1,5 +1,9 @@
 """Users' functions and objects as controllers. Nothing that they do reaches the rest of the loop."""
 
+import contextlib
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,7 +12,7 @@ from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
 from tepsim.errors import ControllerFault, shown
 
-_LONGEST_ERROR = 500
+LONGEST_ERROR = 500
 
 
 def is_stepped(law: object) -> bool:
@@ -20,19 +24,37 @@ def is_code(law: object) -> bool:
     return callable(law) or is_stepped(law)
 
 
-def error_text(error: BaseException) -> str:
+def error_text(error: BaseException, file: str = "") -> str:
+    """With the last line of `file` that the error passed through."""
     if isinstance(error, ControllerFault):
         return str(error)
+    lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == file]
+    where = f" ({Path(file).name}, line {lines[-1]})" if lines else ""
     if isinstance(error, SystemExit):
-        return f"it called exit({error.code!r})"
-    return f"it raised {type(error).__name__}: {error}".removesuffix(": ")[:_LONGEST_ERROR]
+        return f"it called exit({shown(error.code)}){where}"
+    try:
+        message = " ".join(str(error).split())
+    except Exception:
+        message = ""
+    return f"it raised {type(error).__name__}: {message}".removesuffix(": ")[:LONGEST_ERROR] + where
+
+
+@contextlib.contextmanager
+def as_fault(file: str = "") -> Iterator[None]:
+    """Whatever a user's code raises is its own fault, except the user's Ctrl-C."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        raise ControllerFault(error_text(error, file)) from error
 
 
 def as_input(answer: object, inputs: int | None) -> Vector:
     """A private, finite copy of a controller's answer. A row, a column and (for one input) a number all do."""
     try:
         u = np.asarray(answer)
-    except (ValueError, TypeError, RuntimeError):
+    except Exception:  # converting runs the object's own code
         u = np.asarray(None)
     if u.dtype.kind not in "fiu":
         raise ControllerFault(f"it returned {shown(answer)}, need real numbers")
@@ -46,8 +68,9 @@ def as_input(answer: object, inputs: int | None) -> Vector:
 class Foreign(Controller):
     """Wraps a function of the feedback vector, or an object with `step(sample)` and, optionally, `reset()`."""
 
-    def __init__(self, law: Any, inputs: int | None) -> None:
+    def __init__(self, law: Any, inputs: int | None, file: str = "") -> None:
         self._law = law
+        self._file = file
         self._inputs = inputs
         self._stepped = is_stepped(law)
         self._failed_reset: str | None = None
@@ -55,11 +78,12 @@ class Foreign(Controller):
     def reset(self) -> None:
         self._failed_reset = None
         try:
-            if hasattr(self._law, "reset"):
-                self._law.reset()
-        except (Exception, SystemExit) as error:
+            with as_fault(self._file):
+                if hasattr(self._law, "reset"):
+                    self._law.reset()
+        except ControllerFault as fault:
             # Reported at each step, where a switch can hand over to its fallback.
-            self._failed_reset = f"in reset(), {error_text(error)}"
+            self._failed_reset = f"in reset(), {fault}"
 
     def step(self, sample: Sample) -> Vector:
         if self._failed_reset:
@@ -70,6 +94,8 @@ class Foreign(Controller):
                 answer = self._law.step(Sample(sample.step, sample.time, feedback, sample.last_input.copy()))
             else:
                 answer = self._law(feedback)
-        except (Exception, SystemExit) as error:
-            raise ControllerFault(error_text(error)) from error
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # as `as_fault`, without its cost at every sample
+            raise ControllerFault(error_text(error, self._file)) from error
         return as_input(answer, self._inputs)

@@ -65,3 +65,22 @@ def close_loop(plant: Model, states: int, law: Model, reads: Indices | None, mov
     following = np.vstack([plant.A @ x + plant.B @ u, law.A @ memory + law.B @ feedback, u[:remembered]])
     B = np.vstack([plant.B, np.zeros((law.order, inputs)), np.eye(inputs)[:remembered]])
     return ClosedLoop(following[:, :size], B, x[:, :size], u[:, :size], following[:, size:], u[:, size:])
+
+
+def radius_over_link(loop: ClosedLoop, memory: slice, every: int, late: int) -> float:
+    """The growth per sample if the controller runs only every `every` samples, and acts `late` samples later.
+
+    `memory` is where its own states are in the loop's.
+    """
+    size, inputs = loop.B.shape
+    kept, unforced = late // every + 1, loop.A - loop.B @ loop.input
+    # One period of the controller, as a matrix on the loop's state and the last answers, newest first.
+    start, *earlier = np.vsplit(np.eye(size + kept * inputs), range(size, size + kept * inputs, inputs))
+    answers, state = [loop.input @ start, *earlier], start
+    for sample in range(every):
+        before, state = state, unforced @ state + loop.B @ answers[-((sample - late) // every)]
+        if sample:
+            state[memory] = before[memory]
+        if (growth := float(np.abs(state).max())) > 1e100:
+            return float(growth ** (1 / (sample + 1)))
+    return float(spectral_radius(np.vstack([state, *answers[:-1]])) ** (1 / every))

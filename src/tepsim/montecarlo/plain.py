@@ -9,9 +9,10 @@ import numpy as np
 
 from tepsim import normal
 from tepsim.arrays import Matrix, Vector
+from tepsim.jit import LANES
 from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import KernelLoop
-from tepsim.montecarlo.lanes import LANES, aligned_zeros
+from tepsim.montecarlo.lanes import aligned_zeros
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.base import Stream, generator
 from tepsim.noise.random import Gaussian, RandomNoise

@@ -8,11 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from tepsim.arrays import Matrix, Vector
-from tepsim.jit import compiled
+from tepsim.jit import LANES, compiled
 from tepsim.montecarlo.coordinates import KernelLoop
 from tepsim.montecarlo.kernel import COUNTER, EXCESS
 from tepsim.montecarlo.lanes import (
-    LANES,
     STRIP,
     align_stack,
     dot,

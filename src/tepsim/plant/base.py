@@ -118,9 +118,13 @@ class Plant(ABC):
         """One standard deviation of the noise that each output has of its own."""
         return np.zeros(len(self.signals.outputs))
 
+    @property
     @abstractmethod
+    def resolution(self) -> Fraction | None:
+        """Its input can change only at multiples of this time, or at any time if None."""
+
     def splits_at(self, time: Fraction) -> bool:
-        """Whether it can follow exactly an input that changes this long after a sample."""
+        return self.resolution is None or time % self.resolution == 0
 
     @abstractmethod
     def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:

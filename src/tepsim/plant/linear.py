@@ -1,6 +1,8 @@
 """The linear plant: x[k+1] = A x[k] + B u[k] + w[k], y[k] = C x[k] + D u[k]."""
 
-from collections.abc import Sequence
+import functools
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -9,7 +11,7 @@ import numpy as np
 
 from tepsim.arrays import Matrix, Vector
 from tepsim.lti.discretise import hold_equivalent
-from tepsim.lti.model import Model
+from tepsim.lti.model import Channel, Model
 from tepsim.lti.reduce import Reduction
 from tepsim.plant.base import Disturbance, Plant, PlantRun, input_offset
 
@@ -19,7 +21,7 @@ class LinearPlant(Plant):
     """`model` is discrete, and its last `stored_inputs` states only store past inputs.
 
     `unreduced` is the model before its `reduction`, sampled in the same way. `continuous` is the model before
-    sampling, where there is one with the same states and inputs.
+    sampling, where there is one with the same states; it has an input for each of `channels`.
 
     It reports limit crossings and never trips.
     """
@@ -29,6 +31,7 @@ class LinearPlant(Plant):
     reduction: Reduction | None = None
     unreduced: Model | None = None
     continuous: Model | None = None
+    channels: Sequence[Channel] = ()
 
     @property
     def delay_states(self) -> int:
@@ -38,8 +41,9 @@ class LinearPlant(Plant):
     def linear_model(self) -> Model:
         return self.model
 
-    def splits_at(self, time: Fraction) -> bool:
-        return self.continuous is not None or time % self.sampling.period == 0
+    @property
+    def resolution(self) -> Fraction | None:
+        return None if self.continuous else self.sampling.period
 
     def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
         return _LinearRun(self, initial_state)
@@ -48,7 +52,9 @@ class LinearPlant(Plant):
 class _LinearRun(PlantRun):
     def __init__(self, plant: LinearPlant, initial_state: Vector) -> None:
         self._plant, self._model = plant, plant.model
-        self._late_steps: dict[Fraction, Matrix] = {}
+        self._pulses: dict[Fraction, list[tuple[int, Matrix]]] = {}
+        self._coming: dict[int, Vector] = {}
+        self._steps = 0
         self._offset: Vector | None = None
         self.state = initial_state.copy()
 
@@ -67,15 +73,35 @@ class _LinearRun(PlantRun):
         self.state = state
 
     def advance_through(self, pieces: Sequence[tuple[Fraction, Vector]], noise: Vector) -> None:
-        # A change of the input adds the response to a step that lasts for the rest of the sample.
+        # The sampled model takes the first input to last. Each change adds a pulse, until the end of the sample.
         self.advance(pieces[0][1], noise)
-        left = self._plant.sampling.period
+        changed_at = Fraction(0)
         for (held, before), (_, after) in pairwise(pieces):
-            left -= held
-            if left not in self._late_steps:
-                assert self._plant.continuous is not None
-                self._late_steps[left] = hold_equivalent(self._plant.continuous, left).B
-            self.state += self._late_steps[left].dot(after - before)
+            changed_at += held
+            if changed_at not in self._pulses:
+                self._pulses[changed_at] = list(self._pulse_response(changed_at))
+            for ahead, response in self._pulses[changed_at]:
+                step = self._steps + ahead
+                self._coming[step] = self._coming.get(step, 0) + response.dot(after - before)
+        self.state += self._coming.pop(self._steps, 0)
+        self._steps += 1
+
+    def _pulse_response(self, start: Fraction) -> Iterator[tuple[int, Matrix]]:
+        """What a unit pulse adds to the state, in each sample from this one on that dead time moves it to."""
+        model, period = self._plant.continuous, self._plant.sampling.period
+        assert model is not None
+
+        @functools.cache
+        def after_step(time: Fraction) -> Matrix:
+            return hold_equivalent(model, time).B if time > 0 else 0 * model.B
+
+        for index, channel in enumerate(self._plant.channels):
+            begins, ends = start + channel.delay, period + channel.delay
+            for ahead in range(begins // period, math.ceil(ends / period)):
+                boundary, response = (ahead + 1) * period, np.zeros_like(self._model.B)
+                inside = after_step(min(boundary - begins, period)) - after_step(boundary - ends)
+                response[: model.order, channel.input] = inside[:, index]
+                yield ahead, response
 
     def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
         outputs = states @ self._model.C.T

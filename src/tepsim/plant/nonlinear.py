@@ -32,8 +32,9 @@ class NonlinearPlant(Plant):
     def sensor_noise(self) -> Vector:
         return self.process.sensor_noise * self.noise_scale
 
-    def splits_at(self, time: Fraction) -> bool:
-        return self.process.resolution is None or time % self.process.resolution == 0
+    @property
+    def resolution(self) -> Fraction | None:
+        return self.process.resolution
 
     @cached_property
     def linear_model(self) -> Model:

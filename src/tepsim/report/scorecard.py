@@ -53,6 +53,8 @@ def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
     if any(run.switch for run in record.values()):
         rows.append(row("Time in fallback", lambda run: percent(run.fallback_fraction)))
         rows.append(row("Switches", lambda run: number(run.switches)))
+    if any(run.realtime for run in record.values()):
+        rows.append(row("Missed deadlines", lambda run: number(run.realtime.missed if run.realtime else None)))
     return [*rows, row("Peak state norm", lambda run: number(run.peak_state_norm))]
 
 

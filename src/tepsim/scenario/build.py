@@ -196,6 +196,7 @@ def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapp
         cost=scenario.cost,
         steps=scenario.steps,
         experiment=scenario.experiment,
+        trusted=document.trusted,
     )
     studied = {"sweep": scenario.sweep.controller, "tune": scenario.tune.controller}
     swept = {name: document.top.at(table, "controller") for table, name in studied.items() if name}

@@ -11,7 +11,7 @@ from tepsim.files.toml import read_toml
 from tepsim.scenario.lookup import Lookup, find_scenario, is_path
 from tepsim.scenario.objects import as_toml_types, controller_tables, plant_table
 from tepsim.scenario.section import Place, Section
-from tepsim.scenario.settings import Setting, apply
+from tepsim.scenario.settings import CONTROLLER_OPTION, Setting, Typed, apply
 
 FROM_PYTHON = Place("Python", Path())
 
@@ -32,9 +32,10 @@ class Document:
         controllers, place = self.controllers, place or FROM_PYTHON.at("controllers")
         for name, value in as_toml_types(given).items():
             with place.at(name).blame():
-                tables = controller_tables(name, value)
+                tables = controller_tables(name, value.table if isinstance(value, Typed) else value)
             for part, table in tables.items():
-                controllers = controllers.with_value((part,), table, place.at(part))
+                where = Place(CONTROLLER_OPTION, Path(), (name,), True) if isinstance(value, Typed) else place.at(part)
+                controllers = controllers.with_value((part,), table, where)
         return replace(self, controllers=controllers, defined=tuple(dict.fromkeys((*self.defined, *map(str, given)))))
 
     def plant(self) -> Section:

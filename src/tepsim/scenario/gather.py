@@ -12,6 +12,8 @@ from tepsim.scenario.lookup import is_path
 from tepsim.scenario.roster import Entry, Roster
 from tepsim.scenario.schema import check_name, parse_kind
 from tepsim.scenario.section import Place, Section
+from tepsim.scenario.timing import read_timing
+from tepsim.scenario.timing_check import check_timing
 
 
 def gather(
@@ -56,6 +58,7 @@ def gather(
             name = setting.key[1]
             raise setting.place.error(f"the scenario uses no controller {name!r}. {suggestion(name, entries)}")
     roster = replace(blank, entries=entries)
+    check_timing(roster, context_for(document.controllers).notes)
     for name, entry in entries.items():
         entry.plan.check(roster.at(name))
     return roster
@@ -70,4 +73,5 @@ def _entry(context: LoopContext) -> Entry:
     section = context.section
     table = parse_kind(CONTROLLERS, section, "linear" if "gain" in section.values else None)
     wiring = table.wiring(context)
-    return Entry(table.kind, table.description, table.build(context), section, *wiring)
+    timing = read_timing(section, table.loss, context.plant, context.steps)
+    return Entry(table.kind, table.description, table.build(context), section, *wiring, timing)

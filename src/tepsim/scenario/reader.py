@@ -1,8 +1,9 @@
 """Matrices and logs in a scenario, whether typed in place or named as a file."""
 
+import hashlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,6 +45,13 @@ class Reader:
         """The file named at `key`, and the variable or sheet named with it."""
         source, options = self._open(section, key)
         return source, options.variable
+
+    def keep_together(self, files: Mapping[str, bytes]) -> str:
+        """Keeps files that must stay side by side. Returns their folder."""
+        digest = hashlib.sha256(repr([(name, hashlib.sha256(files[name]).digest()) for name in sorted(files)]).encode())
+        folder = f"files/code-{digest.hexdigest()[:8]}"
+        self.copies |= {f"{folder}/{name}": content for name, content in files.items()}
+        return folder
 
     def content(self, section: Section, *key: str | int, tags: Tags = None) -> tuple[Sheet | Variables, Options]:
         """What the file named at `key` holds, and its settings."""

@@ -1,17 +1,20 @@
 """A scenario's controllers, by name. A plan names its parts, so replacing a name replaces it everywhere."""
 
+import sys
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import numpy as np
 
 from tepsim.arrays import Indices, Vector
 from tepsim.controllers.base import Controller
+from tepsim.controllers.remote import Remote
 from tepsim.controllers.wiring import ChosenFeedback, ChosenInputs
 from tepsim.cosim.loop import Experiment
-from tepsim.lti.feedback import ClosedLoop, close_loop
+from tepsim.lti.feedback import ClosedLoop, close_loop, radius_over_link
 from tepsim.lti.model import Model
 from tepsim.lti.switched import GainLoop
 from tepsim.noise.base import Stream, generator
@@ -20,6 +23,10 @@ from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.section import Key, Section
+from tepsim.scenario.timing import TimingKeys
+
+# Beyond these, the stability of a loop over a link is left to simulation.
+_LONGEST_PERIOD, _MOST_IN_FLIGHT = 1000, 500
 
 
 class Plan(ABC):
@@ -63,6 +70,10 @@ class Plan(ABC):
         """Whether it has limits that its linear law leaves out."""
         return False
 
+    def at_period(self, samples: Fraction) -> "Plan":
+        """The same controller, to be run once in so many of the plant's samples."""
+        return self
+
     def linear_law(self, assembly: "Assembly") -> Model | None:
         """The controller as a linear system from feedback to input, if it is one."""
         return None
@@ -86,6 +97,7 @@ class Entry:
     section: Section
     feedback: Indices | None = None
     moves: Indices | None = None
+    timing: TimingKeys = field(default_factory=TimingKeys)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,14 +127,35 @@ class Roster:
         for part in parts:
             yield from self.last_resorts(part)
 
+    def is_timed(self, name: str) -> bool:
+        """Whether it is slow, late or lossy by its own keys."""
+        return self.entries[name].timing.inside(self.plant.sampling.period) is not None
+
     def closed_loop(self, name: str, negated: bool = False, repeat: int = 0) -> ClosedLoop | None:
-        """On the plant's linear model, if the controller is linear. It leaves saturation out."""
+        """On the plant's linear model, if the controller is linear and not timed. It leaves saturation out."""
         entry = self.entries[name]
-        law = entry.plan.linear_law(self.at(name, repeat))
+        law = None if self.is_timed(name) else entry.plan.linear_law(self.at(name, repeat))
         if law is None:
             return None
-        law = replace(law, C=-law.C, D=-law.D) if negated else law
+        return self._closed(entry, replace(law, C=-law.C, D=-law.D) if negated else law)
+
+    def _closed(self, entry: Entry, law: Model) -> ClosedLoop:
         return close_loop(self.plant.linear_model, len(self.plant.signals.states), law, entry.feedback, entry.moves)
+
+    def radius(self, name: str, timing: TimingKeys | None = None) -> float | None:
+        """The loop's growth per sample under its own timing, or `timing`, where that is in whole samples."""
+        entry, sample_time = self.entries[name], self.plant.sampling.period
+        link = (timing or entry.timing).inside(sample_time)
+        if link is None:
+            return loop.radius if (loop := self.closed_loop(name)) else None
+        every, late = link.period / sample_time, link.delay / sample_time
+        in_flight = late // every * len(self.cost.R)
+        if link.loss or every % 1 or late % 1 or every > _LONGEST_PERIOD or in_flight > _MOST_IN_FLIGHT:
+            return None
+        if (law := entry.plan.at_period(every).linear_law(self.at(name))) is None:
+            return None
+        order = self.plant.linear_model.order
+        return radius_over_link(self._closed(entry, law), slice(order, order + law.order), int(every), int(late))
 
     def inexact(self, name: str) -> str | None:
         """Why the linear model is not the whole truth about the loop under `name`, if it is not."""
@@ -179,26 +212,43 @@ class Roster:
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """Makes the controllers of one run. `name` is the one being made, and `guard` the switch it is behind, if any."""
+    """Makes the controllers of one run. `name` is the one being made, and `guard` the switch it is behind, if any.
+
+    `remote` says that a link lies between it and the plant. It runs during the samples `active`.
+    """
 
     roster: Roster
     repeat: int = 0
     name: str = ""
     guard: Plan | None = None
     remote: bool = False
+    link_period: Fraction | None = None
+    active: range = range(sys.maxsize)
 
     @property
     def entry(self) -> Entry:
         return self.roster.entries[self.name]
+
+    @property
+    def period(self) -> Fraction:
+        """How often it runs."""
+        return self.link_period or self.roster.plant.sampling.period
 
     def random(self, stream: Stream) -> np.random.Generator:
         """It depends on the name, so a controller draws the same numbers alone and behind a switch."""
         return generator(self.roster.experiment.seed, stream, self.repeat, zlib.crc32(self.name.encode()))
 
     def make(self, name: str) -> Controller:
-        entry = self.roster.entries[name]
+        entry, plant = self.roster.entries[name], self.roster.plant
+        own, timing = replace(self, name=name), entry.timing.inside(self.period)
+        if timing:
+            own = replace(own, remote=True, link_period=timing.period)
         with entry.section.place.blame():
-            controller = entry.plan.make(replace(self, name=name))
+            controller = entry.plan.at_period(own.period / plant.sampling.period).make(own)
         if entry.moves is not None:
             controller = ChosenInputs(controller, entry.moves)
-        return controller if entry.feedback is None else ChosenFeedback(controller, entry.feedback)
+        if entry.feedback is not None:
+            controller = ChosenFeedback(controller, entry.feedback)
+        if timing:
+            return Remote(controller, timing, self.active, len(plant.signals.inputs), own.random(Stream.LOSS))
+        return controller

@@ -27,11 +27,12 @@ def dotted(key: Key) -> str:
 
 @dataclass(frozen=True)
 class Place:
-    """A key in a file. Paths typed there are relative to `folder`."""
+    """A key in a file. Paths typed there are relative to `folder`. What is `trusted` was typed by the user."""
 
     file: str
     folder: Path
     key: Key = ()
+    trusted: bool = False
 
     def at(self, *key: str | int) -> "Place":
         return replace(self, key=self.key + key)

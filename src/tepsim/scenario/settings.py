@@ -1,15 +1,19 @@
-"""`--set key.path=value`."""
+"""`--set key.path=value` and `--controller NAME=TARGET`."""
 
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tepsim.errors import InputError, counted, shown, suggestion
+from tepsim.scenario.lookup import DATA_SUFFIXES
 from tepsim.scenario.section import SET_OPTION, Key, Place, Section
 
 _PART = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|([^."'\[\]=]+))((?:\[\d{1,9}\])*)\s*(?:\.(?!$)|$)""")
+_DATA_FILE = re.compile(f"({'|'.join(map(re.escape, DATA_SUFFIXES))}):", re.IGNORECASE)
+CONTROLLER_OPTION = "--controller"
 
 
 class Setting(NamedTuple):
@@ -26,6 +30,31 @@ def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[Setting]:
     if isinstance(given, Mapping):
         return [Setting(_split_key(key), value) for key, value in given.items()]
     return [_from_text(text) for text in ([given] if isinstance(given, str) else given)]
+
+
+@dataclass(frozen=True)
+class Typed:
+    """A controller named on the command line. Whoever types the name of code means it to run."""
+
+    table: dict[str, str] | str
+
+
+def read_controllers(texts: Iterable[str]) -> dict[str, Typed]:
+    """A target is Python code, an FMU, or else the name or file of a controller or a gain."""
+    controllers = {}
+    for text in texts:
+        name, _, target = (part.strip() for part in text.partition("="))
+        if not name or not target:
+            raise InputError(f"found {shown(text)}, need NAME=TARGET, such as mine=policy.py:act", CONTROLLER_OPTION)
+        if name in controllers:
+            raise InputError(f"found {name!r} twice, need each name once", CONTROLLER_OPTION)
+        if target.lower().endswith(".fmu"):
+            controllers[name] = Typed({"kind": "fmu", "file": target})
+        elif target.lower().endswith(".py") or (":" in target[2:] and not _DATA_FILE.search(target)):
+            controllers[name] = Typed({"kind": "python", "target": target})
+        else:
+            controllers[name] = Typed(target)
+    return controllers
 
 
 def _from_text(text: str) -> Setting:

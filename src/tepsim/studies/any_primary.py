@@ -69,6 +69,12 @@ class Safety:
         assert isinstance(switch, SwitchPlan)
         if not isinstance(scenario.plant, LinearPlant):
             return Withheld("The plant is nonlinear, and the guarantees need a linear model. Use run --repeats.")
+        for role, part in (("switch", name), ("fallback", switch.fallback)):
+            if scenario.roster.is_timed(part):
+                return Withheld(
+                    f"The {role} {part!r} has a period, delay or loss, and the guarantees need it to act at every "
+                    "sample. Give those keys to the primary alone."
+                )
         closed = scenario.roster.closed_loop(switch.fallback)
         if closed is None:
             return Withheld(f"The fallback {switch.fallback!r} is not linear. Use a gain as the fallback.")

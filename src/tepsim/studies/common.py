@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import stat
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
@@ -18,6 +19,8 @@ from tepsim.version import __version__
 
 RESULT_FORMAT = 1
 SUMMARY_FILE = "summary.json"
+# Scripts, and Linux and macOS binaries: their copies must be executable too.
+_PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
 
 #: Called with what is being done, how much of it is done, and how much there is.
 Progress = Callable[[str, int, int], None]
@@ -78,8 +81,10 @@ class Provenance:
     def write(self, folder: Path, summary: Mapping[str, Any]) -> None:
         (folder / SUMMARY_FILE).write_text(json_text(summary), encoding="utf-8")
         for name, content in self.files.items():
-            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
+            if name.startswith("files/code-") and content.startswith(_PROGRAM_MARKS):
+                (folder / name).chmod((folder / name).stat().st_mode | stat.S_IXUSR)
 
 
 def _digests(scenario: Scenario) -> dict[str, str]:

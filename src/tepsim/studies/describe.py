@@ -16,20 +16,18 @@ from tepsim.studies.record import Design, Swap
 
 def design_of(scenario: Scenario, name: str) -> Design:
     roster = scenario.roster
-    entry, loop = roster.entries[name], roster.closed_loop(name)
+    entry, radii = roster.entries[name], {part: roster.radius(part) for part in dict.fromkeys(roster.within(name))}
     model = "model" if isinstance(scenario.plant, LinearPlant) else "linearisation"
     notes, unstable = [], False
-    for part in dict.fromkeys(roster.within(name)):
-        if (inner := loop if part == name else roster.closed_loop(part)) and inner.radius > 1 + (
-            1e-5 if roster.inexact(part) else 1e-9
-        ):
+    for part, radius in radii.items():
+        if radius and radius > 1 + (1e-5 if roster.inexact(part) else 1e-9):
             unguarded = part in roster.last_resorts(name)
             # What is unstable in a linearisation may only swing between limits on the real plant.
             unstable |= unguarded and not roster.inexact(part)
             if unguarded or roster.sign_hint(part):
                 notes.append(
-                    f"{part} destabilises the {model}: "
-                    f"its closed-loop spectral radius is {inner.radius:.6g}. "
+                    f"{part} destabilises the {model}{' with its period and delay' * roster.is_timed(part)}: "
+                    f"its closed-loop spectral radius is {radius:.6g}. "
                     f"{roster.sign_hint(part)}".rstrip()
                 )
     swaps = {Swap(*swap) for part in roster.within(name) for swap in roster.entries[part].plan.swaps}
@@ -37,7 +35,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
     return Design(
         kind=entry.kind,
         description=entry.description,
-        spectral_radius=loop.radius if loop else None,
+        spectral_radius=radii[name],
         exact_cost=roster.exact_cost(name),
         unstable=unstable,
         primary=switch.primary if switch else None,
@@ -95,6 +93,9 @@ def _controller(scenario: Scenario, name: str) -> dict[str, Any]:
         "description": design.description,
         "feedback": None if entry.feedback is None else [readable[index] for index in entry.feedback],
         "inputs": None if entry.moves is None else [scenario.plant.signals.inputs[index].tag for index in entry.moves],
+        "period": float(entry.timing.period) if entry.timing.period else None,
+        "delay": float(entry.timing.delay) or None,
+        "loss": entry.timing.loss or None,
         **entry.plan.facts(scenario.roster.at(name)),
         "spectral_radius": design.spectral_radius,
         "exact_cost": design.exact_cost,

@@ -42,6 +42,8 @@ def compiled_loop(scenario: Scenario, name: str) -> SwitchedLoop | str:
         return "there are disturbances"
     if reason := scenario.roster.inexact(name):
         return reason
+    if timed := next(filter(scenario.roster.is_timed, scenario.roster.within(name)), None):
+        return f"{timed} has a period, delay or loss"
     primary, fallback = (scenario.roster.gain_loop(part, switch.scale) for part in (switch.primary, switch.fallback))
     if primary is None or fallback is None:
         return f"{switch.primary if primary is None else switch.fallback} is not a plain gain"

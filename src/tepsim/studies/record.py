@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tepsim.arrays import Flags, Matrix, Vector
+from tepsim.cosim.pacing import Deadlines
 from tepsim.cosim.recording import Ending, Status, SwitchLog
 from tepsim.errors import suggestion
 from tepsim.plant.base import Disturbance
@@ -90,6 +91,7 @@ class Trajectory:
     disturbances: tuple[Disturbance, ...]
     repeats: Repeats | None = None
     certificate: Mapping[str, Any] | None = None
+    realtime: Deadlines | None = None
 
     def __post_init__(self) -> None:
         # Figures such as `cost` are computed once, so the rows must not change under them.

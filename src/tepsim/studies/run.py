@@ -1,23 +1,45 @@
 """Co-simulate each compared controller."""
 
+import math
+import numbers
 from collections.abc import Callable
 from dataclasses import replace
 
 from tepsim.cosim.loop import simulate
+from tepsim.cosim.pacing import Pacer
+from tepsim.errors import InputError, shown
 from tepsim.plant.signals import operating_points
 from tepsim.scenario.build import Scenario
 from tepsim.studies.certify import certificate_for_run
 from tepsim.studies.common import Progress, Provenance, counter
 from tepsim.studies.describe import design_of
 from tepsim.studies.record import Design, RunRecord, Trajectory
+from tepsim.times import SECONDS
+
+_LONGEST_PACED_RUN = 365 * 86400
 
 
-def run_scenario(scenario: Scenario, progress: Progress | None = None) -> RunRecord:
+def paced_seconds(scenario: Scenario, factor: object) -> float:
+    """How long all the runs take at this many seconds of the plant for each on the wall clock."""
+    if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 < float(factor) < math.inf:
+        raise InputError(f"found {shown(factor)}, need a number above 0, such as 1 for real time", key="realtime")
+    seconds = len(scenario.compare) * scenario.steps * _sample_seconds(scenario) / float(factor)
+    if seconds > _LONGEST_PACED_RUN:
+        raise InputError(f"found {factor}, at which this would take over a year; need a larger factor", key="realtime")
+    return seconds
+
+
+def _sample_seconds(scenario: Scenario) -> float:
+    return float(scenario.plant.sampling.period * SECONDS[scenario.plant.sampling.unit])
+
+
+def run_scenario(scenario: Scenario, progress: Progress | None = None, realtime: float | None = None) -> RunRecord:
     plant, rows = scenario.plant, scenario.steps + 1
     advance = counter(progress, "Simulating", rows * len(scenario.compare))
     trajectories = {}
     for name in scenario.compare:
-        run = run_controller(scenario, name, design_of(scenario, name), advance=advance)
+        pacer = None if realtime is None else Pacer(float(realtime), _sample_seconds(scenario))
+        run = run_controller(scenario, name, design_of(scenario, name), advance=advance, pacer=pacer)
         trajectories[name] = replace(run, certificate=certificate_for_run(scenario, name))
         advance(rows - trajectories[name].rows)
     return RunRecord(
@@ -37,10 +59,11 @@ def run_controller(
     design: Design,
     repeat: int = 0,
     advance: Callable[[int], None] | None = None,
+    pacer: Pacer | None = None,
 ) -> Trajectory:
     plant = scenario.plant
     controller = scenario.roster.at(name, repeat).make(name)
-    recording = simulate(scenario.experiment, controller, repeat, advance)
+    recording = simulate(scenario.experiment, controller, repeat, advance, pacer)
     design = replace(design, notes=(*design.notes, *(f"In {name}: {remark}" for remark in controller.remarks)))
     stage_cost = scenario.cost.per_row(
         recording.states, recording.inputs, recording.outputs, scenario.experiment.disturbances
@@ -60,4 +83,5 @@ def run_controller(
         recording.switch,
         recording.ending,
         tuple(scenario.experiment.disturbances),
+        realtime=pacer.deadlines if pacer else None,
     )

@@ -34,6 +34,7 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
             "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
             **({"repeats": asdict(run.repeats)} if run.repeats else {}),
             **({"certificate": run.certificate} if run.certificate else {}),
+            **({"realtime": asdict(run.realtime)} if run.realtime else {}),
             "file": f"{stems[name]}.csv",
             "rows": run.rows,
         }

@@ -14,6 +14,7 @@ import numpy as np
 
 from tepsim import limits
 from tepsim.arrays import Matrix
+from tepsim.cosim.pacing import Deadlines
 from tepsim.cosim.recording import Ending, Fault, SwitchLog
 from tepsim.errors import InputError, counted
 from tepsim.files.source import is_file, read_source
@@ -120,6 +121,7 @@ def _read_trajectory(
         tuple(rebuilt(Disturbance, on) for on in stored["disturbances"]),
         _read_repeats(stored["repeats"]) if "repeats" in stored else None,
         stored.get("certificate"),
+        rebuilt(Deadlines, stored["realtime"]) if "realtime" in stored else None,
     )
 
 

@@ -37,6 +37,12 @@ def assess(record: RunRecord) -> Assessment:
     for name, trajectory in record.items():
         sentences += _trouble(trajectory, metrics[name])
     sentences += [_switch_effect(record, trajectory) for trajectory in record.values() if trajectory.switch]
+    sentences += [
+        f"{quoted(name)} missed {counted(paced.missed, 'deadline')} of {number(paced.allowed, 3)} s on the wall clock, "
+        f"by up to {number(paced.worst_lateness, 3)} s."
+        for name, run in record.items()
+        if (paced := run.realtime) and paced.missed
+    ]
     if repeats := {name: run.repeats for name, run in record.items() if run.repeats}:
         best, across = _across_repeats(record, repeats)
         first = ["The first run, which the figures show:", *sentences[1:]] if sentences[1:] else []

@@ -3,11 +3,14 @@
 from tepsim.scenario.kinds import (
     control_system,
     downs_vogel,
+    fmu,
     learned,
     linear,
     lqr,
     noise,
     pi,
+    program,
+    python_code,
     python_object,
     reactor,
     schedule,
@@ -43,5 +46,8 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "switched": switched.SwitchedTable,
     "schedule": schedule.ScheduleTable,
     "worst-case": worst_case.WorstCaseTable,
+    "python": python_code.PythonTable,
+    "process": program.ProcessTable,
+    "fmu": fmu.FmuTable,
     "object": python_object.ObjectTable,
 }

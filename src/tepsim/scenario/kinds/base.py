@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
+
+from pydantic import Field
 
 from tepsim.arrays import Indices
 from tepsim.cosim.loop import Experiment
@@ -13,7 +14,7 @@ from tepsim.plant.cost import Cost
 from tepsim.plant.signals import Signal
 from tepsim.scenario.reader import Reader
 from tepsim.scenario.roster import Plan
-from tepsim.scenario.schema import Names, Table
+from tepsim.scenario.schema import Names, Number, Table, TimeValue
 from tepsim.scenario.section import Section
 from tepsim.scenario.signals import chosen_indices
 
@@ -36,6 +37,8 @@ class LoopContext(Context):
     steps: int
     #: Known to controllers, but not yet to the noise.
     experiment: Experiment | None = None
+    #: Whether the user lets the files run code that they name.
+    trusted: bool = False
 
 
 class PlantTable(Table):
@@ -59,6 +62,9 @@ class NoiseTable(Table):
 class ControllerTable(Table):
     kind: str
     description: str = ""
+    period: TimeValue = None
+    delay: TimeValue = None
+    loss: Number = Field(0.0, ge=0, le=1)
 
     @abstractmethod
     def build(self, context: LoopContext) -> Plan: ...
@@ -66,9 +72,6 @@ class ControllerTable(Table):
     def wiring(self, context: LoopContext) -> tuple[Indices | None, Indices | None]:
         """The readable signals that it reads and the inputs that it moves, unless those are the state and all."""
         return None, None
-
-    def own_period(self, context: LoopContext) -> Fraction:
-        return context.plant.sampling.period
 
 
 class FeedbackTable(ControllerTable):

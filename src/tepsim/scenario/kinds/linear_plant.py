@@ -1,11 +1,9 @@
 """The steps that both kinds of linear plant share: time unit, reduction, discretisation, signals."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from tepsim import limits
@@ -93,10 +91,7 @@ class LinearPlantTable(SampledTable):
             with section.at("order").blame():
                 reduction = reduce(model, self.order, self.state_signs)
             model = reduction.reduced
-        unsampled = None
-        if model.continuous and not any(channel.delay for channel in channels):
-            spread = np.eye(inputs)[[channel.input for channel in channels]]
-            unsampled = replace(model, B=model.B @ spread, D=model.D @ spread)
+        unsampled = model
         with section.place.blame():
             model, delay_states = discretise(model, channels, inputs, sampling.period)
             unreduced = discretise(reduction.full, channels, inputs, sampling.period)[0] if reduction else None
@@ -110,4 +105,13 @@ class LinearPlantTable(SampledTable):
         if self.states and len(self.states) == model.order - delay_states:
             tables["states"] = [*self.states, *[type(self.states[0])()] * delay_states]
         signals = build_signals(section, tables, counts)
-        return LinearPlant(self.description, signals, sampling, model, delay_states, reduction, unreduced, unsampled)
+        # Between samples, the stored inputs do not tell what a delayed direct term passes on.
+        splits = (
+            unsampled.continuous
+            and unsampled.order == model.order - delay_states
+            and not unsampled.D[:, [bool(channel.delay % sampling.period) for channel in channels]].any()
+        )
+        continuous = unsampled if splits else None
+        return LinearPlant(
+            self.description, signals, sampling, model, delay_states, reduction, unreduced, continuous, tuple(channels)
+        )

@@ -1,8 +1,14 @@
 """Controller kind `lqr`."""
 
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
 import numpy as np
 
+from tepsim import limits
 from tepsim.arrays import Indices, Matrix
+from tepsim.errors import InputError
+from tepsim.lti.analysis import symmetrised
 from tepsim.lti.kalman import filtered_gain
 from tepsim.lti.lqr import optimal_regulator
 from tepsim.lti.model import Model
@@ -16,6 +22,29 @@ from tepsim.scenario.schema import MatrixValue, Number
 
 # With no process noise stated, each state is taken to wander by this share of its size in a sample.
 _WANDER = 1e-3
+_LONGEST_PERIOD = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class FilterPlan(SystemPlan):
+    seen: Model
+    gain: Matrix
+    W: Matrix
+    V: Matrix
+    slower: dict[Fraction, Plan] = field(default_factory=dict)
+
+    def at_period(self, samples: Fraction) -> Plan:
+        """The filter then predicts a whole period ahead, taking the last input to have been held for it."""
+        if samples % 1 or samples > _LONGEST_PERIOD:
+            raise InputError(f"a Kalman filter needs a whole number of the plant's samples, up to {_LONGEST_PERIOD:,}")
+        if samples > 1 and samples not in self.slower:
+            one, held, W = self.seen, self.seen, self.W
+            for _ in range(int(samples) - 1):
+                held, W = replace(held, A=one.A @ held.A, B=one.A @ held.B + one.B), one.A @ W @ one.A.T + self.W
+                if np.abs(held.A).max() > limits.MAGNITUDE:
+                    raise InputError("the plant overflows within one period, need a shorter one")
+            self.slower[samples] = SystemPlan(filtered_gain(held, self.gain, symmetrised(W), self.V), self.details)
+        return self.slower.get(samples, self)
 
 
 class LqrTable(FeedbackTable):
@@ -58,14 +87,12 @@ class LqrTable(FeedbackTable):
             for key in section.values.keys() & {"process_noise", "measurement_noise"}:
                 raise section.at(key).error("this key tunes the Kalman filter, which needs feedback = [tags]")
             return GainPlan(gain)
-        if self.own_period(context) != plant.sampling.period:
-            raise section.at("period").error("a Kalman filter runs at the plant's sample time; change that instead")
         through = np.vstack([np.zeros((len(plant.signals.states), len(cost.R))), model.D])
         seen = Model(model.A, model.B[:, moves], plant.readout[reads], through[np.ix_(reads, moves)], continuous=False)
         W, V = self._noise(context, reads)
         with section.place.blame():
             law = filtered_gain(seen, gain, W, V)
-        return SystemPlan(law, {"kalman_filter_states": law.order, "gain_on_estimate": gain})
+        return FilterPlan(law, {"kalman_filter_states": law.order, "gain_on_estimate": gain}, seen, gain, W, V)
 
     def _noise(self, context: LoopContext, reads: Indices) -> tuple[Matrix, Matrix]:
         section, reader, plant, experiment = context.section, context.reader, context.plant, context.experiment

@@ -1,6 +1,7 @@
 """Controller kind `pi`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +24,9 @@ class PiPlan(Plan):
     @property
     def saturates(self) -> bool:
         return bool(np.isfinite([self.loops.low, self.loops.high]).any())
+
+    def at_period(self, samples: Fraction) -> Plan:
+        return PiPlan(replace(self.loops, resets=self.loops.resets * float(samples)))
 
     def make(self, assembly: Assembly) -> Controller:
         # Over a link, the applied input differs from the proposed one even when nobody overrides it.
@@ -83,6 +87,6 @@ class PiTable(ControllerTable):
             high = min((each for each in (loop.maximum, signal.maximum) if each is not None), default=np.inf)
             if low > high:
                 raise place.error(f"found a minimum of {low:g} above the maximum of {high:g}, need it below")
-            resets = float(self.own_period(context) / integral_time) if integral_time and loop.gain else 0.0
+            resets = float(sampling.period / integral_time) if integral_time and loop.gain else 0.0
             rows.append((loop.gain, resets, low - signal.operating_point, high - signal.operating_point))
         return PiPlan(Loops(*np.array(rows).T))

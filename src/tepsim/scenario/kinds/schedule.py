@@ -1,6 +1,7 @@
 """Controller kind `schedule`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from pydantic import Field
 
@@ -27,7 +28,10 @@ class SchedulePlan(Plan):
         return list(zip(self.starts, self.stages, strict=True))[1:]
 
     def make(self, assembly: Assembly) -> Controller:
-        return Schedule(self.starts, [assembly.make(name) for name in self.stages])
+        first, end = assembly.active.start, assembly.active.stop
+        edges = [min(max(edge, first), end) for edge in (*self.starts, end)]
+        turns = (replace(assembly, active=range(start, stop)) for start, stop in pairwise(edges))
+        return Schedule(self.starts, [turn.make(name) for turn, name in zip(turns, self.stages, strict=True)])
 
     def facts(self, assembly: Assembly) -> dict[str, object]:
         return {"stages": [{"step": start, "use": name} for start, name in zip(self.starts, self.stages, strict=True)]}

@@ -1,6 +1,7 @@
 """Controller kind `switched`."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from tepsim import limits
 from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller
 from tepsim.controllers.switch import Switch
+from tepsim.errors import InputError
+from tepsim.lti.analysis import is_stable
 from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
@@ -41,16 +44,24 @@ class SwitchPlan(Plan):
             primary, replace(assembly, guard=None).make(self.fallback), self.threshold, self.dwell, self.scale
         )
 
+    def at_period(self, samples: Fraction) -> Plan:
+        if samples < 1:
+            raise InputError("a switch cannot run faster than the plant is sampled; shorten the plant's sample_time")
+        return self
+
     def check(self, assembly: Assembly) -> None:
-        roster, section = assembly.roster, assembly.entry.section
+        roster, entry = assembly.roster, assembly.entry
+        timed = roster.is_timed(assembly.name)
         for name in roster.last_resorts(self.fallback):
+            if timed and roster.is_timed(name):
+                continue
+            radius = roster.radius(name, entry.timing if timed else None)
             # A numerical linearisation cannot tell an integrator from a mode just beside one.
-            if (loop := roster.closed_loop(name)) and (
-                not loop.stable if isinstance(roster.plant, LinearPlant) else loop.radius > 1 + 1e-5
-            ):
-                raise section.at("fallback").error(
-                    f"{name!r} does not stabilise the plant: found a closed-loop spectral radius of "
-                    f"{loop.radius:.6g}, need one below 1. {roster.sign_hint(name)}".rstrip()
+            if radius and (not is_stable(radius) if isinstance(roster.plant, LinearPlant) else radius > 1 + 1e-5):
+                over_link = " with this period and delay" * (timed or roster.is_timed(name))
+                raise entry.section.at("fallback").error(
+                    f"{name!r} does not stabilise the plant{over_link}: found a closed-loop spectral radius of "
+                    f"{radius:.6g}, need one below 1. {roster.sign_hint(name)}".rstrip()
                 )
 
     def facts(self, assembly: Assembly) -> dict[str, object]:

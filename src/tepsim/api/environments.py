@@ -1,0 +1,64 @@
+"""Gymnasium environments."""
+
+import importlib.util
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tepsim.api.scenarios import ScenarioSource, as_scenario, compared
+from tepsim.arrays import Vector
+from tepsim.errors import InputError, TepsimError
+from tepsim.scenario.build import Scenario, with_controllers
+from tepsim.scenario.document import FROM_PYTHON
+from tepsim.shapes import fit_vector, real_array
+from tepsim.studies.linear_switch import chosen_switch
+
+if TYPE_CHECKING:
+    import gymnasium
+
+
+def make_env(
+    scenario: Scenario | ScenarioSource,
+    *,
+    shield: str | bool = False,
+    feedback: Sequence[str] | None = None,
+    inputs: Sequence[str] | None = None,
+    period: float | str | None = None,
+    delay: float | str | None = None,
+    loss: float = 0.0,
+    action_limit: ArrayLike = 100.0,
+) -> "gymnasium.Env[Vector, Vector]":
+    """The scenario's plant, noise and disturbances as a Gymnasium environment. It needs the extra `gym`.
+
+    Observations and actions are what a controller with these `feedback`, `inputs`, `period`, `delay` and `loss`
+    would read and return, so a trained policy runs in a scenario as it is. The reward is minus the stage cost.
+
+    `shield` names a switch of the scenario, or is True for its only one. The agent is then that switch's primary,
+    and `info["intervened"]` says when the fallback acted. The action space reaches `action_limit` each way, or to
+    an input's own minimum and maximum.
+    """
+    if importlib.util.find_spec("gymnasium") is None:
+        raise TepsimError("this needs Gymnasium. Install tepsim with the extra gym: pip install '.[gym]'")
+    from tepsim.studies.environment import ScenarioEnv
+
+    loaded, agent = as_scenario(scenario), "agent"
+    while agent in loaded.roster.entries:
+        agent += "'"
+    keys = {"feedback": feedback, "inputs": inputs, "period": period, "delay": delay, "loss": loss}
+    wanted = [*loaded.compare, agent, *([shield] if shield in loaded.roster.entries else [])]
+    loaded = with_controllers(loaded, {agent: {"kind": "linear", "gain": 0, **keys}}, compared(map(str, wanted)))
+    root = agent
+    if shield:
+        root, switch = chosen_switch(loaded, None if shield is True else shield, FROM_PYTHON.at("shield"))
+        loaded = loaded.with_plan(root, replace(switch, primary=agent))
+    moves = loaded.roster.entries[agent].moves
+    count = len(loaded.plant.signals.inputs if moves is None else moves)
+    with FROM_PYTHON.at("action_limit").blame():
+        limit = real_array(action_limit)
+        limit = fit_vector(np.resize(limit, count) if limit.size == 1 else limit, count, "one for each input")
+        if not (limit > 0).all():
+            raise InputError(f"found {limit.min():g}, need numbers above 0")
+    return ScenarioEnv(loaded, agent, root, limit)

@@ -1,0 +1,16 @@
+"""The place of a learner that drives the loop from outside, one answer at a time."""
+
+from tepsim.arrays import Vector
+from tepsim.controllers.base import Controller, Sample
+from tepsim.controllers.foreign import as_input
+
+
+class Agent(Controller):
+    """The co-simulation pauses before it steps this, so that its owner can set `action`."""
+
+    def __init__(self, inputs: int) -> None:
+        self.action: object = None
+        self._inputs = inputs
+
+    def step(self, sample: Sample) -> Vector:
+        return as_input(self.action, self._inputs)

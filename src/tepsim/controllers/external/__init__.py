@@ -1,0 +1,1 @@
+"""Controllers whose code a scenario names: Python files, child programs and FMUs."""

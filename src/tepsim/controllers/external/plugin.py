@@ -1,0 +1,152 @@
+"""A Python function or class from a file or a module, loaded afresh for each run."""
+
+import contextlib
+import copy
+import functools
+import importlib.util
+import os
+import sys
+import types
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tepsim.arrays import Vector
+from tepsim.controllers.base import Controller, Sample
+from tepsim.controllers.foreign import Foreign, as_fault, is_stepped
+from tepsim.errors import ControllerFault
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """`attribute` of the file `path`, whose text is `source`, or else of the installed `module`.
+
+    With `neighbours`, the file may import from its own folder.
+    """
+
+    attribute: str
+    module: str = ""
+    path: str = ""
+    source: bytes = b""
+    neighbours: bool = False
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def loaded(self) -> Iterator[tuple[types.ModuleType, list[Path]]]:
+        """A module of its own, so that its globals start fresh, and the neighbouring files that it imported."""
+        with contextlib.ExitStack() as undo:
+            undo.callback(os.chdir, Path.cwd())
+            known, folder = set(sys.modules), Path(self.path).parent
+            if self.neighbours:
+                # Last, so that a stray file there cannot stand in for a library.
+                sys.path.append(str(folder))
+                undo.callback(_leave_path, str(folder))
+                undo.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
+                sys.dont_write_bytecode = True
+                undo.callback(_forget_neighbours, folder, known)
+                importlib.invalidate_caches()
+            module = self._execute_file(undo) if self.path else self._execute_installed()
+            yield module, _forget_neighbours(folder, known) if self.neighbours else []
+
+    def _execute_file(self, undo: contextlib.ExitStack) -> types.ModuleType:
+        module = types.ModuleType(name := f"tepsim_plugin_{id(undo):x}")
+        module.__file__ = self.path
+        # dataclasses and pickle look a class's module up by name.
+        sys.modules[name] = module
+        undo.callback(sys.modules.pop, name, None)
+        exec(_compiled(self.source, self.path), vars(module))
+        return module
+
+    def _execute_installed(self) -> types.ModuleType:
+        spec = importlib.import_module(self.module).__spec__
+        if (
+            spec is None
+            or spec.loader is None
+            or spec.submodule_search_locations
+            or not str(spec.origin).endswith(".py")
+        ):
+            # Packages and compiled modules do not stand being run twice.
+            return sys.modules[self.module]
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        return module
+
+    def target_in(self, module: types.ModuleType) -> Any:
+        """None if it is not there."""
+        found: Any = module
+        for name in self.attribute.split("."):
+            found = getattr(found, name, None)
+        return found
+
+    def law_in(self, module: types.ModuleType) -> Any:
+        target, parameters = self.target_in(module), copy.deepcopy(self.parameters)
+        if target is None:
+            raise ControllerFault(f"there is no {self.attribute!r} in {self.module or Path(self.path).name}")
+        if isinstance(target, type):
+            return target(**parameters)
+        if is_stepped(target):
+            return copy.deepcopy(target) if sys.modules.get(self.module) is module else target
+        return functools.partial(target, **parameters) if parameters else target
+
+
+@functools.lru_cache(maxsize=32)
+def _compiled(source: bytes, path: str) -> types.CodeType:
+    return compile(source, path, "exec", dont_inherit=True)
+
+
+def _leave_path(folder: str) -> None:
+    if folder in sys.path:
+        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
+
+
+def _forget_neighbours(folder: Path, known: set[str]) -> list[Path]:
+    """The next run then imports its own, and so does another controller with a helper of the same name."""
+    forgotten = []
+    for name in sys.modules.keys() - known:
+        file, home = getattr(sys.modules[name], "__dict__", {}).get("__file__"), folder / name.partition(".")[0]
+        if isinstance(file, str) and file.endswith(".py") and (file == f"{home}.py" or Path(file).is_relative_to(home)):
+            del sys.modules[name]
+            forgotten.append(Path(file))
+    return sorted(forgotten)
+
+
+def declared_feedback(law: object) -> list[str] | None:
+    tags = getattr(law, "feedback", None)
+    return list(tags) if isinstance(tags, list | tuple) and all(isinstance(tag, str) for tag in tags) else None
+
+
+class PluginController(Controller):
+    """`feedback` is the tags that it is fed, unless the scenario chose them."""
+
+    def __init__(self, plugin: Plugin, feedback: list[str] | None, inputs: int) -> None:
+        self._plugin, self._feedback, self._inputs = plugin, feedback, inputs
+        self._open = contextlib.ExitStack()
+        self._law: Foreign | str = "it was never started"
+
+    def reset(self) -> None:
+        self.close()
+        try:
+            with as_fault(self._plugin.path):
+                law = self._plugin.law_in(self._open.enter_context(self._plugin.loaded())[0])
+                self._open.callback(_close_quietly, law)
+                wanted = declared_feedback(law)
+            if wanted and self._feedback not in (None, wanted):
+                raise ControllerFault("tepsim could not see its `feedback` in time; set that key in the scenario")
+            self._law = Foreign(law, self._inputs, self._plugin.path)
+            self._law.reset()
+        except ControllerFault as fault:
+            self._law = f"when starting, {fault}"
+
+    def step(self, sample: Sample) -> Vector:
+        if isinstance(self._law, str):
+            raise ControllerFault(self._law)
+        return self._law.step(sample)
+
+    def close(self) -> None:
+        self._open.close()
+
+
+def _close_quietly(law: Any) -> None:
+    with contextlib.suppress(ControllerFault), as_fault():
+        if is_stepped(law) and hasattr(law, "close"):
+            law.close()
