@@ -20,7 +20,8 @@ from tepsim.noise.random import Gaussian, RandomNoise
 # The rows of a block's moments, per step. For each baseline there follow its excess cost, and the cost itself.
 FRACTION, TRIGGER_RATE, EXCESS = range(3)
 
-_NOISE_AT_ONCE = 32_768  # numbers; with their transform they stay in the second-level cache
+# Numbers. With more they leave the cache; with fewer, threads spend their time waiting for Python's lock.
+_NOISE_AT_ONCE = 98_304
 _WORK_PER_BLOCK = 2e8  # states x steps: about a tenth of a second
 _STEPS_WORTH_COMPILING = 2e8  # about a second's work for the general kernel
 

@@ -31,6 +31,8 @@ def suits(loop: KernelLoop) -> bool:
     return sum(len(matrix.values) for matrix in (loop.difference, loop.transition, loop.forms)) <= _MOST_ENTRIES
 
 
+# Threads wait for each other while this runs, and every batch asks for it.
+@functools.lru_cache(maxsize=4)
 def kernel_for(loop: KernelLoop) -> Callable[[Vector, Vector, Matrix, Matrix, Matrix], None]:
     """`kernel.advance` for `loop`, from the thresholds on. Loops with the same pattern share the compiled code."""
     order, inputs = len(loop.basis), len(loop.difference.starts) - 1

@@ -83,6 +83,7 @@ class _NonlinearRun(PlantRun):
         self._rest, self._centres = operating_points(signals.states), operating_points(signals.outputs)
         self._run = plant.process.start(self._rest + initial_state, plant.noise_scale * noisy, random)
         self._offset: Vector = np.zeros(len(plant.process.signals.inputs))
+        self._spread = np.eye(len(self._offset))[:, plant.chosen]
         self._rows = array.array("d")
         # The process watches its own shutdown limits at every step; these are the scenario's, seen at samples.
         self._watched = [
@@ -112,9 +113,7 @@ class _NonlinearRun(PlantRun):
 
     def advance_through(self, pieces: Sequence[tuple[Fraction, Vector]], noise: Vector) -> None:
         for duration, u in pieces:
-            trims = self._offset.copy()
-            trims[self._plant.chosen] += u
-            if trip := self._run.advance(trims, duration):
+            if trip := self._run.advance(self._offset + self._spread.dot(u), duration):
                 self.trip = trip
                 return
         if np.count_nonzero(noise):

@@ -37,8 +37,12 @@ def _record(numbers: str, **others: Any) -> np.dtype[np.void]:
 
 
 _FRACTIONS = (float, (SPECIES,))
-#: `liquid` and `gas` are mole fractions, and `liquid_energy` is in MBtu/lbmol.
-VESSEL = _record("temperature pressure liquid_volume molar_volume liquid_energy", liquid=_FRACTIONS, gas=_FRACTIONS)
+#: `liquid` and `gas` are mole fractions, and the last three numbers are for one lbmol.
+VESSEL = _record(
+    "temperature pressure liquid_volume molar_volume liquid_energy gas_enthalpy gas_mass",
+    liquid=_FRACTIONS,
+    gas=_FRACTIONS,
+)
 #: `flow` is in lbmol/h and `enthalpy` in MBtu/h.
 STREAM = _record("flow enthalpy", fractions=_FRACTIONS)
 

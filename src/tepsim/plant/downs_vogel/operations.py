@@ -8,7 +8,7 @@ from tepsim.arrays import Vector
 from tepsim.elementary import exp, log
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.layout import SPECIES, A, B, C, D, E, F, G, H, Record, kernel
-from tepsim.plant.downs_vogel.properties import GAS_ENTHALPY, KELVIN, molar_energy, molar_mass
+from tepsim.plant.downs_vogel.properties import GAS_ENTHALPY, KELVIN, molar_energy
 from tepsim.plant.downs_vogel.vessels import REACTOR_VOLUME, normalise
 
 ATMOSPHERE = 760.0  # mmHg
@@ -29,7 +29,8 @@ def _set_gas_flow(stream: Record, flow: float, temperature: float) -> None:
 def _draw_gas(stream: Record, vessel: Record, mass_flow: float) -> None:
     for i in range(SPECIES):
         stream.fractions[i] = vessel.gas[i]
-    _set_gas_flow(stream, mass_flow / molar_mass(vessel.gas), vessel.temperature)
+    stream.flow = mass_flow / vessel.gas_mass
+    stream.enthalpy = stream.flow * vessel.gas_enthalpy
 
 
 @kernel
@@ -128,7 +129,7 @@ def compressor(plant: Record, valves: Vector) -> None:
     ratio = min(max(discharge / suction, 1.0), 1.3)
     throughput = 280275 * (1 + (1 - ratio**3) / 1.197)  # lb/h
     rt = 1.8e-6 * 1.9872 * (separator.temperature + KELVIN)  # MBtu/lbmol
-    plant.compressor_power = rt * throughput / molar_mass(separator.gas) * (discharge - suction) / suction
+    plant.compressor_power = rt * throughput / separator.gas_mass * (discharge - suction) / suction
 
     spilled = 53.349 * valves[at.SPILLBACK] * _root_drop(discharge, suction)
     _draw_gas(plant.recycle, separator, max(throughput - spilled, 0.001))

@@ -57,23 +57,25 @@ class DownsVogelRun(ProcessRun):
         run["sent"] = run["layer"]["demands"][:VALVES]
         stepping.evaluate(run)
         run["readings"] = run["in_analysis"] = run["values"]
-        self._random = random
+        self._random, self._second = random, 0
+        # Views, since looking a field up by name takes a microsecond.
+        self._state, self._outputs = run["state"], (run["readings"], run["sent"])
         self._drifts = Drifts(run["curves"])
         self._active = frozenset[str]()
         self._trims = np.zeros(VALVES + pi_layer.COUNT)
 
     @property
     def state(self) -> Vector:
-        return np.asarray(self._run["state"])
+        return np.asarray(self._state)
 
     @property
     def readings(self) -> Vector:
-        return np.concatenate([self._run["readings"], self._run["sent"]])
+        return np.concatenate(self._outputs)
 
     def switch_on(self, disturbances: Set[str]) -> None:
         if disturbances == self._active:
             return
-        self._drifts.renew(int(self._run["second"]), self._active, self._random)
+        self._drifts.renew(self._second, self._active, self._random)
         run, self._active = self._run, frozenset(disturbances)
         run["idv"] = switches(self._active)
         run["sticking"] = [valve.sticks_under in self._active for valve in valves.TABLE]
@@ -91,18 +93,18 @@ class DownsVogelRun(ProcessRun):
         run["readings"][:CONTINUOUS] = run["values"][:CONTINUOUS] + noise
 
     def advance(self, trims: Vector, duration: Fraction) -> Trip | None:
-        run, now = self._run, int(self._run["second"])
-        end = now + _seconds(duration)
+        end, drifts = self._second + _seconds(duration), self._drifts
         self._trims[: len(trims)] = trims
-        while now < end and not run["tripped_by"]:
+        while (now := self._second) < end:
             # The compiled loop runs from one knot of the drifts to the next, and is handed its noise.
-            if self._drifts.next_change(self._active) <= now + 1:
-                self._drifts.renew(now + 1, self._active, self._random)
-            stop = int(min(end, self._drifts.next_change(self._active) - 1))
+            if (knot := drifts.next_change(self._active)) <= now + 1:
+                drifts.renew(now + 1, self._active, self._random)
+                knot = drifts.next_change(self._active)
+            self._second = stop = int(min(end, knot - 1))
             noise = self._random.standard_normal(stepping.draws_between(now, stop))
-            stepping.step_until(self._runs, stop, self._trims, noise)
-            now = stop
-        return self._trip() if run["tripped_by"] else None
+            if stepping.step_until(self._runs, stop, self._trims, noise):
+                return self._trip()
+        return None
 
     def _trip(self) -> Trip:
         number = int(self._run["tripped_by"])

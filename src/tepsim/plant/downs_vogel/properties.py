@@ -8,6 +8,7 @@ from tepsim.plant.downs_vogel.layout import SPECIES, D, kernel
 
 KELVIN = 273.15
 GAS_CONSTANT = 998.9  # mmHg ft³ / (lbmol K)
+FLOW_WORK = 3.57696e-6  # the same in MBtu / (lbmol K)
 MOLAR_MASS = np.array([2.0, 25.4, 28.0, 32.0, 46.0, 48.0, 62.0, 76.0])
 
 # For D to H: ln(p / mmHg) = a + b / (T + c).
@@ -65,7 +66,7 @@ def _molar_enthalpy(at_zero: Vector, heat_capacity: Matrix) -> Matrix:
 # Cubics in T, in MBtu/lbmol above the liquid at 0 °C. A gas's internal energy is its enthalpy less RT.
 LIQUID_ENTHALPY = _molar_enthalpy(np.zeros(SPECIES), _LIQUID_HEAT_CAPACITY)
 GAS_ENTHALPY = _molar_enthalpy(_LATENT_HEAT, _GAS_HEAT_CAPACITY)
-GAS_INTERNAL_ENERGY = GAS_ENTHALPY - 3.57696e-6 * np.array([KELVIN, 1, 0, 0])
+GAS_INTERNAL_ENERGY = GAS_ENTHALPY - FLOW_WORK * np.array([KELVIN, 1, 0, 0])
 
 
 @kernel

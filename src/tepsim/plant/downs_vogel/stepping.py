@@ -52,7 +52,10 @@ RUN = np.dtype(
 
 def draws_between(start: int, end: int) -> int:
     """How many readings are taken after second `start`, up to and including `end`."""
-    return sum(channels * (end // cycle - start // cycle) for cycle, channels in _CHANNELS.items())
+    draws = 0
+    for cycle, channels in _CHANNELS.items():
+        draws += channels * (end // cycle - start // cycle)
+    return draws
 
 
 @kernel
@@ -92,8 +95,8 @@ def _read(run: Record, noise: Vector) -> int:
 
 
 @kernel
-def step_until(runs: Records, end: int, trims: Vector, noise: Vector) -> None:
-    """Stops early at a trip. `noise` has a standard normal number for each reading, in the order taken.
+def step_until(runs: Records, end: int, trims: Vector, noise: Vector) -> bool:
+    """Stops early, and says so, at a trip. `noise` has a standard normal number for each reading, in the order taken.
 
     `runs` has one entry: numba takes an array from Python at once, and a bare record only after 20 µs.
     """
@@ -108,3 +111,4 @@ def step_until(runs: Records, end: int, trims: Vector, noise: Vector) -> None:
         run.second += 1
         evaluate(run)
         used += _read(run, noise[used:])
+    return bool(run.tripped_by)

@@ -3,10 +3,14 @@
 from tepsim.arrays import Vector
 from tepsim.plant.downs_vogel.layout import ENERGY, SPECIES, D, Record, kernel
 from tepsim.plant.downs_vogel.properties import (
+    FLOW_WORK,
     GAS_CONSTANT,
+    GAS_ENTHALPY,
     GAS_INTERNAL_ENERGY,
     KELVIN,
     LIQUID_ENTHALPY,
+    molar_energy,
+    molar_mass,
     molar_volume,
     temperature_at,
     vapour_pressure,
@@ -49,6 +53,8 @@ def settle_vapour(vessel: Record, contents: Vector, volume: float) -> None:
     for i in range(D, SPECIES):
         vessel.gas[i] = vessel.liquid[i] * vapour_pressure(i, vessel.temperature)
     vessel.pressure = normalise(vessel.gas)
+    vessel.gas_enthalpy = molar_energy(GAS_ENTHALPY, vessel.gas, vessel.temperature)
+    vessel.gas_mass = molar_mass(vessel.gas)
 
 
 @kernel
@@ -58,3 +64,5 @@ def settle_mixer(mixer: Record, contents: Vector) -> None:
     moles = normalise(mixer.gas)
     mixer.temperature = temperature_at(GAS_INTERNAL_ENERGY, mixer.gas, contents[ENERGY] / moles, mixer.temperature)
     mixer.pressure = moles * GAS_CONSTANT * (mixer.temperature + KELVIN) / MIXER_VOLUME
+    mixer.gas_enthalpy = contents[ENERGY] / moles + FLOW_WORK * (mixer.temperature + KELVIN)
+    mixer.gas_mass = molar_mass(mixer.gas)
