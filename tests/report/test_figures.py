@@ -31,7 +31,8 @@ def test_trends_share_scales_clip_a_runaway_and_draw_inputs_as_steps():
     _, pressures, valves = zip(*np.reshape(figures["trends"].axes, (3, 3)), strict=True)
     assert len({axes.get_ylim() for axes in pressures}) == len({axes.get_ylim() for axes in valves}) == 1
     low, high = pressures[0].get_ylim()
-    assert 2500 < low < result["switched"]["pressure"].min() < 3000 < high < 3100
+    envelope = result["fallback"]["pressure"].min() - result["switched"].certificate["output_deviation"]["pressure"]
+    assert envelope - 100 < low < envelope < result["switched"]["pressure"].min() < 3000 < high < 3100
     left = result["primary"].time[
         np.argmax((result["primary"]["pressure"] < low) | (result["primary"]["pressure"] > high))
     ]

@@ -38,7 +38,7 @@ def test_format_1_opens_redraws_and_repeats(capfd, monkeypatch):
         assert again[name].outputs == pytest.approx(result[name].outputs, rel=1e-7)
     assert result["primary"].status == "diverged"
     shutil.copytree(FORMAT_1, "old")
-    monkeypatch.delattr(tepsim.cosim.loop, "_Loop")
+    monkeypatch.delattr(tepsim.cosim.loop, "Loop")
     assert command(capfd, "report", "old", "--tags", "pressure", "--from", "3 h", "--to", "12").status == 0
     after = contents("old")
     assert "3 h to 12 h" in after["report.html"].decode()

@@ -25,8 +25,9 @@ def is_stable(radius: float) -> bool:
 
 def rescaled(A: Matrix) -> tuple[Matrix, Vector]:
     """A in the states x / scale, whose rows and columns are of like size; and that scale."""
-    balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(A, scale=1)
-    return balanced, scale
+    # Products of two scales must not overflow.
+    scale = scipy.linalg.lapack.dgebal(A, scale=1)[3].clip(2.0**-200, 2.0**200)
+    return A / scale[:, None] * scale, scale
 
 
 def square_root(matrix: Matrix) -> Matrix:

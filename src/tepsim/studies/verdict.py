@@ -113,7 +113,8 @@ def _trouble(trajectory: Trajectory, metrics: Metrics) -> list[str]:
     if others := list(dict.fromkeys(tag for tag, _ in list(by_tag)[_TAGS_NAMED:])):
         sentences[-1] += f" Limits were also crossed on {joined(others, 4)}."
     if trajectory.status != "tripped" and any(crossing.kind == "trip" for crossing in metrics.crossings):
-        sentences[-1] += " A real plant would have shut down at the trip limit."
+        about_trip = next((index for index, each in enumerate(sentences) if " trip limit (" in each), -1)
+        sentences[about_trip] += " A real plant would have shut down at the trip limit."
     if ending:
         sentences.append(f"{name} {ending.status} at {trajectory.sampling.format(ending.time)}: {ending.reason}.")
     elif trajectory.design.unstable:
