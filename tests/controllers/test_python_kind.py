@@ -72,7 +72,7 @@ def test_changing_its_array_changes_nothing_else():
 @pytest.mark.parametrize("isolate", [False, True])
 def test_printing_leaves_json_clean(isolate):
     source = "import os\nprint(1)\ndef act(x):\n    print(2); os.write(1, b'native'); os.chdir('..')\n    return 0"
-    write("s.toml", loop(python(source, isolate=isolate)))
+    write("s.toml", loop(python(f"import atexit\natexit.register(print, 3)\n{source}", isolate=isolate)))
     done = process("run", "s.toml", "--trust", "--json", "--no-plots", "--repeats", 2, "--workers", 2)
     assert {each["status"] for each in strict_json(done.stdout)["controllers"].values()} == {"ok"}
     assert "native" in done.stderr

@@ -1,5 +1,6 @@
 """Keeping standard output for the answer alone."""
 
+import atexit
 import contextlib
 import os
 import sys
@@ -35,6 +36,9 @@ def print_json(document: Any) -> None:
     from tepsim.files.writing import json_text
 
     sys.stdout.write(json_text(document))
+    sys.stdout.flush()
+    # Registered last, it runs first: before the exit handlers and finalisers of a user's controller.
+    atexit.register(os.dup2, 2, 1)
 
 
 def result_folder(out: Path | None, scenario: str, command: str) -> Path:
