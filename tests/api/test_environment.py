@@ -1,5 +1,6 @@
 """`make_env`: Gymnasium's checks, and agreement with `run`."""
 
+import copy
 import math
 import re
 import subprocess
@@ -44,7 +45,7 @@ def test_an_episode_is_the_run_of_the_same_policy(shield, timing):
     source = scenario(None, controllers, setpoints=[{"at": 20, "output": "y1", "value": 1}], **keys)
     run = tepsim.run(source, repeats=2)["s" if shield else "primary"]
     env = tepsim.make_env(source, shield=shield, feedback=["y1"], **timing)
-    rewards, infos, terminated = episode(env, lambda y: -0.7 * y)
+    rewards, infos, terminated = episode(env, lambda y: -0.7 * y, seed=4)
     starts = np.arange(0, 50, timing.get("period", 1))
     assert -rewards == pytest.approx(np.add.reduceat(run.stage_cost[:-1], starts))
     assert not terminated
@@ -77,6 +78,17 @@ def test_a_trip_ends_the_episode_and_does_not_pay():
     assert rewards.sum() < episode(env, lambda x: [0])[0].sum()
     with pytest.raises(tepsim.TepsimError, match="call reset"):
         env.step([0])
+
+
+def test_a_bad_action_is_refused_and_the_episode_goes_on():
+    env, twin = (tepsim.make_env(scenario(noise={})) for _ in range(2))
+    for each in (env, twin):
+        each.reset()
+    for action in ([1, 2], [math.nan], None):
+        with pytest.raises(tepsim.InputError, match="action: found"):
+            env.step(action)
+    assert env.step([0])[0] != twin.step([0])[0]
+    assert np.array_equal(episode(copy.deepcopy(env), abs, seed=1)[0], episode(env, abs, seed=1)[0])
 
 
 def test_spaces_and_mistakes():

@@ -125,14 +125,15 @@ class Policy:
     assert "set that key in the scenario" in unseen.ending.reason
 
 
-def test_the_result_folder_repeats_the_run_alone():
+@pytest.mark.parametrize("isolate", [False, True])
+def test_the_result_folder_repeats_the_run_alone(isolate):
     write("mine/code/laws/__init__.py", "SIGN = -1")
     write("mine/data/size.txt", "0.3")
     source = """from pathlib import Path
 from laws import SIGN
 def act(x): return SIGN * float((Path(__file__).parent / "../data/size.txt").read_text()) * x[1]
 """
-    first = run_loop(python(source, file="mine/code/policy.py", files=["mine/data/size.txt"]))
+    first = run_loop(python(source, file="mine/code/policy.py", files=["mine/data/size.txt"], isolate=isolate))
     first.save("out", plots=False)
     shutil.rmtree("mine")
     assert "--trust" in refusal("out/scenario.toml")
@@ -253,3 +254,31 @@ def test_own_code_runs_on_a_nonlinear_plant():
     result = tepsim.run(tepsim.load(keys | {"controllers": {"python": primary, "linear": same}}, trust=True))
     assert np.array_equal(result["python"].outputs, result["linear"].outputs)
     assert os.listdir() == ["policy.py"]  # noqa: PTH208
+
+
+UNLUCKY = """import numpy as np
+class Policy:
+    def __init__(self, seed): self.random = np.random.default_rng(seed)
+    def step(self, sample):
+        assert self.random.random() > 0.02, "unlucky"
+        return 0
+    def close(self): raise OSError("busy")
+"""
+
+
+def test_a_seeded_policy_repeats_and_its_later_faults_are_told():
+    loaded = tepsim.load(loop(python(UNLUCKY, "Policy"), seed=2, sweep={"trajectories": 20, "burn_in": 0}), trust=True)
+    result, again = (tepsim.run(loaded, repeats=20) for _ in range(2))
+    statuses = result["primary"].repeats.rows["status"]
+    assert statuses == again["primary"].repeats.rows["status"]
+    told = f"came in repeat {statuses.index('failed')}: it raised AssertionError: unlucky (policy.py, line 5)."
+    assert {f"The first fault in “{name}” {told}" for name in ("primary", "switched")} <= set(result.verdict)
+    assert "in close(), it raised OSError: busy" in result["primary"].design.notes[0]
+    assert f"A controller failed in {5 * statuses.count('failed')} % of the runs" in tepsim.sweep(loaded).warnings[1]
+
+
+def test_a_failing_fallback_is_named():
+    controllers = {"fallback": python("def act(x): return 1 / 0")}
+    result = tepsim.run(tepsim.load(loop(gain(0)), controllers=controllers, trust=True))
+    assert result["switched"].ending.reason.startswith("the fallback failed: it raised ZeroDivisionError")
+    assert not any("cost nothing" in sentence for sentence in result.verdict)

@@ -27,7 +27,7 @@ def load(
     """Read and check a scenario: a shipped name, a path, or a mapping with the keys of a scenario file.
 
     `set` changes keys, as in `{"controllers.switched.threshold": 2}`. `compare` chooses the controllers
-    to run. `plant` replaces the plant: a name, a table, a `control.StateSpace` or a `control.TransferFunction`.
+    to run. `plant` replaces the plant: a name, a table, or a python-control system.
     `controllers` adds or replaces controllers, as in `run`. `trust` lets the files run code that they name.
 
     Raises `InputError` for any mistake.

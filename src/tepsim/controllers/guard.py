@@ -77,11 +77,8 @@ class Switched:
         sample = Sample(sample.step, sample.time, np.ravel(sample.feedback), np.ravel(sample.last_input))
         switch = self._ready(sample)
         switch.threshold, switch.dwell = self.threshold, self.dwell
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                self._last_input = switch.step(sample)
-        except ControllerFault as fault:
-            raise ControllerFault(f"the fallback failed: {fault}") from fault
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._last_input = switch.step(sample)
         self._samples += 1
         self.switches += bool(switch.decision and switch.decision.triggered)
         return self._last_input.copy()

@@ -47,7 +47,10 @@ class Switch(Controller):
         self._remaining = 0
 
     def step(self, sample: Sample) -> Vector:
-        u = trusted = self.fallback.step(sample)
+        try:
+            u = trusted = self.fallback.step(sample)
+        except ControllerFault as error:
+            raise ControllerFault(f"the fallback failed: {error}") from error
         difference, fault = None, None
         try:
             u = self.primary.step(sample)

@@ -20,7 +20,7 @@ def _overlay(view: View, width: float, title: str | None) -> tuple[Stack, list[T
     stack, runs = Stack(Canvas(width), view, 0, width), list(view.record.values())
     if title:
         stack.title(title)
-    stack.key([(run.name, view.style(run)) for run in runs])
+    stack.key([(run.name if run.rows else f"{run.name} (failed at once)", view.style(run)) for run in runs])
     return stack, runs
 
 
@@ -62,15 +62,15 @@ def switching(view: View, run: Trajectory, width: float = WIDE) -> Figure:
         stack.side_labels([(value / top, f"M = {number(value)}", INK) for value in thresholds[:5]], height)
         stack.marks["threshold M"] = {"color": INK}
         triggers = np.flatnonzero(log.triggered[rows]) + rows.start
-        if 0 < len(triggers) <= 200:
-            dots: Style = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
-            axes.plot(
-                run.time[triggers],
-                np.nan_to_num(log.distance[triggers], nan=top).clip(max=top),
-                zorder=4,
-                **dots,
-            )
-            stack.marks["trigger"] = dots
+        compared = np.isfinite(log.distance[triggers])
+        for label, marker, size, at in (
+            ("trigger", "o", 3, triggers[compared]),
+            ("trigger by a fault", "x", 5, triggers[~compared]),
+        ):
+            if 0 < len(at) <= 200:
+                dots: Style = {"color": INK, "marker": marker, "markersize": size, "linestyle": ""}
+                axes.plot(run.time[at], np.nan_to_num(log.distance[at]).clip(max=top), zorder=4, clip_on=False, **dots)
+                stack.marks[label] = dots
         stack.charge_strip(run)
         return stack.canvas.finish(stack.close())
 

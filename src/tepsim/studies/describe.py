@@ -42,6 +42,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
         fallback=switch.fallback if switch else None,
         swaps=tuple(sorted(swap for swap in swaps if swap.step <= scenario.steps)),
         notes=tuple(notes),
+        timed=roster.is_timed(name),
     )
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from tepsim.arrays import Vector
 from tepsim.controllers.agent import Agent
 from tepsim.controllers.base import Controller, Sample
+from tepsim.controllers.foreign import as_input
 from tepsim.cosim.loop import Loop
 from tepsim.cosim.port import Process
 from tepsim.cosim.recording import Command
-from tepsim.errors import TepsimError
+from tepsim.errors import ControllerFault, InputError, TepsimError
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.build import Scenario
 from tepsim.scenario.roster import Assembly, Plan
@@ -44,7 +45,9 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         low, high = (side[self._moves] for side in scenario.plant.input_range or (-unlimited, unlimited))
         bounds = np.clip(-action_limit, low, high), np.clip(action_limit, low, high)
         self.action_space = gymnasium.spaces.Box(*bounds, dtype=np.float64)
-        self._seed, self._repeat = scenario.seed, -1
+        self._shielded = root != agent
+        self._seed: int | None = None
+        self._repeat = 0
         self._controller: Controller | None = None
 
     def reset(
@@ -53,7 +56,11 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         """An episode has the noise of a run with this seed. Without one, it has that of the next repeat."""
         super().reset(seed=seed)
         self.close()
-        self._seed, self._repeat = (self._seed, self._repeat + 1) if seed is None else (seed, 0)
+        if seed is None and self._seed is not None:
+            self._repeat += 1
+        else:
+            # As Gymnasium has it, an environment that was never seeded differs from every other.
+            self._seed, self._repeat = int(self.np_random.integers(2**63)) if seed is None else seed, 0
         experiment = replace(self._scenario.experiment, seed=self._seed)
         roster = replace(self._scenario.roster, experiment=experiment)
         self._controller = controller = roster.at(self._root, self._repeat).make(self._root)
@@ -69,6 +76,7 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         if self._controller is None:
             raise TepsimError("the episode is over, or has not begun; call reset()")
         loop, steps = self._loop, self._scenario.steps
+        self._check(action)
         self._agent.action = action
         loop.network.actions.publish(None)
         sample = self._next_question()
@@ -88,8 +96,8 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         if fault := next((decision.fault for decision in decisions if decision.fault), None):
             info["fault"] = fault
         if ending:
-            # Rewards are negative, so ending early must not be a way out.
-            cost += max(self._worst_cost, self._cost_at_rest()) * (steps - ending.step)
+            # Rewards are negative, so a shorter episode would otherwise be a better one.
+            cost += self._worst_cost * (steps - ending.step)
             info |= {"status": ending.status, "reason": ending.reason}
             if rows:
                 info["applied"] = rows[-1][1].u[self._moves]
@@ -98,10 +106,21 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
             self.close()
         return self._observe(sample), -float(cost), bool(ending), truncated, info
 
+    def __getstate__(self) -> dict[str, Any]:
+        """SimPy's processes cannot be copied, so a copy has no episode under way."""
+        return {key: value for key, value in vars(self).items() if key != "_loop"} | {"_controller": None}
+
     def close(self) -> None:
         controller, self._controller = self._controller, None
         if controller:
             controller.close()
+
+    def _check(self, action: Vector) -> None:
+        """The wrong shape is a mistake in the training loop. Only a shield can stand in for a missing number."""
+        try:
+            as_input(np.nan_to_num(action) if self._shielded else action, len(self._moves))
+        except ControllerFault as fault:
+            raise InputError(str(fault).replace("it returned", "found", 1), key="action") from None
 
     def _next_question(self) -> Sample:
         loop = self._loop
@@ -120,11 +139,6 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
             command = yield self._loop.commands.next
             self._rows.append((cost := self._stage_cost(command.sample, command.u), command))
             self._worst_cost = max(self._worst_cost, cost)
-
-    def _cost_at_rest(self) -> float:
-        """Of the last state, with no input: all that is known of an episode that failed at its first action."""
-        sample = self._loop.samples.latest
-        return self._stage_cost(sample, 0 * sample.last_input)
 
     def _stage_cost(self, sample: Sample, u: Vector) -> float:
         disturbances = self._scenario.experiment.disturbances

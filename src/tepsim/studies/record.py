@@ -30,7 +30,7 @@ class Design:
     """What is known of a controller without simulating it.
 
     `unstable` says that it leaves a destabilising linear gain in charge with no switch to catch it.
-    `primary` and `fallback` name the parts of a switch.
+    `primary` and `fallback` name the parts of a switch. `timed` says that it has a period, delay or loss.
     """
 
     kind: str
@@ -42,6 +42,7 @@ class Design:
     fallback: str | None = None
     swaps: tuple[Swap, ...] = ()
     notes: tuple[str, ...] = ()
+    timed: bool = False
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,13 @@ class Trajectory:
     def fallback_fraction(self) -> float | None:
         flags = self.switch.fallback[self.applied_rows] if self.switch else np.zeros(0)
         return float(flags.mean()) if flags.size else None
+
+    @property
+    def first_fault(self) -> str | None:
+        """Why the controller, or a switch's primary, first gave no input."""
+        if self.switch and self.switch.faults:
+            return self.switch.faults[0].reason
+        return self.ending.reason if self.ending and self.status == "failed" else None
 
     @property
     def switches(self) -> int | None:

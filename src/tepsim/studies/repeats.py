@@ -66,6 +66,7 @@ class _RepeatJob:
             "switches": run.switches,
             **{f"crossed {label}": int(label in crossed) for label in labels},
             **learned,
+            **({"fault": run.first_fault} if run.first_fault else {}),
         }
 
 

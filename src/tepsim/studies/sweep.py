@@ -15,10 +15,10 @@ from tepsim.studies.checkpoint import Checkpoints, fingerprint
 from tepsim.studies.common import Progress, Provenance, counter
 from tepsim.studies.describe import design_of
 from tepsim.studies.linear_switch import LONGEST_BURN_IN, chosen_switch, compiled_loop, settling_steps
-from tepsim.studies.phrases import joined
+from tepsim.studies.phrases import joined, percent
 from tepsim.studies.sweep_bounds import with_bounds
 from tepsim.studies.sweep_compiled import CompiledSweep
-from tepsim.studies.sweep_cosim import CosimJob
+from tepsim.studies.sweep_cosim import FAULTED, CosimJob
 from tepsim.studies.sweep_record import LONG_RUN, NO_TRIGGER, Point, SweepRecord
 from tepsim.studies.workers import Job, Pool
 
@@ -101,7 +101,8 @@ def _cosimulated(
         burn_in,
         with_gap=not design_of(scenario, switch.primary).unstable,
     )
-    rows, primary_cost = job.rows(runner.total("cosim", job), record.primary_cost if steady else None)
+    moments = runner.total("cosim", job)
+    rows, primary_cost = job.rows(moments, record.primary_cost if steady else None)
     warning = (
         f"This sweep ran through the co-simulation, because {reason}. "
         f"Its estimates cover only the {longer.steps:,} steps simulated."
@@ -114,8 +115,13 @@ def _cosimulated(
         points=tuple(rows),
         primary_cost=primary_cost,
         fallback_cost=record.fallback_cost if steady else None,
-        warnings=(warning,),
+        warnings=(warning, *_fault_warning(float(moments.mean[FAULTED].mean()))),
     )
+
+
+def _fault_warning(share: float) -> list[str]:
+    text = f"A controller failed in {percent(share)} of the runs, so these figures are not those of a working one."
+    return [f"{text} tepsim run --repeats shows why."] if share else []
 
 
 def _horizon_warning(plan: CompiledSweep, rows: Sequence[Point]) -> list[str]:

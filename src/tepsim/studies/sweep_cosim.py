@@ -14,7 +14,7 @@ from tepsim.studies.run import run_controller
 from tepsim.studies.sweep_record import NO_TRIGGER, Point
 
 # The rows of a block's moments. GAP is against the primary alone, under the same noise.
-COST, GAP, PRIMARY_COST, FRACTION, TRIGGERS, ENDED = range(6)
+COST, GAP, PRIMARY_COST, FRACTION, TRIGGERS, FAULTED, ENDED = range(7)
 _STEPS_PER_BLOCK = 20_000
 
 
@@ -40,21 +40,21 @@ class CosimJob:
 
     def run(self, block: int, check: Callable[[], None]) -> Moments:
         repeats = range(self.trajectories)[block * self.block_size :][: self.block_size]
-        samples = np.empty((6, len(self.points), len(repeats)))
+        samples = np.empty((7, len(self.points), len(repeats)))
         for column, repeat in enumerate(repeats):
             alone = self._figures(self.scenario, self.switch.primary, repeat)[0] if self.with_gap else math.nan
             for row, point in enumerate(self.points):
                 plan = replace(self.switch, threshold=point.threshold, dwell=point.dwell)
-                cost, fraction, triggers = self._figures(self.scenario.with_plan(self.name, plan), self.name, repeat)
-                samples[:, row, column] = cost, cost - alone, alone, fraction, triggers, math.isnan(cost)
+                cost, *others = self._figures(self.scenario.with_plan(self.name, plan), self.name, repeat)
+                samples[:, row, column] = cost, cost - alone, alone, *others, math.isnan(cost)
         return Moments.of(samples)
 
-    def _figures(self, scenario: Scenario, name: str, repeat: int) -> tuple[float, float, float]:
+    def _figures(self, scenario: Scenario, name: str, repeat: int) -> tuple[float, float, float, bool]:
         run, rows = run_controller(scenario, name, Design(kind=""), repeat), slice(self.burn_in, scenario.steps)
         cost = math.nan if run.ending else run.stage_cost[rows].mean()
         if run.switch is None or not run.switch.fallback[rows].size:
-            return cost, math.nan, 0
-        return cost, run.switch.fallback[rows].mean(), run.switch.triggered[rows].sum()
+            return cost, math.nan, 0, bool(run.first_fault)
+        return cost, run.switch.fallback[rows].mean(), run.switch.triggered[rows].sum(), bool(run.first_fault)
 
     def rows(self, moments: Moments, exact_cost: float | None) -> tuple[list[Point], float | None]:
         """The rows, and the primary's cost: the exact one if there is one, else its mean over the same noise."""

@@ -13,6 +13,7 @@ from tepsim.certificates.quadratic import largest_eigenvalue
 from tepsim.files.writing import plain
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.random import Gaussian
+from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.build import Scenario
 from tepsim.scenario.schema import index_of
 from tepsim.studies.any_primary import MODEL_ASSUMED, Safety
@@ -75,6 +76,8 @@ class TuningRecord:
 
 def tune_scenario(scenario: Scenario, pool: Pool, progress: Progress | None) -> TuningRecord:
     settings, place = scenario.tune, scenario.origin.document.top.at("tune")
+    if not isinstance(scenario.plant, LinearPlant):
+        raise place.error("no threshold can be certified, since the plant is nonlinear. Use sweep, or run --repeats.")
     name, switch = chosen_switch(scenario, settings.controller or scenario.sweep.controller, place.at("controller"))
     safety = Safety.of(scenario, name)
     if isinstance(safety, Withheld) or (safety.noise_flaw and not settings.deviation):

@@ -36,7 +36,9 @@ def assess(record: RunRecord) -> Assessment:
         sentences.append(f"{joined([quoted(name) for name in inside], 8)} stayed inside every limit.")
     for name, trajectory in record.items():
         sentences += _trouble(trajectory, metrics[name])
-    sentences += [_switch_effect(record, trajectory) for trajectory in record.values() if trajectory.switch]
+    sentences += [
+        _switch_effect(record, trajectory) for trajectory in record.values() if trajectory.switch and trajectory.rows
+    ]
     sentences += [
         f"{quoted(name)} missed {counted(paced.missed, 'deadline')} of {number(paced.allowed, 3)} s on the wall clock, "
         f"by up to {number(paced.worst_lateness, 3)} s."
@@ -65,6 +67,10 @@ def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats]) -> tuple[
             sentences.append(f"{quoted(name)} {joined(troubles, 4)} of the runs.")
         elif not record[name].design.unstable:
             eligible[name] = each.means["cost"]
+        # The first run's own faults are told further on.
+        if (faults := each.rows.get("fault")) and not faults[0]:
+            repeat, fault = next((repeat, fault) for repeat, fault in enumerate(faults) if fault)
+            sentences.append(f"The first fault in {quoted(name)} came in repeat {repeat}: {fault}.")
     runs = f"Over {counted(min(each.count for each in repeats.values()), 'noise realisation')}"
     if not eligible:
         return None, [f"{runs}, every controller had trouble or is unstable.", *sentences]
@@ -125,7 +131,8 @@ def _trouble(trajectory: Trajectory, metrics: Metrics) -> list[str]:
 def _switch_effect(record: RunRecord, trajectory: Trajectory) -> str:
     name, design = quoted(trajectory.name), trajectory.design
     if not trajectory.switches:
-        return f"The switch in {name} never triggered, so it cost nothing."
+        free = not trajectory.ending and not design.timed
+        return f"The switch in {name} never triggered{', so it cost nothing' * free}."
     sentence = (
         f"The switch in {name} triggered {counted(trajectory.switches, 'time')}, "
         f"and the fallback was in charge {percent(trajectory.fallback_fraction)} of the time."

@@ -7,6 +7,7 @@ the same to the last digit wherever, and on however many workers, it is computed
 import contextlib
 import functools
 import itertools
+import multiprocessing
 import os
 import pickle
 import signal
@@ -16,6 +17,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
 from typing import Any, Protocol, TypeVar
 
 from tepsim.errors import InputError, TepsimError, shown
@@ -99,14 +102,26 @@ def _in_processes(job: Job[Any], workers: int) -> Iterator[Submit]:
         dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     )
     executor = loky.ProcessPoolExecutor(workers, initializer=_prepare_worker, env=one_thread)
-    finished = False
+    finished, others = False, set(multiprocessing.active_children())
     try:
         yield lambda block: executor.submit(run_packed, __version__, packed, block).result
         finished = True
     except loky.BrokenProcessPool:
         raise TepsimError("a worker process died. A controller may have crashed it; try --workers 1.") from None
     finally:
+        if not finished:
+            _kill({each for each in multiprocessing.active_children() if each.name.startswith("Loky")} - others)
         executor.shutdown(kill_workers=not finished)
+
+
+def _kill(workers: set[BaseProcess]) -> None:
+    """The workers alone. loky would kill their children first, and with them those that clean up after a controller."""
+    for worker in workers:
+        with contextlib.suppress(OSError):
+            if worker.pid:
+                os.kill(worker.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+    for worker in workers:
+        wait([worker.sentinel], timeout=1)
 
 
 def _prepare_worker() -> None:

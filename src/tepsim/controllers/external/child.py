@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from tepsim.errors import ControllerFault
 
 LONGEST_LINE = 1_000_000
 _ERRORS_PASSED_ON, _ERRORS_KEPT = 100_000, 2000
+_NAMES_ERROR = re.compile(r"(?!\s).*(error|exception|panic)", re.IGNORECASE)
 _CHUNK = 65_536
 _GRACE_SECONDS = 1.0
 # Its standard input closes when this process ends, even by a kill that leaves no time to clean up.
@@ -103,8 +105,10 @@ class Child:
         return ControllerFault(f"it {how or f'exited with status {status}'}{self._last_words()}")
 
     def _last_words(self) -> str:
+        """The last line that names an error, since a stack trace may follow it; or else the last line."""
         lines = self._errors.decode(errors="replace").strip().splitlines()
-        return f": {' '.join(line.strip() for line in lines[-_lines_of_interest(lines) :])[-300:]}" if lines else ""
+        named = [line for line in lines if _NAMES_ERROR.match(line)]
+        return f": {(named or lines)[-1].strip()[:300]}" if lines else ""
 
     def _converse(self, requests: IO[bytes], replies: IO[bytes]) -> None:
         """On a thread, since either pipe can block for ever. An empty reply says that a pipe has closed."""
@@ -137,8 +141,3 @@ class Child:
                     text, room = decoder.decode(chunk[:room]), room - len(chunk)
                     with contextlib.suppress(OSError, ValueError):
                         sys.stderr.write(text if room > 0 else f"{text}\n(No more of this output is shown.)\n")
-
-
-def _lines_of_interest(lines: list[str]) -> int:
-    """A Python traceback ends with its message. Other programs need a little more context."""
-    return 1 if any(line.startswith(("Traceback", '  File "')) for line in lines) else 3

@@ -23,7 +23,7 @@ def _guest(greeting: Mapping[str, Any], scratch: Path) -> Controller:
 
         return Fmu(scratch / PAYLOAD, scratch / "fmu", greeting["parameters"], **greeting["fmu"])
     plugin = Plugin(**greeting["plugin"], source=(scratch / PAYLOAD).read_bytes(), parameters=greeting["parameters"])
-    return PluginController(plugin, greeting["default_feedback"], len(greeting["inputs"]))
+    return PluginController(plugin, greeting["default_feedback"], len(greeting["inputs"]), greeting["seed"])
 
 
 def serve(scratch: Path) -> None:

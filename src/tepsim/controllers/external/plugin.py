@@ -4,6 +4,8 @@ import contextlib
 import copy
 import functools
 import importlib.util
+import inspect
+import modulefinder
 import os
 import sys
 import types
@@ -71,6 +73,14 @@ class Plugin:
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
         return module
 
+    def imported_neighbours(self) -> list[Path]:
+        """Those that its `import` statements name, found without running it."""
+        finder = modulefinder.ModuleFinder([str(Path(self.path).parent)])
+        # It gives up on what it cannot follow, such as a package without __init__.py.
+        with contextlib.suppress(Exception):
+            finder.scan_code(_compiled(self.source, self.path), finder.add_module("__main__"))
+        return [Path(file) for module in finder.modules.values() if (file := vars(module)["__file__"])]
+
     def target_in(self, module: types.ModuleType) -> Any:
         """None if it is not there."""
         found: Any = module
@@ -78,15 +88,24 @@ class Plugin:
             found = getattr(found, name, None)
         return found
 
-    def law_in(self, module: types.ModuleType) -> Any:
-        target, parameters = self.target_in(module), copy.deepcopy(self.parameters)
+    def law_in(self, module: types.ModuleType, seed: int) -> Any:
+        target, parameters = self.target_in(module), copy.deepcopy(dict(self.parameters))
         if target is None:
             raise ControllerFault(f"there is no {self.attribute!r} in {self.module or Path(self.path).name}")
+        if takes_seed(target):
+            parameters.setdefault("seed", seed)
         if isinstance(target, type):
             return target(**parameters)
         if is_stepped(target):
             return copy.deepcopy(target) if sys.modules.get(self.module) is module else target
         return functools.partial(target, **parameters) if parameters else target
+
+
+def takes_seed(target: Any) -> bool:
+    try:
+        return "seed" in inspect.signature(target).parameters
+    except (TypeError, ValueError):  # compiled code need not have a signature
+        return False
 
 
 @functools.lru_cache(maxsize=32)
@@ -118,17 +137,22 @@ def declared_feedback(law: object) -> list[str] | None:
 class PluginController(Controller):
     """`feedback` is the tags that it is fed, unless the scenario chose them."""
 
-    def __init__(self, plugin: Plugin, feedback: list[str] | None, inputs: int) -> None:
-        self._plugin, self._feedback, self._inputs = plugin, feedback, inputs
+    def __init__(self, plugin: Plugin, feedback: list[str] | None, inputs: int, seed: int) -> None:
+        self._plugin, self._feedback, self._inputs, self._seed = plugin, feedback, inputs, seed
+        self._remarks: list[str] = []
         self._open = contextlib.ExitStack()
         self._law: Foreign | str = "it was never started"
+
+    @property
+    def remarks(self) -> list[str]:
+        return self._remarks
 
     def reset(self) -> None:
         self.close()
         try:
             with as_fault(self._plugin.path):
-                law = self._plugin.law_in(self._open.enter_context(self._plugin.loaded())[0])
-                self._open.callback(_close_quietly, law)
+                law = self._plugin.law_in(self._open.enter_context(self._plugin.loaded())[0], self._seed)
+                self._open.callback(self._close_law, law)
                 wanted = declared_feedback(law)
             if wanted and self._feedback not in (None, wanted):
                 raise ControllerFault("tepsim could not see its `feedback` in time; set that key in the scenario")
@@ -145,8 +169,10 @@ class PluginController(Controller):
     def close(self) -> None:
         self._open.close()
 
-
-def _close_quietly(law: Any) -> None:
-    with contextlib.suppress(ControllerFault), as_fault():
-        if is_stepped(law) and hasattr(law, "close"):
-            law.close()
+    def _close_law(self, law: Any) -> None:
+        try:
+            with as_fault(self._plugin.path):
+                if is_stepped(law) and hasattr(law, "close"):
+                    law.close()
+        except ControllerFault as fault:
+            self._remarks.append(f"After the run, in close(), {fault}.")

@@ -65,7 +65,8 @@ class Program(Controller):
                 found = "no version" if version is None else f"version {shown(version)}"
                 raise ControllerFault(f'it answered with {found}, need {{"version": {VERSION}}}')
         except ControllerFault as fault:
-            self._break(f"when starting, {fault}")
+            silent = str(fault).startswith("it gave no answer") and launch.payload is None
+            self._break(f"when starting, {fault}{' (is each line flushed?)' * silent}")
 
     def step(self, sample: Sample) -> Vector:
         if self._child is None:

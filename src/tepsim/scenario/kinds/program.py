@@ -25,6 +25,11 @@ _EXAMPLE = "gain_program.py"
 _SCRIPTS = (".py", ".js", ".mjs", ".jl", ".m", ".r", ".pl", ".rb", ".lua", ".sh", ".jar")
 
 
+def seed_for(assembly: Assembly) -> int:
+    """For a user's code that draws random numbers. It fits an int in any language."""
+    return int(assembly.random(Stream.PROBING).integers(2**31))
+
+
 @dataclass(frozen=True, eq=False)
 class ProgramPlan(Plan):
     launch: Launch
@@ -34,8 +39,7 @@ class ProgramPlan(Plan):
 
     def make(self, assembly: Assembly) -> Controller:
         timing = {"period": float(assembly.period), "time_unit": assembly.roster.plant.sampling.unit}
-        seed = int(assembly.random(Stream.PROBING).integers(2**31))
-        return Program(self.launch, self.greeting | timing | {"seed": seed})
+        return Program(self.launch, self.greeting | timing | {"seed": seed_for(assembly)})
 
     def facts(self, assembly: Assembly) -> dict[str, object]:
         return self.details

@@ -11,14 +11,14 @@ from pydantic import Field, PrivateAttr
 from tepsim import limits
 from tepsim.arrays import Indices
 from tepsim.controllers.base import Controller
-from tepsim.controllers.external.plugin import Plugin, PluginController, declared_feedback
+from tepsim.controllers.external.plugin import Plugin, PluginController, declared_feedback, takes_seed
 from tepsim.controllers.external.program import Launch
 from tepsim.controllers.foreign import as_fault, is_code, is_stepped
 from tepsim.errors import ControllerFault, InputError, shown, suggestion
 from tepsim.files.source import read_source
 from tepsim.scenario import code
 from tepsim.scenario.kinds.base import LoopContext
-from tepsim.scenario.kinds.program import CodeTable, ProgramPlan
+from tepsim.scenario.kinds.program import CodeTable, ProgramPlan, seed_for
 from tepsim.scenario.roster import Assembly, Plan
 from tepsim.scenario.signals import chosen_indices
 
@@ -35,7 +35,7 @@ class PluginPlan(Plan):
     fully_saved = False
 
     def make(self, assembly: Assembly) -> Controller:
-        return PluginController(self.plugin, self.feedback, self.inputs)
+        return PluginController(self.plugin, self.feedback, self.inputs, seed_for(assembly))
 
     def facts(self, assembly: Assembly) -> dict[str, object]:
         return {"target": self.target}
@@ -76,6 +76,7 @@ class PythonTable(CodeTable):
                 # Isolated code is never imported here: it might crash or hang on the way in.
                 helpers = [] if self.isolate else self._inspect(context, plugin)
             if typed_path:
+                helpers += plugin.imported_neighbours() if plugin.neighbours else []
                 places = code.keep_copies(context.section, context.reader, typed_path.parent, [typed_path, *helpers])
                 context.section.saved_as[("target",)] = f"{places[typed_path]}:{plugin.attribute}"
             else:
@@ -114,7 +115,8 @@ class PythonTable(CodeTable):
             raise InputError(f"there is no {plugin.attribute!r} in it. {suggestion(plugin.attribute, defined)}")
         # Every class can be called; dir() tells whether its objects can.
         if not is_stepped(found) and "__call__" not in dir(found):
-            raise InputError(f"found {shown(found)}, need a function, or a class with step(sample)")
+            what = "a class without step" if isinstance(found, type) else shown(found)
+            raise InputError(f"found {what}, need a function, or a class with step(sample)")
         self._check_parameters(context, found, dict(plugin.parameters))
         self._own_feedback = declared_feedback(found)
         return helpers
@@ -134,7 +136,9 @@ class PythonTable(CodeTable):
                 known = list(signature.parameters)[not isinstance(found, type) :]
                 raise place.at(key).error(f"{name} has no such parameter. {suggestion(key, known)}")
         try:
-            signature.bind(*[None] * (not isinstance(found, type)), **parameters)
+            signature.bind(
+                *[None] * (not isinstance(found, type)), **({"seed": 0} if takes_seed(found) else {}) | parameters
+            )
         except TypeError as error:
             given = "its parameters" if isinstance(found, type) else "the feedback vector and its parameters"
             raise place.error(f"{name} cannot be called with {given}: {error}") from None
