@@ -83,6 +83,14 @@ def fit_vector(array: Matrix, length: int, meaning: str) -> Vector:
     return array.reshape(-1)
 
 
+def fit_sizes(array: Matrix, length: int, meaning: str) -> Vector:
+    """Numbers above 0. A single one stands for all."""
+    sizes = fit_vector(np.resize(array, length) if array.size == 1 else array, length, meaning)
+    if not (sizes >= 1 / limits.MAGNITUDE).all():
+        raise InputError(f"found {sizes.min():g}, need numbers above 0")
+    return sizes
+
+
 def fit_semidefinite(array: Matrix, size: int, meaning: str, unweighted: int = 0) -> Matrix:
     """A weight or covariance. A number is that multiple of the identity, but for the last `unweighted` entries."""
     if array.size == 1:

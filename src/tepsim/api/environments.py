@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from tepsim.api.scenarios import ScenarioSource, as_scenario, compared
 from tepsim.arrays import Vector
-from tepsim.errors import InputError, TepsimError
+from tepsim.errors import TepsimError
 from tepsim.scenario.build import Scenario, with_controllers
 from tepsim.scenario.document import FROM_PYTHON
-from tepsim.shapes import fit_vector, real_array
+from tepsim.shapes import fit_sizes, real_array
 from tepsim.studies.linear_switch import chosen_switch
 
 if TYPE_CHECKING:
@@ -57,8 +56,5 @@ def make_env(
     moves = loaded.roster.entries[agent].moves
     count = len(loaded.plant.signals.inputs if moves is None else moves)
     with FROM_PYTHON.at("action_limit").blame():
-        limit = real_array(action_limit)
-        limit = fit_vector(np.resize(limit, count) if limit.size == 1 else limit, count, "one for each input")
-        if not (limit > 0).all():
-            raise InputError(f"found {limit.min():g}, need numbers above 0")
+        limit = fit_sizes(real_array(action_limit), count, "one for each input")
     return ScenarioEnv(loaded, agent, root, limit)

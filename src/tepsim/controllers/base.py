@@ -75,3 +75,14 @@ class Controller(ABC):
     @abstractmethod
     def step(self, sample: Sample) -> Vector:
         """The input u[k]. Raises `ControllerFault` if there is none."""
+
+
+class Wrapper(Controller):
+    """A controller around one other."""
+
+    def __init__(self, inner: Controller) -> None:
+        self.inner = inner
+
+    @property
+    def parts(self) -> Sequence[Controller]:
+        return (self.inner,)

@@ -1,14 +1,13 @@
 """`tepsim.Switched`: the switch, for use in a loop of the user's."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tepsim.arrays import Matrix, Vector
-from tepsim.controllers.base import Controller, Sample
+from tepsim.controllers.base import Controller, Sample, Wrapper
 from tepsim.controllers.foreign import Foreign, is_code
 from tepsim.controllers.linear import Linear
 from tepsim.controllers.switch import Switch, check_settings
@@ -134,18 +133,14 @@ def _count_inputs(parts: dict[str, Controller], sample: Sample) -> int:
         raise InputError(f"neither controller shows how many inputs there are; give inputs=. {error}") from error
 
 
-class _OncePerSample(Controller):
+class _OncePerSample(Wrapper):
     """Lets the first answer be looked at early without stepping the user's controller twice."""
 
     def __init__(self, inner: Controller) -> None:
-        self._inner = inner
+        super().__init__(inner)
         self._last: tuple[Sample, Vector] | None = None
-
-    @property
-    def parts(self) -> Sequence[Controller]:
-        return (self._inner,)
 
     def step(self, sample: Sample) -> Vector:
         if self._last is None or self._last[0] is not sample:
-            self._last = sample, self._inner.step(sample)
+            self._last = sample, self.inner.step(sample)
         return self._last[1]

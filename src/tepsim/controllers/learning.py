@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tepsim.arrays import Matrix, Vector
-from tepsim.controllers.base import Controller, Sample
+from tepsim.controllers.base import Controller, Sample, Wrapper
 from tepsim.errors import ControllerFault, InputError
 from tepsim.lti.identify import Regression
 from tepsim.lti.lqr import optimal_regulator
@@ -14,18 +14,15 @@ from tepsim.lti.lqr import optimal_regulator
 _ROWS_AT_ONCE = 1024
 
 
-class Probing(Controller):
+class Probing(Wrapper):
     """`inner`, plus Gaussian noise with the covariance `root`²."""
 
     def __init__(self, inner: Controller, root: Matrix, random: np.random.Generator) -> None:
-        self._inner, self._root, self._random = inner, root, random
-
-    @property
-    def parts(self) -> Sequence[Controller]:
-        return (self._inner,)
+        super().__init__(inner)
+        self._root, self._random = root, random
 
     def step(self, sample: Sample) -> Vector:
-        return self._inner.step(sample) + self._root @ self._random.standard_normal(len(self._root))
+        return self.inner.step(sample) + self._root @ self._random.standard_normal(len(self._root))
 
 
 class Unlearned(Controller):

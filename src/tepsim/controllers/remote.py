@@ -1,6 +1,6 @@
 """A controller at the far end of a link. The co-simulation runs the link; this is what the near end sees."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tepsim.arrays import Vector
-from tepsim.controllers.base import Controller, Decision, Sample
+from tepsim.controllers.base import Controller, Decision, Sample, Wrapper
 from tepsim.errors import ControllerFault
 
 
@@ -29,7 +29,7 @@ class Packet(NamedTuple):
     fault: str | None = None
 
 
-class Remote(Controller):
+class Remote(Wrapper):
     """Gives the last answer of `inner` to have arrived, and the operating point until one has.
 
     `inner` runs during the samples `active`. `random` decides which answers are lost.
@@ -38,12 +38,9 @@ class Remote(Controller):
     def __init__(
         self, inner: Controller, timing: Timing, active: range, inputs: int, random: np.random.Generator
     ) -> None:
-        self.inner, self.timing, self.active, self.random = inner, timing, active, random
+        super().__init__(inner)
+        self.timing, self.active, self.random = timing, active, random
         self._inputs = inputs
-
-    @property
-    def parts(self) -> Sequence[Controller]:
-        return (self.inner,)
 
     def reset(self) -> None:
         super().reset()

@@ -19,7 +19,7 @@ import simpy
 
 from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
-from tepsim.controllers.remote import Remote, remotes_in
+from tepsim.controllers.remote import Remote, Timing, remotes_in
 from tepsim.cosim.clock import Clock
 from tepsim.cosim.link import Inbox, Network
 from tepsim.cosim.pacing import Pacer
@@ -73,6 +73,11 @@ def simulate(
     return Recording(rows.states, rows.inputs, outputs, rows.switch, loop.finished.value)
 
 
+def _splits_samples(timing: Timing, plant: Plant) -> bool:
+    between = timing.period % plant.sampling.period or timing.delay % plant.sampling.period
+    return bool(between) and plant.splits_at(timing.period)
+
+
 class Loop:
     def __init__(
         self,
@@ -104,7 +109,7 @@ class Loop:
         inbox = Inbox(self.network, controller)
         #: Inputs that reach the plant between its samples, if it can follow them.
         self.changes: list[tuple[int, Vector]] | None = None
-        if isinstance(controller, Remote) and plant.splits_at(controller.timing.period):
+        if isinstance(controller, Remote) and _splits_samples(controller.timing, plant):
             self.changes = inbox.links[0].changes = []
         self.env.process(self.recorder())
         self.env.process(self.noise_source(generator(experiment.seed, Stream.PROCESS, repeat)))
@@ -124,13 +129,13 @@ class Loop:
         run, time_of, outputs = self.run, experiment.plant.sampling.time_of, len(experiment.plant.signals.outputs)
         setpoints: Vector = np.zeros(outputs)
         errors = itertools.chain.from_iterable((experiment.measurement or Silence(outputs)).blocks(self.sensor_random))
-        changes = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
+        edges = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
         largest_square = experiment.divergence_norm**2
         u: Vector = np.zeros(len(experiment.plant.signals.inputs))
         for step in itertools.count():
             if self.pacer:
                 self.pacer.wait_for(step)
-            if step in changes:
+            if step in edges:
                 run.disturb(active := [disturbance for disturbance in disturbances if disturbance.active_at(step)])
                 setpoints = setpoint_offset(active, outputs)
             readings = np.concatenate([run.state, run.measure(u) - setpoints + next(errors)]) if measured else None

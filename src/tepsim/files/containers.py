@@ -17,9 +17,9 @@ from tepsim.files.delimited import read_text_sheet
 from tepsim.files.matlab import read_mat
 from tepsim.files.options import Options
 from tepsim.files.sheet import Sheet, check_entries
-from tepsim.files.source import Source, unreadable
+from tepsim.files.source import Source, open_archive, unreadable
 from tepsim.files.variable import Variable, Variables, holding
-from tepsim.files.workbook import open_archive, read_workbook_sheet
+from tepsim.files.workbook import read_workbook_sheet
 
 
 def read_file(source: Source, options: Options, tags: Sequence[str] = ()) -> Sheet | Variables:
@@ -48,7 +48,7 @@ def read_file(source: Source, options: Options, tags: Sequence[str] = ()) -> She
 
 def _npz(source: Source) -> dict[str, Variable]:
     with unreadable(source, "a NumPy archive"):
-        archive = open_archive(source)
+        archive = open_archive(source, limits.DATA_FILE_BYTES)
     members = [name for name in archive.namelist() if name.endswith(".npy")]
     return {name.removesuffix(".npy"): _npy(source, functools.partial(archive.open, name)) for name in members}
 

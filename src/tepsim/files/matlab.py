@@ -13,7 +13,7 @@ import numpy as np
 from tepsim import limits
 from tepsim.errors import InputError
 from tepsim.files.sheet import check_entries
-from tepsim.files.source import Source, unreadable
+from tepsim.files.source import Source, check_unpacked, unreadable
 from tepsim.files.variable import Variable, holding
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -40,10 +40,7 @@ def read_mat(source: Source) -> dict[str, Variable]:
 def _read_v5(source: Source) -> Named:
     import scipy.io
 
-    if (size := _unpacked_size(source.content)) > limits.DATA_FILE_BYTES:
-        raise InputError(
-            f"{source.path} unpacks to {size / 1e6:,.0f} MB, and the limit is {limits.DATA_FILE_BYTES / 1e6:,.0f} MB"
-        )
+    check_unpacked(source, _unpacked_size(source.content), limits.DATA_FILE_BYTES)
     listing = []
     with contextlib.suppress(TypeError):  # SciPy cannot list a file that holds an object
         listing = scipy.io.whosmat(io.BytesIO(source.content))

@@ -2,8 +2,10 @@
 
 import codecs
 import contextlib
+import io
 import re
 import stat
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -76,6 +78,17 @@ def unreadable(source: Source, what: str, advice: str = "") -> Iterator[None]:
     except Exception as error:
         reason = str(error)[:200] or type(error).__name__
         raise InputError(f"cannot read {source.path} as {what}: {reason}{advice}") from None
+
+
+def check_unpacked(source: Source, size: int, largest: int) -> None:
+    if size > largest:
+        raise InputError(f"{source.path} unpacks to {size / 1e6:,.0f} MB, and the limit is {largest / 1e6:,.0f} MB")
+
+
+def open_archive(source: Source, largest: int) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(io.BytesIO(source.content))
+    check_unpacked(source, sum(member.file_size for member in archive.infolist()), largest)
+    return archive
 
 
 def is_file(path: Path) -> bool:

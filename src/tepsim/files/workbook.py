@@ -3,7 +3,6 @@
 import datetime
 import io
 import warnings
-import zipfile
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,20 +11,9 @@ from tepsim.errors import InputError, listed, shown, suggestion
 from tepsim.files.cells import Cell, find_notation, is_number
 from tepsim.files.options import Options, setting
 from tepsim.files.sheet import Row, Sheet, build_sheet, check_entries, width_of
-from tepsim.files.source import Source, unreadable
+from tepsim.files.source import Source, open_archive, unreadable
 
 _EXCEL_ROWS = 1_048_576
-
-
-def open_archive(source: Source) -> zipfile.ZipFile:
-    """The archive, unless it would unpack to more than a file may hold."""
-    archive = zipfile.ZipFile(io.BytesIO(source.content))
-    size = sum(member.file_size for member in archive.infolist())
-    if size > limits.DATA_FILE_BYTES:
-        raise InputError(
-            f"{source.path} unpacks to {size / 1e6:,.0f} MB, and the limit is {limits.DATA_FILE_BYTES / 1e6:,.0f} MB"
-        )
-    return archive
 
 
 def read_workbook_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sheet:
@@ -33,7 +21,7 @@ def read_workbook_sheet(source: Source, options: Options, tags: Sequence[str]) -
 
     with unreadable(source, "an Excel workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-        open_archive(source)
+        open_archive(source, limits.DATA_FILE_BYTES)
         book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
         title, rows = _chosen(source, {sheet.title: sheet for sheet in book.worksheets}, options)
     text = "\n".join(cell for row in rows for cell in row.cells if isinstance(cell, str))

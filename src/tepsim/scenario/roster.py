@@ -214,14 +214,14 @@ class Roster:
 class Assembly:
     """Makes the controllers of one run. `name` is the one being made, and `guard` the switch it is behind, if any.
 
-    `remote` says that a link lies between it and the plant. It runs during the samples `active`.
+    `link_period` is that of the nearest link between it and the plant, if there is one.
+    It runs during the samples `active`.
     """
 
     roster: Roster
     repeat: int = 0
     name: str = ""
     guard: Plan | None = None
-    remote: bool = False
     link_period: Fraction | None = None
     active: range = range(sys.maxsize)
 
@@ -242,7 +242,7 @@ class Assembly:
         entry, plant = self.roster.entries[name], self.roster.plant
         own, timing = replace(self, name=name), entry.timing.inside(self.period)
         if timing:
-            own = replace(own, remote=True, link_period=timing.period)
+            own = replace(own, link_period=timing.period)
         with entry.section.place.blame():
             controller = entry.plan.at_period(own.period / plant.sampling.period).make(own)
         if entry.moves is not None:

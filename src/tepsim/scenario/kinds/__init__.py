@@ -47,7 +47,7 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "schedule": schedule.ScheduleTable,
     "worst-case": worst_case.WorstCaseTable,
     "python": python_code.PythonTable,
-    "process": program.ProcessTable,
+    "process": program.ProgramTable,
     "fmu": fmu.FmuTable,
     "object": python_object.ObjectTable,
 }

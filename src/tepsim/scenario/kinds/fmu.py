@@ -3,7 +3,6 @@
 import importlib.util
 import io
 import math
-import zipfile
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from tepsim.arrays import Indices
 from tepsim.controllers.base import Controller
 from tepsim.controllers.external.program import Launch
 from tepsim.errors import InputError, listed, shown, suggestion
-from tepsim.files.source import Source, unreadable
+from tepsim.files.source import Source, open_archive, unreadable
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario import code
 from tepsim.scenario.kinds.base import LoopContext
@@ -42,11 +41,7 @@ class _Contents:
         from tepsim.controllers.external.fmu import REAL_TYPES, element_names
 
         self.archive = source.content
-        with unreadable(source, "an FMU"), zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-            if (size := sum(member.file_size for member in archive.infolist())) > limits.UNPACKED_FMU_BYTES:
-                raise InputError(
-                    f"it unpacks to {size / 1e6:,.0f} MB; the limit is {limits.UNPACKED_FMU_BYTES / 1e6:,.0f}"
-                )
+        with unreadable(source, "an FMU"), open_archive(source, limits.UNPACKED_FMU_BYTES) as archive:
             self.description = description = fmpy.read_model_description(io.BytesIO(source.content), validate=False)
             members = archive.namelist()
         if description.fmiVersion[0] not in "23" or description.coSimulation is None:

@@ -60,7 +60,7 @@ class CodeTable(FeedbackTable):
         }
 
 
-class ProcessTable(CodeTable):
+class ProgramTable(CodeTable):
     command: list[str] = Field(min_length=1, description='a list such as ["python", "controller.py"]')
     directory: str | None = None
     files: list[str] = Field(default_factory=list)

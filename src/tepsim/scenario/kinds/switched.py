@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
 from pydantic import Field
 
-from tepsim import limits
 from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller
 from tepsim.controllers.switch import Switch
@@ -19,7 +17,7 @@ from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.roster import Assembly, Plan
 from tepsim.scenario.schema import Name, Number, Whole, index_of
 from tepsim.scenario.section import Key
-from tepsim.shapes import fit_vector, real_array
+from tepsim.shapes import fit_sizes, real_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +90,4 @@ class SwitchedTable(ControllerTable):
                 scale = real_array([given.get(index, 1) for index in range(len(tags))])
             else:
                 scale = real_array(self.scale)
-            scale = fit_vector(
-                np.resize(scale, len(tags)) if scale.size == 1 else scale, len(tags), "one for each input"
-            )
-        if not (scale >= 1 / limits.MAGNITUDE).all():
-            raise place.error(f"found {scale.min():g}, need numbers above 0")
-        return scale
+            return fit_sizes(scale, len(tags), "one for each input")
