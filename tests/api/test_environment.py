@@ -94,6 +94,7 @@ def test_a_bad_action_is_refused_and_the_episode_goes_on():
 def test_spaces_and_mistakes():
     env = tepsim.make_env(scenario(limits={"u1": {"minimum": -2}}), action_limit=5)
     assert (env.action_space.low.tolist(), env.action_space.high.tolist(), env.action_tags) == ([-2], [5], ["u1"])
+    assert env.observation_tags == ["x1"]
     for options in ({"shield": True}, {"shield": "gone"}, {"action_limit": 0}, {"feedback": ["y9"]}):
         with pytest.raises(tepsim.InputError):
             tepsim.make_env(scenario(), **options)

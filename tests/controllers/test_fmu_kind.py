@@ -133,3 +133,11 @@ def test_mistakes(fmus, keys, message):
         other.writestr("modelDescription.xml", real.read("modelDescription.xml"))
         other.writestr("binaries/win64/gain.dll", "")
     assert message in refusal(loop(fmu(fmus[2]) | keys), trust=True)
+
+
+def test_a_path_typed_with_single_backslashes(fmus):
+    Path("vendor").mkdir()
+    shutil.copy(fmus[2], "vendor/new.fmu")
+    path = write("s.toml", loop(fmu("vendor/new.fmu")))
+    path.write_text(path.read_text().replace("vendor/new", "vendor\\new"))
+    assert tepsim.load(path, trust=True).roster.entries["primary"].kind == "fmu"

@@ -16,7 +16,8 @@ _PIECES = re.compile(
     r'|(?:\b([\w-]{1,40})[ \t]*=[ \t]*)?"(?!"")((?:\\.|[^"\\\n])*)"'
 )
 _PATH = re.compile(
-    r'[^"<>|?*]*\.(?:toml|csv|tsv|txt|dat|prn|m|mat|npy|npz|json|xlsx|xlsm|py)(?::[^"\\]+)?', re.IGNORECASE
+    r'[^"<>|?*]*\.(?:toml|csv|tsv|txt|dat|prn|m|mat|npy|npz|json|xlsx|xlsm|py|fmu|exe|js|jl)(?::[^"\\]+)?',
+    re.IGNORECASE,
 )
 _PROSE_KEYS = ("title", "description", "unit", "tag")
 
