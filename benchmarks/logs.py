@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from _timing import best_times
 
+from tepsim.core.times import Sampling
 from tepsim.scenario.reader import Reader
 from tepsim.scenario.section import Place, Section
-from tepsim.times import Sampling
 
 TAGS = ["x1", "x2", "x3", "x4", "u1", "u2"]
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import tepsim
-from tepsim.report.sweep_figures import curves
+from tepsim.report.sweep.figures import curves
 
 HERE = Path(__file__).parent
 RUNS = {

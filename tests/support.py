@@ -17,7 +17,7 @@ import tomli_w
 
 import tepsim
 from tepsim.cli import main
-from tepsim.report.style import drawing
+from tepsim.report.shared.style import drawing
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "reference"

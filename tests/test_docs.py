@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, command, write
 
 import tepsim
-import tepsim.controllers.guard
+import tepsim.protection.switch.standalone
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BASE = tomllib.loads((ROOT / "scenarios/optimal-primary.toml").read_text())
@@ -57,5 +57,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_docstring_example():
-    failed, attempted = doctest.testmod(tepsim.controllers.guard)
+    failed, attempted = doctest.testmod(tepsim.protection.switch.standalone)
     assert (failed, attempted > 0) == (0, True)

@@ -6,8 +6,8 @@ Names load on first use, so that importing tepsim, and `tepsim --help`, cost nex
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tepsim.errors import InputError, TepsimError
-from tepsim.version import __version__
+from tepsim.core.errors import InputError, TepsimError
+from tepsim.core.version import __version__
 
 if TYPE_CHECKING:
     from tepsim.api.environments import make_env
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from tepsim.api.scenarios import load
     from tepsim.api.sweeps import Sweep, sweep
     from tepsim.controllers.base import Sample
-    from tepsim.controllers.guard import Switched
-    from tepsim.scenario.build import Scenario
-    from tepsim.studies.record import Trajectory
+    from tepsim.protection.switch.standalone import Switched
+    from tepsim.results.run import Trajectory
+    from tepsim.scenario.build.scenario import Scenario
 
 __all__ = [
     "Certificate",
@@ -46,10 +46,10 @@ _HOMES = {
     "Certificate": "api.guarantees",
     "Result": "api.runs",
     "Sample": "controllers.base",
-    "Scenario": "scenario.build",
+    "Scenario": "scenario.build.scenario",
     "Sweep": "api.sweeps",
-    "Switched": "controllers.guard",
-    "Trajectory": "studies.record",
+    "Switched": "protection.switch.standalone",
+    "Trajectory": "results.run",
     "Tuning": "api.guarantees",
     "certify": "api.guarantees",
     "load": "api.scenarios",

@@ -15,7 +15,7 @@ import tepsim
 from tepsim.certificates.dwell import DwellCondition
 from tepsim.certificates.riccati import cost_certificate
 from tepsim.lti.switched import GainLoop, SwitchedLoop
-from tepsim.studies.statements import rounded, tiny
+from tepsim.results.statements import rounded, tiny
 
 
 def guarded(A, B, K0, K1, threshold, dwell=1, plant=(), **keys):

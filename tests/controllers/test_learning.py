@@ -3,9 +3,9 @@ import pytest
 from support import assert_tidy, command, gain, random_loop, refusal, scenario, switch
 
 import tepsim
-from tepsim.report.step_figure import step_figure
-from tepsim.studies.describe import describe
-from tepsim.studies.step_responses import step_responses
+from tepsim.report.show.figure import step_figure
+from tepsim.studies.show.step_responses import step_responses
+from tepsim.studies.show.study import describe
 
 
 def gains(table, **options):

@@ -5,7 +5,7 @@ import pytest
 from support import random_loop, refusal, scenario
 
 import tepsim
-from tepsim.errors import InputError
+from tepsim.core.errors import InputError
 from tepsim.lti.analysis import spectral_radius
 from tepsim.lti.lqr import optimal_regulator
 

@@ -7,7 +7,7 @@ import scipy.signal
 from support import model_of, reference, refusal, scenario, step_response
 
 import tepsim
-from tepsim.studies.describe import describe
+from tepsim.studies.show.study import describe
 
 
 def transfer(numerator, denominator, **keys):

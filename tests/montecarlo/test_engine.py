@@ -13,13 +13,13 @@ import scipy.stats
 from support import ROOT, gain, random_loop, reference, scenario, switch
 
 import tepsim
-from tepsim import normal
-from tepsim.jit import LANES
+from tepsim.compiled import normal
+from tepsim.compiled.jit import LANES
 from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import kernel_loop
 from tepsim.montecarlo.moments import Moments
 from tepsim.montecarlo.plain import Batch
-from tepsim.studies.sweep import compiled_loop
+from tepsim.studies.sweep.study import compiled_loop
 
 CASES = reference("scalar-cases.json")["cases"]
 
@@ -158,7 +158,7 @@ def test_the_unrolled_kernel_agrees_with_the_general_one_from_chunk_to_chunk(nam
 def test_the_unrolled_kernel_is_cached_on_disk():
     script = (
         "import tepsim; from tepsim.montecarlo import coordinates, plain, unrolled;"
-        "from tepsim.studies.sweep import compiled_loop; import numpy as np;"
+        "from tepsim.studies.sweep.study import compiled_loop; import numpy as np;"
         "loop = coordinates.kernel_loop(compiled_loop(tepsim.load('threshold-sweep'), 'switched'));"
         "plain.Batch(loop, np.ones(1), np.ones(1), np.ones(8), True).advance(np.ones((1, 8, plain.LANES)));"
         "print(sum(unrolled.kernel_for(loop).func.stats.cache_hits.values()))"

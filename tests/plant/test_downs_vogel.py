@@ -6,8 +6,8 @@ from downs_vogel_support import Driver
 from support import read_csv
 
 import tepsim
-from tepsim import elementary
-from tepsim.normal import BulkRandom
+from tepsim.compiled import elementary
+from tepsim.compiled.normal import BulkRandom
 
 LAYER = {"layer": {"gain": 0}}
 

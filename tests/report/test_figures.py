@@ -10,9 +10,9 @@ from crowded import HOSTILE, crowded
 from support import assert_tidy, gain, scenario
 
 import tepsim
-from tepsim.report.run_page import write_run_report
-from tepsim.report.style import line_style
-from tepsim.report.view import thinned
+from tepsim.report.run.page import write_run_report
+from tepsim.report.run.view import thinned
+from tepsim.report.shared.style import line_style
 
 
 @pytest.mark.parametrize(

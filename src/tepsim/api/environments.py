@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from tepsim.api.scenarios import ScenarioSource, as_scenario, compared
-from tepsim.arrays import Vector
-from tepsim.errors import TepsimError
-from tepsim.scenario.build import Scenario, with_controllers
-from tepsim.scenario.document import FROM_PYTHON
-from tepsim.shapes import fit_sizes, real_array
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import TepsimError
+from tepsim.core.shapes import fit_sizes, real_array
+from tepsim.scenario.build.scenario import Scenario, with_controllers
+from tepsim.scenario.merge.document import FROM_PYTHON
 from tepsim.studies.linear_switch import chosen_switch
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def make_env(
     """
     if importlib.util.find_spec("gymnasium") is None:
         raise TepsimError("this needs Gymnasium. Install tepsim with the extra gym: pip install '.[gym]'")
-    from tepsim.studies.environment import ScenarioEnv
+    from tepsim.links.environment import ScenarioEnv
 
     loaded, agent = as_scenario(scenario), "agent"
     while agent in loaded.roster.entries:

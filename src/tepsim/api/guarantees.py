@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import ScenarioSource, as_scenario
-from tepsim.report.guarantees import print_certificate, print_tuning, write_certificate_report, write_tuning_report
-from tepsim.report.terminal import Terminal
-from tepsim.scenario.build import Scenario
-from tepsim.studies.certify import CertificateRecord, certify_scenario
-from tepsim.studies.common import Progress
-from tepsim.studies.tune import TuningRecord, tune_scenario
-from tepsim.studies.workers import open_pool
+from tepsim.execution.workers import open_pool
+from tepsim.report.certify.page import print_certificate, print_tuning, write_certificate_report, write_tuning_report
+from tepsim.report.shared.terminal import Terminal
+from tepsim.results.provenance import Progress
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.studies.certify.study import CertificateRecord, certify_scenario
+from tepsim.studies.tune.study import TuningRecord, tune_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,7 @@ class Tuning(TuningRecord, Saved):
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's matplotlib figure, by the name of its file."""
-        from tepsim.report.tune_figure import both_sides
+        from tepsim.report.tune.figure import both_sides
 
         return {"tune": both_sides(self)}
 

@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any
 from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
 from tepsim.files.folder import replacing
 from tepsim.files.names import file_stems
-from tepsim.report.choices import check_choice, check_formats
-from tepsim.report.printouts import print_run
-from tepsim.report.terminal import Terminal
-from tepsim.scenario.build import Scenario, with_controllers
-from tepsim.studies.common import Progress
-from tepsim.studies.record import RunRecord
-from tepsim.studies.repeats import check_repeats, with_repeats
-from tepsim.studies.run import paced_seconds, run_scenario
-from tepsim.studies.run_files import summarise, write_run
-from tepsim.studies.verdict import Assessment, assess
+from tepsim.report.shared.choices import check_choice, check_formats
+from tepsim.report.shared.terminal import Terminal
+from tepsim.report.show.printout import print_run
+from tepsim.results.provenance import Progress
+from tepsim.results.run import RunRecord
+from tepsim.results.run_files import summarise, write_run
+from tepsim.results.verdict import Assessment, assess
+from tepsim.scenario.build.scenario import Scenario, with_controllers
+from tepsim.studies.run.repeats import check_repeats, with_repeats
+from tepsim.studies.run.study import paced_seconds, run_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from tepsim.report.view import View
+    from tepsim.report.run.view import View
 
 Time = float | str | None
 
@@ -70,7 +70,7 @@ class Result(RunRecord):
         self, *, tags: Sequence[str] | None = None, start: Time = None, stop: Time = None
     ) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by the names of their files."""
-        from tepsim.report import run_figures
+        from tepsim.report.run import figures as run_figures
 
         view, stems = self._view(tags, start, stop), file_stems(self)
         return {
@@ -86,12 +86,12 @@ class Result(RunRecord):
         print_run(terminal, self, self.assessment)
 
     def _view(self, tags: Sequence[str] | None, start: Time, stop: Time) -> "View":
-        from tepsim.report.view import make_view
+        from tepsim.report.run.view import make_view
 
         return make_view(self, self.assessment, tags, start, stop)
 
     def _draw(self, folder: Path, formats: Sequence[str], tags: Sequence[str] | None, start: Time, stop: Time) -> None:
-        from tepsim.report.run_page import write_run_report
+        from tepsim.report.run.page import write_run_report
 
         write_run_report(self._view(tags, start, stop), folder, formats)
 

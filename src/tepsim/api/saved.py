@@ -7,11 +7,11 @@ from tepsim.api.guarantees import Certificate, Tuning
 from tepsim.api.runs import Result, Time
 from tepsim.api.scenarios import PathLike
 from tepsim.api.sweeps import Sweep
-from tepsim.errors import InputError
+from tepsim.core.errors import InputError
 from tepsim.files.folder import replacing
-from tepsim.studies.common import SUMMARY_FILE
-from tepsim.studies.saved import opened, read_provenance, read_run, rebuilt, side_by_side
-from tepsim.studies.sweep_record import Point
+from tepsim.results.provenance import SUMMARY_FILE
+from tepsim.results.reading import opened, read_provenance, read_run, rebuilt, side_by_side
+from tepsim.results.sweep import Point
 
 _STUDIES: dict[str, type[Sweep | Certificate | Tuning]] = {"sweep": Sweep, "certify": Certificate, "tune": Tuning}
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from tepsim.api.scenarios import PathLike
 from tepsim.files.folder import replacing
-from tepsim.report.terminal import Terminal
-from tepsim.studies.common import Provenance
+from tepsim.report.shared.terminal import Terminal
+from tepsim.results.provenance import Provenance
 
 
 class Saved(ABC):

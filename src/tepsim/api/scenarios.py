@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from tepsim.errors import InputError, shown
-from tepsim.scenario.build import Scenario, build_scenario
-from tepsim.scenario.document import read_document
+from tepsim.core.errors import InputError, shown
+from tepsim.scenario.build.scenario import Scenario, build_scenario
+from tepsim.scenario.merge.document import read_document
+from tepsim.scenario.merge.settings import Setting, read_settings
 from tepsim.scenario.section import Place
-from tepsim.scenario.settings import Setting, read_settings
 
 PathLike = str | os.PathLike[str]
 ScenarioSource = PathLike | Mapping[str, Any]

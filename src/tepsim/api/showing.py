@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from tepsim.files.folder import replacing
-from tepsim.report.images import Gallery
-from tepsim.report.step_figure import step_figure
-from tepsim.scenario.build import Scenario
-from tepsim.studies.common import Provenance
-from tepsim.studies.step_responses import step_responses
+from tepsim.report.shared.images import Gallery
+from tepsim.report.show.figure import step_figure
+from tepsim.results.provenance import Provenance
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.studies.show.step_responses import step_responses
 
 
 def save_description(scenario: Scenario, facts: Mapping[str, Any], folder: Path, formats: Sequence[str]) -> Path:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import PathLike, ScenarioSource, as_scenario
-from tepsim.report.sweep_page import print_sweep, write_sweep_report
-from tepsim.report.terminal import Terminal
-from tepsim.scenario.build import Scenario
-from tepsim.studies.common import Progress
-from tepsim.studies.sweep_record import SweepRecord, write_sweep_csv
+from tepsim.report.shared.terminal import Terminal
+from tepsim.report.sweep.page import print_sweep, write_sweep_report
+from tepsim.results.provenance import Progress
+from tepsim.results.sweep import SweepRecord, write_sweep_csv
+from tepsim.scenario.build.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ class Sweep(SweepRecord, Saved):
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by the names of their files."""
-        from tepsim.report import sweep_figures
+        from tepsim.report.sweep import figures as sweep_figures
 
         figures = {"sweep": sweep_figures.curves({"": self}, self.provenance.title)}
         return figures | ({"sweep-map": sweep_figures.threshold_dwell_map(self)} if sweep_figures.has_map(self) else {})
@@ -53,8 +53,8 @@ def sweep(
     It uses all cores, or `workers` of them, or the Dask cluster at `scheduler`; the result is the same. Finished
     work is kept in the folder `checkpoint`, if given, and a later call with the same scenario resumes from it.
     """
-    from tepsim.studies.sweep import sweep_scenario
-    from tepsim.studies.workers import open_pool
+    from tepsim.execution.workers import open_pool
+    from tepsim.studies.sweep.study import sweep_scenario
 
     scenario = as_scenario(scenario)
     with open_pool(workers, scheduler) as pool:
@@ -64,7 +64,7 @@ def sweep(
 @contextlib.contextmanager
 def resumable(folder: Path) -> Iterator[Path]:
     """A hidden checkpoint folder beside a result folder. It is removed once the block has saved the result."""
-    from tepsim.studies.checkpoint import discard_checkpoints
+    from tepsim.execution.checkpoint import discard_checkpoints
 
     folder = folder.resolve()
     yield (checkpoint := folder.parent / f".{folder.name[:200]}.resume")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from tepsim.arrays import Matrix, Vector
 from tepsim.certificates.quadratic import ROUND_UP
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.analysis import spectral_radius, stationary_covariance
 
 _MOST_TERMS = 2**17

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Matrix
 from tepsim.certificates.quadratic import contraction
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import rescaled, stationary_covariance, symmetrised
 from tepsim.lti.switched import SwitchedLoop
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, gammaln
 
-from tepsim.arrays import Matrix, Vector
 from tepsim.certificates.dwell import CommonForm
 from tepsim.certificates.quadratic import largest_eigenvalue, log_of, relative_size
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.analysis import stationary_covariance
 from tepsim.lti.switched import SwitchedLoop
 

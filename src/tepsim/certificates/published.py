@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tepsim.arrays import Matrix
 from tepsim.certificates.dwell import CommonForm
 from tepsim.certificates.quadratic import ROUND_UP, ShrinkingForm, largest_eigenvalue, log_of, norm, relative_size
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import square_root
 from tepsim.lti.switched import GainLoop, SwitchedLoop
 

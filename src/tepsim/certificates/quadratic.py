@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import rescaled, stationary_covariance, symmetrised
 from tepsim.lti.switched import GainLoop
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tepsim.arrays import Matrix
 from tepsim.certificates.quadratic import ROUND_UP, largest_eigenvalue, shrinking_form
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import symmetrised
 from tepsim.lti.switched import GainLoop
 

@@ -7,7 +7,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from tepsim.errors import InputError, TepsimError
+from tepsim.core.errors import InputError, TepsimError
 
 
 def main() -> None:
@@ -37,7 +37,7 @@ def main() -> None:
 
 
 def _fail(status: int, message: str) -> NoReturn:
-    from tepsim.report.terminal import literal
+    from tepsim.report.shared.terminal import literal
 
     print(f"error: {literal(message).plain}", file=sys.stderr)
     sys.exit(status)

@@ -10,10 +10,10 @@ import typer
 from tepsim.cli import options
 from tepsim.cli.options import split
 from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
-from tepsim.version import __version__
+from tepsim.core.version import __version__
 
 if TYPE_CHECKING:
-    from tepsim.scenario.build import Scenario
+    from tepsim.scenario.build.scenario import Scenario
 
 app = typer.Typer(
     add_completion=False,
@@ -34,7 +34,7 @@ def _load(
     scenario: str, settings: list[str] | None, compare: list[str] | None, controllers: list[str] | None, trust: bool
 ) -> "Scenario":
     from tepsim.api.scenarios import load
-    from tepsim.scenario.settings import read_controllers
+    from tepsim.scenario.merge.settings import read_controllers
 
     added = read_controllers(controllers or ())
     return load(scenario, set=settings or (), compare=split(compare), controllers=added, trust=trust)
@@ -70,8 +70,8 @@ def run(
 ) -> None:
     """Compare controllers on one plant under the same noise."""
     from tepsim.api import runs
-    from tepsim.report.terminal import progress_bar
-    from tepsim.studies.run import paced_seconds
+    from tepsim.report.shared.terminal import progress_bar
+    from tepsim.studies.run.study import paced_seconds
 
     with chatter_to_stderr(), progress_bar() as progress:
         loaded = _load(scenario, settings, compare, controllers, trust)
@@ -111,8 +111,8 @@ def sweep(
     After an interrupt, the same command resumes.
     """
     from tepsim.api import sweeps
-    from tepsim.report.choices import check_formats
-    from tepsim.report.terminal import progress_bar
+    from tepsim.report.shared.choices import check_formats
+    from tepsim.report.shared.terminal import progress_bar
 
     with chatter_to_stderr(), progress_bar() as progress:
         loaded = _load(scenario, settings, compare, controllers, trust)
@@ -169,8 +169,8 @@ def tune(
 ) -> None:
     """Choose threshold and dwell from the plant's limits."""
     from tepsim.api import guarantees
-    from tepsim.report.choices import check_formats
-    from tepsim.report.terminal import progress_bar
+    from tepsim.report.shared.choices import check_formats
+    from tepsim.report.shared.terminal import progress_bar
 
     accepted = [f"tune.{key}={value}" for key, value in (("risk", risk), ("loss", loss)) if value is not None]
     with chatter_to_stderr(), progress_bar() as progress:
@@ -195,9 +195,9 @@ def show(
 ) -> None:
     """Check a scenario, print the model and gains it resolves to, and draw step responses."""
     from tepsim.api.showing import save_description
-    from tepsim.report.printouts import print_description
-    from tepsim.report.terminal import Terminal
-    from tepsim.studies.describe import describe
+    from tepsim.report.shared.terminal import Terminal
+    from tepsim.report.show.printout import print_description
+    from tepsim.studies.show.study import describe
 
     with chatter_to_stderr():
         loaded = _load(scenario, settings, compare, controllers, trust)
@@ -240,8 +240,8 @@ def report(
 @app.command("list")
 def list_shipped(as_json: options.Json = False) -> None:
     """List the shipped scenarios, plants and controllers."""
-    from tepsim.report.terminal import Terminal
-    from tepsim.workbench_files import catalogue
+    from tepsim.report.shared.terminal import Terminal
+    from tepsim.scenario.find.workbench import catalogue
 
     if as_json:
         print_json(catalogue())
@@ -255,8 +255,8 @@ def init(
     as_json: options.Json = False,
 ) -> None:
     """Copy the shipped files into a folder, to edit them."""
-    from tepsim.report.terminal import Terminal
-    from tepsim.workbench_files import copy_workbench
+    from tepsim.report.shared.terminal import Terminal
+    from tepsim.scenario.find.workbench import copy_workbench
 
     copies = copy_workbench(folder)
     if as_json:

@@ -53,7 +53,7 @@ def result_folder(out: Path | None, scenario: str, command: str) -> Path:
 
 def present(result: Any, folder: Path, as_json: bool) -> None:
     """Print any kind of result, and where it was written."""
-    from tepsim.report.terminal import Terminal
+    from tepsim.report.shared.terminal import Terminal
 
     if as_json:
         print_json(result.summary())

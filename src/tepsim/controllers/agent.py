@@ -1,8 +1,8 @@
 """The place of a learner that drives the loop from outside, one answer at a time."""
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.foreign import as_input
+from tepsim.core.arrays import Vector
 
 
 class Agent(Controller):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 
 
 @dataclass(slots=True)

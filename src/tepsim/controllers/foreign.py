@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
-from tepsim.errors import ControllerFault, shown
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault, shown
 
 LONGEST_ERROR = 500
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepsim.arrays import Matrix, Vector
 from tepsim.controllers.base import Controller, Sample, Wrapper
-from tepsim.errors import ControllerFault, InputError
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.errors import ControllerFault, InputError
 from tepsim.lti.identify import Regression
 from tepsim.lti.lqr import optimal_regulator
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tepsim.arrays import Matrix, Vector
 from tepsim.controllers.base import Controller, Sample
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.model import Model
 
 

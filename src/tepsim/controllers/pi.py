@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
+from tepsim.core.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)

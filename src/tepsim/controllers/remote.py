@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Decision, Sample, Wrapper
-from tepsim.errors import ControllerFault
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
+from tepsim.core.arrays import Vector
 
 
 class Schedule(Controller):

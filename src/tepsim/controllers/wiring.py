@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepsim.arrays import Indices, Vector
 from tepsim.controllers.base import Controller, Sample, Wrapper
+from tepsim.core.arrays import Indices, Vector
 
 
 class ChosenFeedback(Wrapper):

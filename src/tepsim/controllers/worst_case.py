@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tepsim.arrays import Matrix, Vector
 from tepsim.controllers.base import Controller, Sample
+from tepsim.core.arrays import Matrix, Vector
 
 
 class WorstCase(Controller):

@@ -12,13 +12,13 @@ from functools import partial
 
 import simpy
 
-from tepsim.arrays import Vector
 from tepsim.controllers.agent import Agent
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.remote import Packet, Remote, stepped_with
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault
 from tepsim.cosim.clock import Clock
 from tepsim.cosim.port import Port, Process
-from tepsim.errors import ControllerFault
 
 
 class Network:

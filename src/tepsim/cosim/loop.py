@@ -17,15 +17,15 @@ from fractions import Fraction
 import numpy as np
 import simpy
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.remote import Remote, Timing, remotes_in
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault
 from tepsim.cosim.clock import Clock
 from tepsim.cosim.link import Inbox, Network
 from tepsim.cosim.pacing import Pacer
 from tepsim.cosim.port import Port, Process
 from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer, Status
-from tepsim.errors import ControllerFault
 from tepsim.noise.base import Noise, Stream, generator
 from tepsim.noise.fixed import Silence
 from tepsim.noise.random import RandomNoise

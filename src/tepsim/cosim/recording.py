@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Flags, Indices, Matrix, Vector
 from tepsim.controllers.base import Decision, Sample
+from tepsim.core.arrays import Flags, Indices, Matrix, Vector
 from tepsim.plant.process import Trip
 
 Status = Literal["ok", "diverged", "tripped", "failed"]

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from tepsim.errors import InputError, shown
+from tepsim.core.errors import InputError, shown
 from tepsim.files.options import setting
 
 # A workbook's numbers arrive as floats; all else is text.

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tepsim.arrays import Vector
-from tepsim.errors import InputError
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import InputError
+from tepsim.core.times import SECONDS, unit_named
 from tepsim.files.labels import STEP_NAMES, TIME_NAMES, bare, unit_in
 from tepsim.files.sheet import Sheet
 from tepsim.files.timestamps import seconds_of
-from tepsim.times import SECONDS, unit_named
 
 # Numbers that are dates: their range from about 1980 to 2100, and their unit in seconds.
 _SERIAL_DATES = (

@@ -10,8 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from tepsim import limits
-from tepsim.errors import InputError, counted, shown
+from tepsim.core import limits
+from tepsim.core.errors import InputError, counted, shown
 from tepsim.files.cells import Notation, number
 from tepsim.files.delimited import read_text_sheet
 from tepsim.files.matlab import read_mat

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError
 from tepsim.files.cells import Notation, find_notation, is_number
 from tepsim.files.options import Options, setting
 from tepsim.files.sheet import SAMPLE_ROWS, Row, Sheet, build_sheet, check_entries

@@ -16,7 +16,7 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from tepsim.errors import InputError, listed
+from tepsim.core.errors import InputError, listed
 
 MANIFEST = ".tepsim-files.json"
 _STAGING = ".tepsim-writing-"

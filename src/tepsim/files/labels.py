@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
-from tepsim.errors import InputError, shown
+from tepsim.core.errors import InputError, shown
 from tepsim.files.names import cell_text
 
 _UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])\s*$")

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim import limits
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError, counted, listed, shown
+from tepsim.core import limits
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError, counted, listed, shown
+from tepsim.core.times import SECONDS, Sampling
 from tepsim.files.cells import is_number
 from tepsim.files.clock import Clock, find_clock
 from tepsim.files.labels import bare
@@ -17,7 +18,6 @@ from tepsim.files.matrices import data_columns, positions, refuse_numbered_heade
 from tepsim.files.options import Options, setting
 from tepsim.files.sheet import Sheet
 from tepsim.files.variable import Variables
-from tepsim.times import SECONDS, Sampling
 
 # A historian stamps each sample a little early or late, but its mean rate is exact.
 _JITTER, _DRIFT = 0.1, 0.01

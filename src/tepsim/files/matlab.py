@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from tepsim import limits
-from tepsim.errors import InputError
+from tepsim.core import limits
+from tepsim.core.errors import InputError
 from tepsim.files.sheet import check_entries
 from tepsim.files.source import Source, check_unpacked, unreadable
 from tepsim.files.variable import Variable, holding

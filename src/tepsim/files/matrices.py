@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError, listed
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError, listed
 from tepsim.files.clock import find_clock, time_columns
 from tepsim.files.labels import STEP_NAMES, bare, locate
 from tepsim.files.options import Options, setting

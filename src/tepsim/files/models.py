@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError, listed, shown
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError, listed, shown
+from tepsim.core.times import SECONDS, split_time, unit_named
 from tepsim.files.variable import Variables
-from tepsim.times import SECONDS, split_time, unit_named
 
 _SAMPLE_TIMES = ("Ts", "dt", "sample_time", "SampleTime")
 _DELAYS = ("InputDelay", "OutputDelay", "IODelay", "InternalDelay")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from tepsim.errors import InputError, shown, suggestion
+from tepsim.core.errors import InputError, shown, suggestion
 
 _CHOICES = {"decimal": (".", ","), "dates": ("day-first", "month-first"), "gaps": ("refuse", "skip")}
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim import limits
-from tepsim.arrays import Matrix, Vector
-from tepsim.errors import InputError, counted
+from tepsim.core import limits
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.errors import InputError, counted
 from tepsim.files.cells import Cell, Notation, is_datum, is_number, is_word, not_a_number, number
 from tepsim.files.labels import bare, locate
 

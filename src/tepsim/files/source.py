@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from tepsim.errors import InputError, suggestion
+from tepsim.core.errors import InputError, suggestion
 
 _STRAY = re.compile(r"[\udc80-\udcff]")
 _MARKS = (

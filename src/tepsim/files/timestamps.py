@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tepsim.arrays import Vector
-from tepsim.errors import InputError, shown
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import InputError, shown
 from tepsim.files.options import setting
 
 _DAY = 86_400

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from tepsim import limits
-from tepsim.errors import InputError
+from tepsim.core import limits
+from tepsim.core.errors import InputError
 from tepsim.files.source import read_source
 
 # Comments and the other kinds of string are matched only to be passed over.

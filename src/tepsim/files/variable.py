@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError, listed, shown, suggestion
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError, listed, shown, suggestion
 from tepsim.files.sheet import check_entries
 
 EXPORT_ADVICE = "In MATLAB, export the matrices: [A, B, C, D, Ts] = ssdata(sys); save model.mat A B C D Ts"

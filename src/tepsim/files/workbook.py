@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from tepsim import limits
-from tepsim.errors import InputError, listed, shown, suggestion
+from tepsim.core import limits
+from tepsim.core.errors import InputError, listed, shown, suggestion
 from tepsim.files.cells import Cell, find_notation, is_number
 from tepsim.files.options import Options, setting
 from tepsim.files.sheet import Row, Sheet, build_sheet, check_entries, width_of

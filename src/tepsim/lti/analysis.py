@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import scipy.linalg
 
-from tepsim.arrays import Matrix, Vector
+from tepsim.core.arrays import Matrix, Vector
 
 # Rounding can put an integrator's eigenvalue this far inside the unit circle.
 UNIT_CIRCLE_MARGIN = 1e-12

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from tepsim import limits
-from tepsim.errors import InputError
+from tepsim.core import limits
+from tepsim.core.errors import InputError
 from tepsim.lti.model import Channel, Model
 
 

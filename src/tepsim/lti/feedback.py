@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tepsim.arrays import Indices, Matrix
+from tepsim.core.arrays import Indices, Matrix
 from tepsim.lti.analysis import is_stable, spectral_radius
 from tepsim.lti.model import Model
 

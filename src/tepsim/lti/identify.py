@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError, counted, listed
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError, counted, listed
 from tepsim.lti.model import Model
 
 # Of the data's weakest direction against its strongest, with each signal scaled to size 1.

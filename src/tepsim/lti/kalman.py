@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError
 from tepsim.lti.analysis import format_mode, unreachable_mode
 from tepsim.lti.lqr import optimal_regulator
 from tepsim.lti.model import Model

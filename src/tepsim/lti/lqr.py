@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError
 from tepsim.lti.analysis import (
     format_mode,
     is_stable,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 
 
 @dataclass(frozen=True, eq=False)

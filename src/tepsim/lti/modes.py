@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import rescaled
 from tepsim.lti.model import Model
 

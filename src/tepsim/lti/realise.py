@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.linalg
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.lti.model import Channel, Model
 
 

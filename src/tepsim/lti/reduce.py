@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
-from tepsim.arrays import Matrix, Vector
-from tepsim.errors import InputError, counted
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.errors import InputError, counted
 from tepsim.lti.analysis import spectral_radius, symmetrised
 from tepsim.lti.model import Model
 from tepsim.lti.modes import split_modes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import is_stable, spectral_radius, stationary_covariance, symmetrised
 
 

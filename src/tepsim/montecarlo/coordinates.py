@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
-from tepsim.arrays import Indices, Matrix, Vector
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.analysis import square_root
 from tepsim.lti.switched import GainLoop, SwitchedLoop
 from tepsim.montecarlo.kernel import Sparse

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim.arrays import Indices, Matrix, Vector
-from tepsim.jit import compiled
+from tepsim.compiled.jit import compiled
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.montecarlo.lanes import every_lane, if_below, load, store
 
 # The rows of a point's tally. The excess costs follow, one for each form.

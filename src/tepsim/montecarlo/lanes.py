@@ -19,8 +19,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from tepsim.arrays import Matrix
-from tepsim.jit import LANES
+from tepsim.compiled.jit import LANES
+from tepsim.core.arrays import Matrix
 
 # Two AVX-512 registers: with one, each step waits for the last, and with four the state does not fit.
 STRIP = 16

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 
 
 @dataclass(frozen=True, eq=False)

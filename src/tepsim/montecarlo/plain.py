@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tepsim import normal
-from tepsim.arrays import Matrix, Vector
-from tepsim.jit import LANES
+from tepsim.compiled import normal
+from tepsim.compiled.jit import LANES
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import KernelLoop
 from tepsim.montecarlo.lanes import aligned_zeros

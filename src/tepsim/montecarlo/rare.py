@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from tepsim.arrays import Indices, Matrix, Vector
-from tepsim.jit import compiled
+from tepsim.compiled.jit import compiled
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.analysis import square_root
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.montecarlo.moments import Moments

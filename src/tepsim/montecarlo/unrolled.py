@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tepsim.arrays import Matrix, Vector
-from tepsim.jit import LANES, compiled
+from tepsim.compiled.jit import LANES, compiled
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.montecarlo.coordinates import KernelLoop
 from tepsim.montecarlo.kernel import COUNTER, EXCESS
 from tepsim.montecarlo.lanes import (

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 
 # Fixed, so that a longer run starts with the same noise as a shorter one.
 BLOCK_ROWS = 512

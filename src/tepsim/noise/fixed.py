@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 from tepsim.noise.base import BLOCK_ROWS, Noise
 
 

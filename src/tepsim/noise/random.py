@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tepsim.arrays import Matrix
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import square_root
 from tepsim.noise.base import BLOCK_ROWS, Noise
 

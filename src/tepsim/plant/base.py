@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tepsim.arrays import Matrix, Vector
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.times import Sampling
 from tepsim.lti.model import Model
+from tepsim.lti.reduce import Reduction
 from tepsim.plant.process import Trip
 from tepsim.plant.signals import Signals
-from tepsim.times import Sampling
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,36 @@ class PlantRun(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Plant(ABC):
+    """A constant model. Callers ask it what it can do, through the properties below, and never which class it is."""
+
     description: str
     signals: Signals
     sampling: Sampling
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether `linear_model` is the plant itself, so that closed forms hold and the compiled engine can run it."""
+        return False
+
+    @property
+    def fully_saved(self) -> bool:
+        """Whether a result's copy of the scenario holds all that decides what this plant does."""
+        return True
+
+    @property
+    def built_in_limits(self) -> Signals | None:
+        """Its signals with the trip limits that it enforces by itself, which no scenario can widen."""
+        return None
+
+    @property
+    def reduction(self) -> Reduction | None:
+        """How its model was reduced, if it was."""
+        return None
+
+    @property
+    def unreduced_model(self) -> Model | None:
+        """`linear_model` as it would be without that reduction."""
+        return None
 
     @property
     def named_disturbances(self) -> dict[str, str]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tepsim.arrays import Vector
-from tepsim.errors import InputError
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import InputError
 from tepsim.plant.process import Process, ProcessRun, SmoothModel
 from tepsim.plant.signals import Signals, operating_points
 
@@ -16,6 +16,8 @@ _ESCAPED = 1e30
 
 class ControlSystem(Process):
     """Outputs are read with the input of the sample before. A continuous system is integrated by LSODA."""
+
+    fully_saved = False
 
     def __init__(self, system: Any, signals: Signals, sample_time: Fraction) -> None:
         self.system, self.signals = system, signals

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tepsim.arrays import Indices, Matrix, Vector
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.analysis import symmetrised
 from tepsim.plant.base import Disturbance, Plant
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tepsim.arrays import Matrix, Vector
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.discretise import hold_equivalent
 from tepsim.lti.model import Channel, Model
 from tepsim.lti.reduce import Reduction
@@ -20,7 +20,7 @@ from tepsim.plant.base import Disturbance, Plant, PlantRun, input_offset
 class LinearPlant(Plant):
     """`model` is discrete, and its last `stored_inputs` states only store past inputs.
 
-    `unreduced` is the model before its `reduction`, sampled in the same way. `continuous` is the model before
+    `unreduced` is the model before its reduction, sampled in the same way. `continuous` is the model before
     sampling, where there is one with the same states; it has an input for each of `channels`.
 
     It reports limit crossings and never trips.
@@ -28,10 +28,22 @@ class LinearPlant(Plant):
 
     model: Model
     stored_inputs: int = 0
-    reduction: Reduction | None = None
+    reduced_by: Reduction | None = None
     unreduced: Model | None = None
     continuous: Model | None = None
     channels: Sequence[Channel] = ()
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    @property
+    def reduction(self) -> Reduction | None:
+        return self.reduced_by
+
+    @property
+    def unreduced_model(self) -> Model | None:
+        return self.unreduced
 
     @property
     def delay_states(self) -> int:

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tepsim.arrays import Indices, Matrix, Vector
-from tepsim.errors import InputError
+from tepsim.core.arrays import Indices, Matrix, Vector
+from tepsim.core.errors import InputError
 from tepsim.lti.model import Model
 from tepsim.plant.base import Disturbance, Plant, PlantRun, input_offset
 from tepsim.plant.process import Process, Trip
-from tepsim.plant.signals import operating_points, tags_of
+from tepsim.plant.signals import Signals, operating_points, tags_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,14 @@ class NonlinearPlant(Plant):
     process: Process
     chosen: Indices
     noise_scale: float
+
+    @property
+    def fully_saved(self) -> bool:
+        return self.process.fully_saved
+
+    @property
+    def built_in_limits(self) -> Signals:
+        return self.process.signals
 
     @property
     def named_disturbances(self) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.signals import Signals
 
 
@@ -69,6 +69,8 @@ class Process(ABC):
     resolution: Fraction | None
     #: One standard deviation of each output's sensor noise.
     sensor_noise: Vector
+    #: False for one whose equations are a user's object, which no result folder can hold.
+    fully_saved: bool = True
 
     @property
     def disturbances(self) -> Mapping[str, str]:

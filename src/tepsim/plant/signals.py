@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 
 LimitKind = Literal["alarm", "trip"]
 Side = Literal["low", "high"]

@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tepsim import limits
-from tepsim.arrays import Matrix
-from tepsim.errors import InputError
+from tepsim.core import limits
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError
+from tepsim.core.shapes import fit_matrix, fit_semidefinite, real_array
+from tepsim.core.times import Sampling
 from tepsim.files.containers import read_file
 from tepsim.files.logs import bare_sheet, log_in, stretches
 from tepsim.files.matrices import matrix_in, refuse_numbered_header
@@ -19,8 +21,6 @@ from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source, read_source
 from tepsim.files.variable import Variables
 from tepsim.scenario.section import Key, Section
-from tepsim.shapes import fit_matrix, fit_semidefinite, real_array
-from tepsim.times import Sampling
 
 _WITH_VARIABLE = re.compile(r"(.+\.\w+):([^/\\]+)")
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from tepsim.errors import InputError
+from tepsim.core.errors import InputError
 
 Key = tuple[str | int, ...]
 SET_OPTION = "--set"

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from tepsim import limits
-from tepsim.arrays import Indices
-from tepsim.errors import counted
+from tepsim.core import limits
+from tepsim.core.arrays import Indices
+from tepsim.core.errors import counted
 from tepsim.plant.signals import Signal, Signals, tags_of
-from tepsim.scenario.schema import Name, Number, Table, index_of
 from tepsim.scenario.section import Place, Section
+from tepsim.scenario.validate.schema import Name, Number, Table, index_of
 
 FIXED_COLUMNS = ("step", "time", "fallback", "disturbances")
 _PREFIXES = {"states": "x", "inputs": "u", "outputs": "y"}

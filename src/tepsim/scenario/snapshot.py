@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from tepsim import limits
+from tepsim.core import limits
 from tepsim.files.source import read_source
-from tepsim.scenario.build import FORMAT, Scenario
+from tepsim.scenario.build.scenario import FORMAT, Scenario
 from tepsim.scenario.section import Section, assigned
 
 SCENARIO_FILE = "scenario.toml"

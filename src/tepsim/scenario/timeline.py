@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from tepsim import limits
-from tepsim.errors import shown, suggestion
+from tepsim.core import limits
+from tepsim.core.errors import shown, suggestion
+from tepsim.core.times import Sampling
 from tepsim.plant.base import Disturbance, Plant
 from tepsim.plant.signals import tags_of
-from tepsim.scenario.schema import Number, Table, TimeValue, index_of
 from tepsim.scenario.section import Place, Section, dotted
-from tepsim.times import Sampling
+from tepsim.scenario.validate.schema import Number, Table, TimeValue, index_of
 
 
 class DisturbanceTable(Table):

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from tepsim import limits
 from tepsim.controllers.remote import Timing
+from tepsim.core import limits
 from tepsim.plant.base import Plant
-from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.section import Section
 
 
@@ -43,7 +42,7 @@ def _possible_delays(plant: Plant, delay: Fraction) -> str:
     step, format_ = plant.resolution, plant.sampling.format
     assert step is not None
     below = delay // step * step
-    why = "the model is discrete, or has no exact form between samples" if isinstance(plant, LinearPlant) else ""
+    why = "the model is discrete, or has no exact form between samples" if plant.is_linear else ""
     return (
         f"a multiple of {format_(step)}, such as {format_(below)} or {format_(below + step)}, "
         f"since {why or 'the plant is integrated in such steps'}"

@@ -1,1 +1,1 @@
-"""What can be asked of a scenario, and the results on disk."""
+"""A folder for each question that can be asked of a scenario."""

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tepsim.errors import suggestion
+from tepsim.core.errors import suggestion
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.random import RandomNoise
-from tepsim.scenario.build import Scenario
-from tepsim.scenario.kinds.switched import SwitchPlan
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.section import Place
 
 LONGEST_BURN_IN = 100_000

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import IO
 
-from tepsim.errors import ControllerFault
+from tepsim.core.errors import ControllerFault
 
 LONGEST_LINE = 1_000_000
 _ERRORS_PASSED_ON, _ERRORS_KEPT = 100_000, 2000

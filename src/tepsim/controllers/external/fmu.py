@@ -12,9 +12,9 @@ import numpy as np
 from fmpy import simulation
 from fmpy.fmi1 import FMICallException
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
-from tepsim.errors import ControllerFault
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault
 
 REAL_TYPES = ("Real", "Float64", "Float32")
 _FATAL = 4

@@ -14,7 +14,7 @@ from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.external.plugin import Plugin, PluginController
 from tepsim.controllers.external.program import PAYLOAD, VERSION
 from tepsim.controllers.foreign import as_fault
-from tepsim.errors import ControllerFault
+from tepsim.core.errors import ControllerFault
 
 
 def _guest(greeting: Mapping[str, Any], scratch: Path) -> Controller:

@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.foreign import Foreign, as_fault, is_stepped
-from tepsim.errors import ControllerFault
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tepsim.arrays import Vector
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.external.child import Child
 from tepsim.controllers.foreign import LONGEST_ERROR, as_input
-from tepsim.errors import ControllerFault, shown
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault, shown
 
 VERSION = 1
 #: In a host's scratch folder: the FMU or the Python source that it is to run.

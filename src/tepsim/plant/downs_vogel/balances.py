@@ -1,6 +1,6 @@
 """The material and energy balances that tie the unit operations together. Rates are per hour."""
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel import operations, vessels
 from tepsim.plant.downs_vogel.layout import ENERGY, SPECIES, Record, kernel

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Flags, Matrix
-from tepsim.normal import BulkRandom
+from tepsim.compiled.normal import BulkRandom
+from tepsim.core.arrays import Flags, Matrix
 from tepsim.plant.downs_vogel.layout import Record, kernel
 
 DESCRIPTIONS = {

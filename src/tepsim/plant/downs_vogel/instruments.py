@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.layout import SPECIES, D, G, Record, kernel
 from tepsim.plant.downs_vogel.operations import ATMOSPHERE

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from tepsim.jit import compiled
+from tepsim.compiled.jit import compiled
 
 #: A numpy record. Compiled code reads its fields as attributes.
 Record: TypeAlias = Any

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tepsim.arrays import Vector
-from tepsim.elementary import exp, log
+from tepsim.compiled.elementary import exp, log
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.layout import SPECIES, A, B, C, D, E, F, G, H, Record, kernel
 from tepsim.plant.downs_vogel.properties import GAS_ENTHALPY, KELVIN, molar_energy

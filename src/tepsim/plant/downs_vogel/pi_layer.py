@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel.layout import CONDENSER_WATER, PURGE, VALVES, Record, blank, kernel
 from tepsim.plant.downs_vogel.valves import BASE_POSITIONS
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from tepsim.arrays import Vector
-from tepsim.normal import BulkRandom
+from tepsim.compiled.normal import BulkRandom
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import pi_layer, stepping, tags, valves
 from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, Drifts, switches
 from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tepsim.arrays import Matrix, Vector
-from tepsim.elementary import exp
+from tepsim.compiled.elementary import exp
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.plant.downs_vogel.layout import SPECIES, D, kernel
 
 KELVIN = 273.15

@@ -7,7 +7,7 @@ Noise, sticking, valve limits and the purge override are left out.
 
 import numpy as np
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel.instruments import CYCLES
 from tepsim.plant.downs_vogel.layout import CONTINUOUS, MEASUREMENTS, POSITIONS, STATES, VALVES, Record, blank, kernel
 from tepsim.plant.downs_vogel.pi_layer import COUNT, GAINS, MEASURED, MOVED, RESETS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import pi_layer
 from tepsim.plant.downs_vogel.balances import solve
 from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, DRIFTS, fill_conditions

@@ -1,6 +1,6 @@
 """Temperature, pressure, level and composition in each vessel, from its holdups and energy."""
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel.layout import ENERGY, SPECIES, D, Record, kernel
 from tepsim.plant.downs_vogel.properties import (
     FLOW_WORK,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.arrays import Vector
-from tepsim.jit import compiled
+from tepsim.compiled.jit import compiled
+from tepsim.core.arrays import Vector
 
 VESSEL_VOLUME, FULL_LIQUID_VOLUME, LIQUID_DENSITY = 122.0, 30.0, 8.3
 GAS_CONSTANT, TEMPERATURE, DOWNSTREAM_PRESSURE = 8.314, 373.0, 100.0

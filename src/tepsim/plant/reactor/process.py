@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from tepsim.arrays import Vector
+from tepsim.core.arrays import Vector
 from tepsim.plant.process import Process, ProcessRun, SmoothModel, Trip
 from tepsim.plant.reactor import equations as model
 from tepsim.plant.signals import Signal, Signals, operating_points

@@ -1,30 +1,26 @@
 """Every kind of plant, noise and controller. A new kind takes one module and one line here."""
 
-from tepsim.scenario.kinds import (
-    control_system,
-    downs_vogel,
+from tepsim.scenario.kinds import noise
+from tepsim.scenario.kinds.base import ControllerTable, NoiseTable, PlantTable
+from tepsim.scenario.kinds.controllers import (
     fmu,
     learned,
     linear,
     lqr,
-    noise,
     pi,
     program,
     python_code,
     python_object,
-    reactor,
     schedule,
-    state_space,
-    switched,
-    transfer_function,
     worst_case,
 )
-from tepsim.scenario.kinds.base import ControllerTable, NoiseTable, PlantTable
+from tepsim.scenario.kinds.plants import downs_vogel, nonlinear, reactor, state_space, transfer_function
+from tepsim.scenario.kinds.protection import switched
 
 PLANTS: dict[str, type[PlantTable]] = {
     "state-space": state_space.StateSpaceTable,
     "transfer-function": transfer_function.TransferFunctionTable,
-    "nonlinear": control_system.ControlSystemTable,
+    "nonlinear": nonlinear.ControlSystemTable,
     "reactor": reactor.ReactorTable,
     "downs-vogel": downs_vogel.DownsVogelTable,
 }

@@ -6,17 +6,17 @@ from typing import Any
 
 from pydantic import Field
 
-from tepsim.arrays import Indices
+from tepsim.core.arrays import Indices
 from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
 from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.plant.signals import Signal
+from tepsim.scenario.plans import Plan
 from tepsim.scenario.reader import Reader
-from tepsim.scenario.roster import Plan
-from tepsim.scenario.schema import Names, Number, Table, TimeValue
 from tepsim.scenario.section import Section
 from tepsim.scenario.signals import chosen_indices
+from tepsim.scenario.validate.schema import Names, Number, Table, TimeValue
 
 
 @dataclass(frozen=True, eq=False)

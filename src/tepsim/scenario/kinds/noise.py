@@ -3,15 +3,14 @@
 import numpy as np
 from pydantic import Field
 
-from tepsim.arrays import Matrix
-from tepsim.errors import counted
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import counted
 from tepsim.noise.base import Noise
 from tepsim.noise.fixed import Recorded, Silence
 from tepsim.noise.random import Gaussian, Laplace, StudentT, Uniform
-from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import LoopContext, NoiseTable
-from tepsim.scenario.schema import MatrixValue, Number
+from tepsim.scenario.validate.schema import MatrixValue, Number
 
 
 class _CovarianceTable(NoiseTable):
@@ -21,7 +20,7 @@ class _CovarianceTable(NoiseTable):
 
     def read_covariance(self, context: LoopContext) -> Matrix:
         plant = context.plant
-        if self.covariance is None and not isinstance(plant, LinearPlant):
+        if self.covariance is None and not plant.is_linear:
             return np.zeros((len(plant.signals.states),) * 2)
         return context.reader.semidefinite(
             context.section, "covariance", len(plant.signals.states), "states x states", plant.delay_states

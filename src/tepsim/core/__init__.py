@@ -1,0 +1,1 @@
+"""What every layer shares: errors, arrays, times, phrases and size limits."""

@@ -1,0 +1,1 @@
+"""Workers, cluster, progress and checkpoints, for any study."""

@@ -1,0 +1,1 @@
+"""What stands between an uncertified primary and the plant."""

@@ -1,0 +1,1 @@
+"""Lu & Mo's threshold switch."""

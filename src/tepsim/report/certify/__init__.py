@@ -1,0 +1,1 @@
+"""The page and printout of a certificate."""

@@ -1,0 +1,1 @@
+"""The page, figures and printout of a run."""

@@ -1,0 +1,1 @@
+"""The figure and printout of `tepsim show`."""

@@ -1,0 +1,1 @@
+"""The page, figure and printout of a tuning."""

@@ -1,0 +1,1 @@
+"""Records, provenance, metrics, events, verdicts and statements, and their files."""

@@ -1,0 +1,220 @@
+"""Open a saved run again, and set several side by side."""
+
+import contextlib
+import json
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tepsim.core import limits
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError, counted
+from tepsim.core.times import Sampling
+from tepsim.cosim.pacing import Deadlines
+from tepsim.cosim.recording import Ending, Fault, SwitchLog
+from tepsim.files.source import is_file, read_source
+from tepsim.plant.base import Disturbance
+from tepsim.plant.signals import Signal, Signals, tags_of
+from tepsim.results.provenance import RESULT_FORMAT, SUMMARY_FILE, Provenance
+from tepsim.results.run import Design, Estimate, Repeats, RunRecord, Swap, Trajectory
+from tepsim.results.run_files import DETAILS
+from tepsim.scenario.snapshot import snapshot_files
+
+T = TypeVar("T")
+
+
+@contextlib.contextmanager
+def opened(folder: Path) -> Iterator[dict[str, Any]]:
+    """The folder's summary. Whatever the block finds amiss in it is reported as damage to that file."""
+    path = folder / SUMMARY_FILE
+    if not is_file(path):
+        nearby = sorted(folder.glob(f"*/{SUMMARY_FILE}")) if folder.is_dir() else []
+        hint = f" Did you mean {nearby[0].parent}?" if nearby else ""
+        raise InputError(f"{folder} is not a result folder: it has no {SUMMARY_FILE}.{hint}")
+    try:
+        summary = json.loads(read_source(path, limits.DATA_FILE_BYTES).text())
+        if summary["format"] > RESULT_FORMAT:
+            raise InputError(
+                f"found format {summary['format']}, but this tepsim reads up to {RESULT_FORMAT}. Upgrade tepsim.",
+                str(path),
+            )
+        yield summary
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        what = f"it has no {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"this is not a summary as tepsim writes it: {what}", str(path)) from None
+
+
+def rebuilt(kind: type[T], stored: Mapping[str, Any], **given: Any) -> T:
+    """A dataclass from its JSON. Fields that an earlier version did not write keep their defaults."""
+    names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
+    values = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items() if key in names}
+    return kind(**values | given)
+
+
+def read_provenance(folder: Path, summary: Mapping[str, Any]) -> Provenance:
+    return rebuilt(Provenance, summary, files=snapshot_files(folder))
+
+
+def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
+    plant = summary["plant"]
+    signals = Signals(
+        *(tuple(rebuilt(Signal, signal) for signal in plant[role]) for role in ("states", "inputs", "outputs"))
+    )
+    sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"])
+    trajectories = {
+        name: _read_trajectory(folder, name, stored, signals, sampling)
+        for name, stored in summary["controllers"].items()
+    }
+    return RunRecord(
+        read_provenance(folder, summary),
+        plant["description"],
+        signals,
+        sampling,
+        int(summary["steps"]),
+        trajectories,
+        tuple(summary["tags"]),
+    )
+
+
+def _read_trajectory(
+    folder: Path, name: str, stored: Mapping[str, Any], signals: Signals, sampling: Sampling
+) -> Trajectory:
+    file, rows, switching = Path(stored["file"]).name, stored["rows"], "switches" in stored
+    table = _read_numbers(folder / file, rows, 2 + len(signals.all) + switching)
+    details = _read_numbers(folder / DETAILS / file, rows, 6 if switching else 2, gaps=True)
+    _, states, inputs, outputs, fallback = np.hsplit(
+        table, np.cumsum([2, len(signals.states), len(signals.inputs), len(signals.outputs)])
+    )
+    switch = None
+    if switching:
+        triggered, distance, threshold, leading = details[:, 2:].T
+        switch = SwitchLog(
+            fallback[:, 0] > 0,
+            triggered > 0,
+            distance,
+            threshold,
+            leading.astype(np.intp) - 1,
+            tuple(rebuilt(Fault, fault) for fault in stored["faults"]),
+        )
+    design = rebuilt(Design, stored["design"], swaps=tuple(Swap(*swap) for swap in stored["design"]["swaps"]))
+    ending = rebuilt(Ending, stored["ending"]) if stored["ending"] else None
+    # Copies, since sums over a strided view can round differently from those of the original run.
+    return Trajectory(
+        name,
+        design,
+        signals,
+        sampling,
+        states.copy(),
+        inputs.copy(),
+        outputs.copy(),
+        details[:, 1].copy(),
+        switch,
+        ending,
+        tuple(rebuilt(Disturbance, on) for on in stored["disturbances"]),
+        _read_repeats(stored["repeats"]) if "repeats" in stored else None,
+        stored.get("certificate"),
+        rebuilt(Deadlines, stored["realtime"]) if "realtime" in stored else None,
+    )
+
+
+def _read_repeats(stored: Mapping[str, Any]) -> Repeats:
+    groups = {
+        group: {key: rebuilt(Estimate, estimate) for key, estimate in stored[group].items()}
+        for group in ("means", "status", "crossed")
+    }
+    return rebuilt(Repeats, stored, **groups)
+
+
+def _read_numbers(path: Path, rows: int, columns: int, gaps: bool = False) -> Matrix:
+    def number_or_gap(cell: str) -> float:
+        return float(cell) if cell else math.nan
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # a run that failed at once has no rows
+            table = np.loadtxt(
+                path,
+                delimiter=",",
+                skiprows=1,
+                usecols=range(columns),
+                ndmin=2,
+                comments=None,
+                quotechar='"',
+                encoding="latin-1",
+                converters=number_or_gap if gaps else None,
+            )
+    except (OSError, ValueError) as error:
+        raise InputError(f"this file is missing, or not as tepsim wrote it: {error}", str(path)) from None
+    if len(table) != rows:
+        raise InputError(f"found {counted(len(table), 'row')}, but {SUMMARY_FILE} says {rows:,}", str(path))
+    return table.reshape(rows, columns)
+
+
+def side_by_side(folders: list[Path], records: list[RunRecord]) -> RunRecord:
+    """One record of several, with each controller named after its folder."""
+    labels = dict(zip(_distinct_labels(folders), records, strict=True))
+    first_label, first = next(iter(labels.items()))
+    trajectories, notes, files = {}, [], dict[str, bytes]()
+    for label, record in labels.items():
+        if tags_of(record.signals.all) != tags_of(first.signals.all) or record.sampling.unit != first.sampling.unit:
+            raise InputError(
+                f"{label} and {first_label} are runs of different plants; need the same tags and time unit"
+            )
+        differences = [what for what, value in _conditions(record).items() if value != _conditions(first).get(what)]
+        if differences:
+            notes.append(f"{label} differs from {first_label} in: {', '.join(differences)}. Compare them with care.")
+        notes += record.provenance.notes
+        files |= {f"{label}/{name}": content for name, content in record.provenance.files.items()}
+        for name, run in record.items():
+            parts: dict[str, Any] = {
+                role: f"{label}: {part}" for role in ("primary", "fallback") if (part := getattr(run.design, role))
+            }
+            trajectories[f"{label}: {name}"] = replace(
+                run, name=f"{label}: {name}", design=replace(run.design, **parts)
+            )
+    seeds = {label: record.provenance.seed for label, record in labels.items()}
+    description = "; ".join(
+        f"{label}: {record.provenance.title} (seed {seeds[label]})" for label, record in labels.items()
+    )
+    provenance = replace(
+        first.provenance,
+        scenario="comparison",
+        title=f"Comparison of {len(labels)} runs",
+        description=description,
+        notes=tuple(dict.fromkeys(notes)),
+        files=files,
+        seed=first.provenance.seed if len(set(seeds.values())) == 1 else None,
+    )
+    longest = max(labels.values(), key=lambda record: record.duration)
+    return replace(longest, provenance=provenance, trajectories=trajectories)
+
+
+def _conditions(record: RunRecord) -> dict[str, object]:
+    provenance = record.provenance
+    return {
+        "seed": provenance.seed,
+        "noise": provenance.noise,
+        "length": record.steps,
+        "sample time": record.sampling,
+        "limits or units": record.signals,
+        "disturbances": next(iter(record.values())).disturbances,
+        **provenance.digests,
+    }
+
+
+def _distinct_labels(folders: list[Path]) -> list[str]:
+    """The parts of the paths in which they differ."""
+    paths = [folder.resolve().parts for folder in folders]
+    if len(set(paths)) < len(paths):
+        raise InputError("the same folder is given twice")
+    common = set.intersection(*map(set, paths))
+    labels = ["/".join(part for part in path if part not in common) or path[-1] for path in paths]
+    return labels if len(set(labels)) == len(labels) else [folder.as_posix() for folder in folders]

@@ -1,0 +1,199 @@
+"""The result of a run: one trajectory for each compared controller."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tepsim.core.arrays import Flags, Matrix, Vector
+from tepsim.core.errors import suggestion
+from tepsim.core.times import Sampling
+from tepsim.cosim.pacing import Deadlines
+from tepsim.cosim.recording import Ending, Status, SwitchLog
+from tepsim.plant.base import Disturbance
+from tepsim.plant.signals import Signals, tags_of
+from tepsim.results.provenance import Provenance
+
+
+class Swap(NamedTuple):
+    """At `step`, a schedule hands over to the controller `to`."""
+
+    step: int
+    to: str
+
+
+@dataclass(frozen=True)
+class Design:
+    """What is known of a controller without simulating it.
+
+    `unstable` says that it leaves a destabilising linear gain in charge with no switch to catch it.
+    `primary` and `fallback` name the parts of a switch. `timed` says that it has a period, delay or loss.
+    """
+
+    kind: str
+    description: str = ""
+    spectral_radius: float | None = None
+    exact_cost: float | None = None
+    unstable: bool = False
+    primary: str | None = None
+    fallback: str | None = None
+    swaps: tuple[Swap, ...] = ()
+    notes: tuple[str, ...] = ()
+    timed: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean or share over repeats, with its standard error and 95 % interval."""
+
+    mean: float
+    se: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """A controller over `count` noise realisations. `rows` has a column for each figure, a row for each repeat.
+
+    The mean and median cost are over the runs that finished. `status` and `crossed` are shares of all runs.
+    """
+
+    count: int
+    means: Mapping[str, Estimate]
+    median_cost: float | None
+    status: Mapping[str, Estimate]
+    crossed: Mapping[str, Estimate]
+    rows: Mapping[str, Sequence[Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """One controller's run, with a row for each sample.
+
+    `inputs` and `outputs` are in engineering units, and `states` are deviations from the operating point.
+    `trajectory["pressure"]` gives any one tag in engineering units. A whole run of N steps has rows 0 to N;
+    the input of row N is never applied, so means and counts leave that row out.
+    """
+
+    name: str
+    design: Design
+    signals: Signals
+    sampling: Sampling
+    states: Matrix
+    inputs: Matrix
+    outputs: Matrix
+    stage_cost: Vector
+    switch: SwitchLog | None
+    ending: Ending | None
+    disturbances: tuple[Disturbance, ...]
+    repeats: Repeats | None = None
+    certificate: Mapping[str, Any] | None = None
+    realtime: Deadlines | None = None
+
+    def __post_init__(self) -> None:
+        # Figures such as `cost` are computed once, so the rows must not change under them.
+        for rows in (self.states, self.inputs, self.outputs, self.stage_cost):
+            rows.flags.writeable = False
+
+    def __getitem__(self, tag: str) -> Vector:
+        for signals, rows in ((self.signals.outputs, self.outputs), (self.signals.inputs, self.inputs)):
+            if tag in tags_of(signals):
+                return rows[:, tags_of(signals).index(tag)]
+        for index, signal in enumerate(self.signals.states):
+            if signal.tag == tag:
+                return self.states[:, index] + signal.operating_point
+        raise KeyError(f"no tag {tag!r}. {suggestion(str(tag), tags_of(self.signals.all))}")
+
+    def __repr__(self) -> str:
+        return f"<Trajectory {self.name!r}: {self.status}, {self.rows} rows, cost {self.cost}>"
+
+    @property
+    def rows(self) -> int:
+        return len(self.states)
+
+    @property
+    def applied_rows(self) -> slice:
+        return slice(self.rows if self.ending else self.rows - 1)
+
+    @cached_property
+    def time(self) -> Vector:
+        """In the plant's time unit."""
+        return self.sampling.times(self.rows)
+
+    @property
+    def status(self) -> Status:
+        return self.ending.status if self.ending else "ok"
+
+    @cached_property
+    def cost(self) -> float | None:
+        """The mean stage cost, or None if the run ended early."""
+        cost = math.nan if self.ending else float(self.stage_cost[self.applied_rows].mean())
+        return cost if math.isfinite(cost) else None
+
+    @cached_property
+    def state_norm(self) -> Vector:
+        return np.asarray(np.sqrt(np.einsum("ij,ij->i", self.states, self.states)))
+
+    @property
+    def peak_state_norm(self) -> float | None:
+        return float(self.state_norm.max()) if self.rows else None
+
+    @property
+    def fallback(self) -> Flags | None:
+        """For a switch: whether the fallback gave each row's input."""
+        return self.switch.fallback if self.switch else None
+
+    @property
+    def fallback_fraction(self) -> float | None:
+        flags = self.switch.fallback[self.applied_rows] if self.switch else np.zeros(0)
+        return float(flags.mean()) if flags.size else None
+
+    @property
+    def first_fault(self) -> str | None:
+        """Why the controller, or a switch's primary, first gave no input."""
+        if self.switch and self.switch.faults:
+            return self.switch.faults[0].reason
+        return self.ending.reason if self.ending and self.status == "failed" else None
+
+    @property
+    def switches(self) -> int | None:
+        """For a switch: the number of triggers, back-to-back ones included."""
+        return int(self.switch.triggered[self.applied_rows].sum()) if self.switch else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunRecord(Mapping[str, Trajectory]):
+    """The trajectories by controller name, in the order compared. `tags` are the ones to show first."""
+
+    provenance: Provenance
+    plant: str
+    signals: Signals
+    sampling: Sampling
+    steps: int
+    trajectories: Mapping[str, Trajectory]
+    tags: tuple[str, ...] = ()
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __getitem__(self, name: str) -> Trajectory:
+        if name not in self.trajectories:
+            raise KeyError(f"no controller {name!r} was compared. {suggestion(str(name), self.trajectories)}")
+        return self.trajectories[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.trajectories)
+
+    def __len__(self) -> int:
+        return len(self.trajectories)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.provenance.scenario!r}: {', '.join(self)}>"
+
+    @property
+    def duration(self) -> float:
+        return self.sampling.time_of(self.steps)

@@ -1,0 +1,95 @@
+"""A run's summary.json and CSV files. docs/results.md defines the format."""
+
+from dataclasses import asdict
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tepsim.files.names import file_stems
+from tepsim.files.writing import plain, write_csv
+from tepsim.plant.signals import tags_of
+from tepsim.results.events import list_events
+from tepsim.results.provenance import Progress, counter
+from tepsim.results.run import RunRecord, Trajectory
+from tepsim.results.verdict import Assessment
+
+DETAILS, REPEATS = "details", "repeats"
+
+
+def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
+    stems = file_stems(record)
+    controllers = {
+        name: {
+            "status": run.status,
+            "cost": run.cost,
+            "relative_cost": assessment.relative_cost[name],
+            "peak_state_norm": run.peak_state_norm,
+            **({"fallback_fraction": run.fallback_fraction, "switches": run.switches} if run.switch else {}),
+            **asdict(assessment.metrics[name]),
+            "ending": asdict(run.ending) if run.ending else None,
+            "faults": [asdict(fault) for fault in run.switch.faults] if run.switch else [],
+            "design": asdict(run.design),
+            "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
+            **({"repeats": asdict(run.repeats)} if run.repeats else {}),
+            **({"certificate": run.certificate} if run.certificate else {}),
+            **({"realtime": asdict(run.realtime)} if run.realtime else {}),
+            "file": f"{stems[name]}.csv",
+            "rows": run.rows,
+        }
+        for name, run in record.items()
+    }
+    summary: dict[str, Any] = plain(
+        record.provenance.summary("run")
+        | {
+            "steps": record.steps,
+            "sample_time": float(record.sampling.period),
+            "sample_time_exact": str(record.sampling.period),
+            "time_unit": record.sampling.unit,
+            "verdict": assessment.verdict,
+            "best": assessment.best,
+            "controllers": controllers,
+            "events": [asdict(event) for event in list_events(record)],
+            "plant": {"description": record.plant, **asdict(record.signals)},
+            "tags": record.tags,
+        }
+    )
+    return summary
+
+
+def write_run(record: RunRecord, assessment: Assessment, folder: Path, progress: Progress | None = None) -> None:
+    record.provenance.write(folder, summarise(record, assessment))
+    (folder / DETAILS).mkdir()
+    advance = counter(progress, "Writing", 2 * sum(run.rows for run in record.values()))
+    for name, stem in file_stems(record).items():
+        if repeats := record[name].repeats:
+            (folder / REPEATS).mkdir(exist_ok=True)
+            write_csv(folder / REPEATS / f"{stem}.csv", repeats.rows)
+        write_csv(folder / f"{stem}.csv", _columns(record[name]), advance)
+        write_csv(folder / DETAILS / f"{stem}.csv", _detail_columns(record[name]), advance)
+
+
+def _columns(run: Trajectory) -> dict[str, Any]:
+    columns: dict[str, Any] = {"step": np.arange(run.rows), "time": run.time}
+    columns |= zip(tags_of(run.signals.all), [*run.states.T, *run.inputs.T, *run.outputs.T], strict=True)
+    if run.switch:
+        columns["fallback"] = run.switch.fallback
+    if run.disturbances:
+        columns["disturbances"] = labels = np.full(run.rows, "", dtype=object)
+        edges = {0, run.rows} | {step for on in run.disturbances for step in (on.start, on.stop) if step}
+        for start, stop in pairwise(sorted(edges)):
+            labels[start:stop] = ";".join(dict.fromkeys(on.label for on in run.disturbances if on.active_at(start)))
+    return columns
+
+
+def _detail_columns(run: Trajectory) -> dict[str, Any]:
+    columns: dict[str, Any] = {"step": np.arange(run.rows), "stage_cost": run.stage_cost}
+    if log := run.switch:
+        columns |= {
+            "triggered": log.triggered,
+            "distance": log.distance,
+            "threshold": log.threshold,
+            "leading_input": log.leading_input + 1,
+        }
+    return columns

@@ -1,0 +1,42 @@
+"""Controller kind `object`: a function or object handed over from Python."""
+
+import copy
+import types
+from dataclasses import dataclass
+from typing import Any
+
+from tepsim.controllers.base import Controller
+from tepsim.controllers.foreign import Foreign, error_text, is_code
+from tepsim.core.errors import InputError
+from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.scenario.plans import Assembly, Plan
+
+
+@dataclass(frozen=True, eq=False)
+class ObjectPlan(Plan):
+    law: Any
+    inputs: int
+    fully_saved = False
+
+    def make(self, assembly: Assembly) -> Controller:
+        try:
+            return Foreign(copy.deepcopy(self.law), self.inputs)
+        except Exception as error:
+            raise InputError(
+                f"each run needs its own copy of the controller, but in copy.deepcopy {error_text(error)}. "
+                "Give it a __deepcopy__ method, or wrap it in a function."
+            ) from error
+
+
+class ObjectTable(FeedbackTable):
+    object: Any = None
+
+    def build(self, context: LoopContext) -> Plan:
+        if not is_code(self.object):
+            raise context.section.place.error(
+                f"this controller was the Python object {self.object}, which a file cannot hold. "
+                "Pass it again: tepsim.load(..., controllers={name: object})."
+            )
+        named = self.object if isinstance(self.object, types.FunctionType | types.MethodType) else type(self.object)
+        context.section.saved_as[("object",)] = f"{named.__module__}.{named.__qualname__}"
+        return ObjectPlan(self.object, len(self.moved_signals(context)))

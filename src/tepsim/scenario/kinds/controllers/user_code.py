@@ -1,0 +1,96 @@
+"""What the kinds that run a user's code share: trust, parameters, and copies of its files."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from tepsim.core import limits
+from tepsim.core.errors import InputError, shown
+from tepsim.core.times import SECONDS, parse_time
+from tepsim.files.source import is_file, read_source
+from tepsim.scenario.find.workbench import shipped_root
+from tepsim.scenario.reader import Reader
+from tepsim.scenario.section import Place, Section
+
+TIMEOUT, START_TIMEOUT = 5.0, 10.0
+# tepsim's own host has libraries to import before it can answer.
+HOST_START_TIMEOUT = 60.0
+
+
+def untrusted(place: Place, code: str) -> InputError:
+    return place.error(
+        f"this would run {code}, with all your rights on this computer. "
+        "If you trust it, add --trust (in Python: tepsim.load(..., trust=True))."
+    )
+
+
+def shipped_example(path: Path, name: str) -> Path | None:
+    """The shipped file `name`, if `path` has its content. Run that one: other files may lie beside the copy."""
+    original = shipped_root() / "controllers" / name
+    if not is_file(path) or path.stat().st_size > 2 * original.stat().st_size:
+        return None
+    copy = read_source(path, limits.SCENARIO_BYTES).content
+    return original if copy.replace(b"\r\n", b"\n") == original.read_bytes().replace(b"\r\n", b"\n") else None
+
+
+def plain_parameters(section: Section, finite: bool = False) -> dict[str, Any]:
+    """As JSON would carry them, so that they are the same from a file, from Python and in a child process."""
+
+    def listed(value: Any) -> Any:
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        raise section.at("parameters").error(
+            f"found {shown(value)}, need numbers, text, true or false, lists or tables"
+        )
+
+    try:
+        text = json.dumps(section.values.get("parameters", {}), default=listed, allow_nan=not finite)
+    except ValueError:
+        raise section.at("parameters").error("found nan or inf, which JSON cannot carry") from None
+    parameters: dict[str, Any] = json.loads(text)
+    if parameters:
+        section.saved_as[("parameters",)] = parameters
+    return parameters
+
+
+def timeouts(section: Section, least_start: float) -> tuple[float, float]:
+    """For each answer, and for starting. A bare number is in seconds, since these are on the wall clock."""
+
+    def seconds(key: str, default: float) -> float:
+        with section.at(key).blame():
+            time = float(parse_time(section.values.get(key, default), "s"))
+            if not 0 < time <= SECONDS["d"]:
+                raise InputError(f"found {shown(section.values[key])}, need a time above 0, and up to a day")
+        return time
+
+    timeout = seconds("timeout", TIMEOUT)
+    return timeout, seconds("start_timeout", max(timeout, least_start))
+
+
+def absolute(path: Path) -> Path:
+    return Path(os.path.realpath(path.parent), path.name)
+
+
+def keep_copies(section: Section, reader: Reader, home: Path, paths: Iterable[Path]) -> dict[Path, str]:
+    """Keeps `paths` and the table's `files` for the result folder, laid out as they are around the folder `home`.
+
+    Returns where each went, and where `home` is among them.
+    """
+    contents = {}
+    for index, text in enumerate(section.values.get("files", ())):
+        with (place := section.at("files", index)).blame():
+            path = place.path(text)
+            contents[absolute(path)] = read_source(path, limits.DATA_FILE_BYTES).content
+    with section.place.blame():
+        contents |= {path: read_source(path, limits.DATA_FILE_BYTES).content for path in paths if path not in contents}
+    if not contents:
+        return {}
+    folders = [path.parent for path in contents]
+    home_has_files = any(folder.is_relative_to(home) for folder in folders)
+    root = Path(os.path.commonpath([*folders, *[home] * home_has_files]))
+    kept = reader.keep_together({path.relative_to(root).as_posix(): content for path, content in contents.items()})
+    places = {path: f"{kept}/{path.relative_to(root).as_posix()}" for path in contents}
+    section.saved_as[("files",)] = sorted(places.values())
+    return places | {home: Path(kept, home.relative_to(root)).as_posix() if home_has_files else kept}

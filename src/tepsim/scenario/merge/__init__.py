@@ -1,0 +1,1 @@
+"""Stage 2: files, `use` and settings become one table for each thing."""

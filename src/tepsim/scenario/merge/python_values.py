@@ -1,0 +1,89 @@
+"""Python objects as the tables that a scenario file would have for them."""
+
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tepsim.controllers.foreign import is_code
+from tepsim.core.errors import InputError, shown
+from tepsim.protection.switch.standalone import Switched
+
+
+def as_toml_types(value: Any) -> Any:
+    """Tuples, paths and NumPy scalars as TOML would give them. Arrays are copied; other objects stay."""
+    if isinstance(value, Mapping):
+        return {str(key): as_toml_types(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [as_toml_types(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return np.array(value) if value.ndim > 1 else value.tolist()
+    if isinstance(value, np.generic):
+        return value.item()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _is_control_system(value: object, *classes: str) -> bool:
+    # Whoever has such an object has imported python-control already.
+    control = sys.modules.get("control")
+    return control is not None and isinstance(value, tuple(getattr(control, name) for name in classes))
+
+
+def plant_table(value: Any) -> Any:
+    """A python-control system, alone or under the key `system`, as a plant table."""
+    if isinstance(value, str) or (isinstance(value, dict) and "system" not in value):
+        return value
+    extra = dict(value) if isinstance(value, dict) else {"system": value}
+    system = extra.pop("system")
+    table: dict[str, Any]
+    if _is_control_system(system, "StateSpace"):
+        table = {"kind": "state-space", **{name: np.array(getattr(system, name)) for name in "ABCD"}}
+        labels = {"states": system.state_labels}
+    elif _is_control_system(system, "TransferFunction"):
+        elements = [
+            {
+                "input": column + 1,
+                "output": row + 1,
+                "numerator": system.num[row][column].tolist(),
+                "denominator": system.den[row][column].tolist(),
+            }
+            for row in range(system.noutputs)
+            for column in range(system.ninputs)
+        ]
+        table, labels = {"kind": "transfer-function", "elements": elements}, {}
+    elif _is_control_system(system, "NonlinearIOSystem"):
+        table, labels = {"kind": "nonlinear", "object": system}, {"states": system.state_labels}
+    else:
+        raise InputError(f"found {shown(system)}, need a name, a path, a table or a python-control system")
+    for role, names in (labels | {"inputs": system.input_labels, "outputs": system.output_labels}).items():
+        if names and not any(name.endswith("]") for name in names):
+            table[role] = list(names)
+    if "object" not in table:
+        table["continuous"] = system.dt == 0
+    if system.dt and system.dt is not True:
+        table["sample_time"] = float(system.dt)
+    return table | extra
+
+
+def controller_tables(name: str, value: Any) -> dict[str, Any]:
+    """The table for `name`, and for the two parts of a `Switched`."""
+    if isinstance(value, str | dict):
+        return {name: value}
+    if isinstance(value, Switched):
+        parts = {role: f"{name}.{role}" for role in ("primary", "fallback")}
+        tables = {name: {"kind": "switched", **parts, "threshold": value.threshold, "dwell": value.dwell}}
+        tables[name] |= {} if value.scale is None else {"scale": value.scale.tolist()}
+        for role, part in parts.items():
+            tables |= controller_tables(part, as_toml_types(getattr(value, role)))
+        return tables
+    if _is_control_system(value, "InputOutputSystem"):
+        raise InputError("found a python-control system, need a gain, a function, or an object with step(sample)")
+    if isinstance(value, type):
+        raise InputError(f"found the class {value.__name__}, need an object of it: {value.__name__}(...)")
+    if is_code(value):
+        feedback = getattr(value, "feedback", None)
+        chosen = {"feedback": list(feedback)} if isinstance(feedback, list | tuple) else {}
+        return {name: {"kind": "object", "object": value, **chosen}}
+    return {name: {"kind": "linear", "gain": value}}

@@ -1,0 +1,1 @@
+"""What can never happen, whatever the primary does?"""

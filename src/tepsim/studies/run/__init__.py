@@ -1,0 +1,1 @@
+"""How do the controllers compare in one situation?"""

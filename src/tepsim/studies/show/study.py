@@ -1,0 +1,104 @@
+"""What a scenario resolves to, without simulating it."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from tepsim.noise.random import RandomNoise
+from tepsim.plant.signals import tags_of
+from tepsim.results.provenance import Provenance
+from tepsim.results.run import Design, Swap
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.kinds.protection.switched import SwitchPlan
+
+
+def design_of(scenario: Scenario, name: str) -> Design:
+    roster = scenario.roster
+    entry, radii = roster.entries[name], {part: roster.radius(part) for part in dict.fromkeys(roster.within(name))}
+    model = "model" if scenario.plant.is_linear else "linearisation"
+    notes, unstable = [], False
+    for part, radius in radii.items():
+        if radius and radius > 1 + (1e-5 if roster.inexact(part) else 1e-9):
+            unguarded = part in roster.last_resorts(name)
+            # What is unstable in a linearisation may only swing between limits on the real plant.
+            unstable |= unguarded and not roster.inexact(part)
+            if unguarded or roster.sign_hint(part):
+                notes.append(
+                    f"{part} destabilises the {model}{' with its period and delay' * roster.is_timed(part)}: "
+                    f"its closed-loop spectral radius is {radius:.6g}. "
+                    f"{roster.sign_hint(part)}".rstrip()
+                )
+    swaps = {Swap(*swap) for part in roster.within(name) for swap in roster.entries[part].plan.swaps}
+    switch = entry.plan if isinstance(entry.plan, SwitchPlan) else None
+    return Design(
+        kind=entry.kind,
+        description=entry.description,
+        spectral_radius=radii[name],
+        exact_cost=roster.exact_cost(name),
+        unstable=unstable,
+        primary=switch.primary if switch else None,
+        fallback=switch.fallback if switch else None,
+        swaps=tuple(sorted(swap for swap in swaps if swap.step <= scenario.steps)),
+        notes=tuple(notes),
+        timed=roster.is_timed(name),
+    )
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The document that `tepsim show --json` prints."""
+    experiment = scenario.experiment
+    return Provenance.of(scenario).summary("show") | {
+        "steps": scenario.steps,
+        "compare": scenario.compare,
+        "plant": _plant(scenario),
+        "cost": {"Q": scenario.cost.Q, "R": scenario.cost.R},
+        "covariance": experiment.noise.covariance if isinstance(experiment.noise, RandomNoise) else None,
+        "disturbances": [asdict(disturbance) for disturbance in experiment.disturbances],
+        "controllers": {name: _controller(scenario, name) for name in (*scenario.compare, *scenario.roster.entries)},
+    }
+
+
+def _plant(scenario: Scenario) -> dict[str, Any]:
+    plant, model = scenario.plant, scenario.plant.linear_model
+    poles = sorted(np.linalg.eigvals(model.A).tolist(), key=lambda pole: (-abs(pole), -pole.imag))
+    facts = {
+        "description": plant.description,
+        "sample_time": float(plant.sampling.period),
+        "time_unit": plant.sampling.unit,
+        **asdict(plant.signals),
+        "linearised": not plant.is_linear,
+        "named_disturbances": plant.named_disturbances,
+        "delay_states": plant.delay_states,
+        **{name: getattr(model, name) for name in "ABCD"},
+        "spectral_radius": abs(poles[0]),
+        "poles": [[pole.real, pole.imag] for pole in poles],
+    }
+    if reduction := plant.reduction:
+        facts["reduction"] = {
+            "full_order": reduction.full.order,
+            "order": reduction.reduced.order,
+            "lasting_modes": reduction.lasting_modes,
+            "hankel_values": reduction.hankel_values,
+            "error_bound": reduction.error_bound,
+        }
+    return facts
+
+
+def _controller(scenario: Scenario, name: str) -> dict[str, Any]:
+    entry, design = scenario.roster.entries[name], design_of(scenario, name)
+    readable = tags_of(scenario.plant.signals.readable)
+    facts = {
+        "kind": design.kind,
+        "description": design.description,
+        "feedback": None if entry.feedback is None else [readable[index] for index in entry.feedback],
+        "inputs": None if entry.moves is None else [scenario.plant.signals.inputs[index].tag for index in entry.moves],
+        "period": float(entry.timing.period) if entry.timing.period else None,
+        "delay": float(entry.timing.delay) or None,
+        "loss": entry.timing.loss or None,
+        **entry.plan.facts(scenario.roster.at(name)),
+        "spectral_radius": design.spectral_radius,
+        "exact_cost": design.exact_cost,
+        "notes": design.notes,
+    }
+    return {key: value for key, value in facts.items() if value is not None}

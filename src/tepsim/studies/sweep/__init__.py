@@ -1,0 +1,1 @@
+"""What does a protection cost at each of its settings?"""
