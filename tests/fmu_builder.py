@@ -1,4 +1,3 @@
-# ruff: noqa: E501
 """Compiles controller.c into real FMUs: u = K x, for two states and one input."""
 
 import re

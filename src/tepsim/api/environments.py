@@ -13,7 +13,7 @@ from tepsim.core.errors import TepsimError
 from tepsim.core.shapes import fit_sizes, real_array
 from tepsim.scenario.build.scenario import Scenario, with_controllers
 from tepsim.scenario.merge.document import FROM_PYTHON
-from tepsim.studies.linear_switch import chosen_switch
+from tepsim.scenario.protections import chosen_protection
 
 if TYPE_CHECKING:
     import gymnasium
@@ -35,7 +35,7 @@ def make_env(
     Observations and actions are what a controller with these `feedback`, `inputs`, `period`, `delay` and `loss`
     would read and return, so a trained policy runs in a scenario as it is. The reward is minus the stage cost.
 
-    `shield` names a switch of the scenario, or is True for its only one. The agent is then that switch's primary,
+    `shield` names a protection of the scenario, or is True for its only one. The agent is then the primary of that,
     and `info["intervened"]` says when the fallback acted. The action space reaches `action_limit` each way, or to
     an input's own minimum and maximum.
     """
@@ -51,8 +51,8 @@ def make_env(
     loaded = with_controllers(loaded, {agent: {"kind": "linear", "gain": 0, **keys}}, compared(map(str, wanted)))
     root = agent
     if shield:
-        root, switch = chosen_switch(loaded, None if shield is True else shield, FROM_PYTHON.at("shield"))
-        loaded = loaded.with_plan(root, replace(switch, primary=agent))
+        root, protection = chosen_protection(loaded, None if shield is True else shield, FROM_PYTHON.at("shield"))
+        loaded = loaded.with_plan(root, replace(protection, primary=agent))
     moves = loaded.roster.entries[agent].moves
     count = len(loaded.plant.signals.inputs if moves is None else moves)
     with FROM_PYTHON.at("action_limit").blame():

@@ -77,7 +77,9 @@ class Result(RunRecord):
             "comparison": run_figures.comparison(view),
             **{stem: run_figures.trends(view, runs) for stem, runs in run_figures.sheets(view).items()},
             **{
-                f"switching-{stems[name]}": run_figures.switching(view, run) for name, run in self.items() if run.switch
+                f"switching-{stems[name]}": run_figures.switching(view, run)
+                for name, run in self.items()
+                if run.protection
             },
             "running-cost": run_figures.running_cost(view),
         }

@@ -24,7 +24,7 @@ def load_result(folder: PathLike, *others: PathLike) -> Result | Sweep | Certifi
         with opened(each) as summary:
             if summary["command"] in _STUDIES and not others:
                 points = (
-                    {"points": tuple(rebuilt(Point, point) for point in summary["points"])}
+                    {"points": tuple(Point.from_row(point) for point in summary["points"])}
                     if "points" in summary
                     else {}
                 )

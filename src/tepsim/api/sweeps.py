@@ -37,7 +37,7 @@ class Sweep(SweepRecord, Saved):
         from tepsim.report.sweep import figures as sweep_figures
 
         figures = {"sweep": sweep_figures.curves({"": self}, self.provenance.title)}
-        return figures | ({"sweep-map": sweep_figures.threshold_dwell_map(self)} if sweep_figures.has_map(self) else {})
+        return figures | ({"sweep-map": sweep_figures.settings_map(self)} if sweep_figures.has_map(self) else {})
 
 
 def sweep(

@@ -4,7 +4,9 @@ import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from typing_extensions import override
 
 from tepsim.core.arrays import Vector
 
@@ -25,21 +27,32 @@ class Sample:
     readings: Vector | None = None
 
 
-class Decision(NamedTuple):
-    """What a switch did at one sample. `difference` is primary − fallback, and None after a fault."""
+class Reason(NamedTuple):
+    """The rule of a protection that refused the primary, and the tag that it was about, if any."""
 
+    rule: str
+    tag: str = ""
+
+
+class Decision(NamedTuple):
+    """Who was in charge at one sample, and why.
+
+    `kind` names the protection. `triggered` marks the sample at which it refused the primary. `reason` is None while
+    the primary is in charge. `fault` says why the primary gave no input. Only that kind can read `evidence`.
+    """
+
+    kind: str
     in_fallback: bool
     triggered: bool
-    distance: float
-    threshold: float
-    difference: Vector | None
+    reason: Reason | None
     fault: str | None
+    evidence: Any
 
 
 class Controller(ABC):
     """tepsim's own controllers. They never change a sample's arrays, nor one that they have returned."""
 
-    #: The last decision of the switch in charge, for a controller that has one.
+    #: The last decision of the protection in charge, for a controller that has one.
     decision: Decision | None = None
 
     @property
@@ -48,11 +61,14 @@ class Controller(ABC):
         return ()
 
     @property
-    def can_switch(self) -> bool:
-        return any(part.can_switch for part in self.parts)
+    def protections(self) -> tuple[str, ...]:
+        """The kinds of protection whose decisions it passes on."""
+        kinds = [kind for part in self.parts for kind in part.protections]
+        return tuple(dict.fromkeys(kinds))
 
     @property
     def reads_outputs(self) -> bool:
+        """Whether it needs `Sample.readings`, which cost time to gather."""
         return any(part.reads_outputs for part in self.parts)
 
     @property
@@ -84,5 +100,6 @@ class Wrapper(Controller):
         self.inner = inner
 
     @property
+    @override
     def parts(self) -> Sequence[Controller]:
         return (self.inner,)

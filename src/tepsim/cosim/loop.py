@@ -70,7 +70,7 @@ def simulate(
     loop.flush()
     rows = loop.rows
     outputs = loop.run.output_rows(rows.states, rows.inputs, experiment.disturbances)
-    return Recording(rows.states, rows.inputs, outputs, rows.switch, loop.finished.value)
+    return Recording(rows.states, rows.inputs, outputs, rows.protection, loop.finished.value)
 
 
 def _splits_samples(timing: Timing, plant: Plant) -> bool:
@@ -96,9 +96,7 @@ class Loop:
         self.commands: Port[Command] = Port(self.env)
         self.noise: Port[Vector] = Port(self.env)
         self.finished = self.env.event()
-        self.rows = RowBuffer(
-            experiment.steps + 1, len(plant.signals.states), len(plant.signals.inputs), controller.can_switch
-        )
+        self.rows = RowBuffer(experiment.steps + 1, plant.signals, controller.protections)
         self.run = plant.start(
             experiment.initial_state,
             not isinstance(experiment.noise, Silence),

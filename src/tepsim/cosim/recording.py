@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tepsim.controllers.base import Decision, Sample
-from tepsim.core.arrays import Flags, Indices, Matrix, Vector
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.plant.process import Trip
+from tepsim.plant.signals import Signals
+from tepsim.protection.log import LogBuffer, ProtectionLog
 
 Status = Literal["ok", "diverged", "tripped", "failed"]
-_NO_SWITCH = Decision(False, False, np.nan, np.nan, None, None)
 
 
 class Command(NamedTuple):
@@ -40,30 +41,6 @@ class Ending:
         return cls("tripped", step, trip.time, reason, trip.tag, trip.value, trip.limit)
 
 
-@dataclass(frozen=True)
-class Fault:
-    """The primary gave no usable input at samples `first` to `last`. `reason` is the first one's."""
-
-    first: int
-    last: int
-    reason: str
-
-
-@dataclass(frozen=True, eq=False)
-class SwitchLog:
-    """A switch's decision at each row. `leading_input` indexes the input that added most to `distance`.
-
-    Where no proposal was compared, `distance` is NaN and `leading_input` is −1.
-    """
-
-    fallback: Flags
-    triggered: Flags
-    distance: Vector
-    threshold: Vector
-    leading_input: Indices
-    faults: tuple[Fault, ...]
-
-
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Rows 0, 1, ... as deviations from the operating point."""
@@ -71,7 +48,7 @@ class Recording:
     states: Matrix
     inputs: Matrix
     outputs: Matrix
-    switch: SwitchLog | None
+    protection: ProtectionLog | None
     ending: Ending | None
 
 
@@ -80,61 +57,37 @@ class RowBuffer:
 
     BLOCK = 256
 
-    def __init__(self, rows: int, states: int, inputs: int, with_switch: bool) -> None:
+    def __init__(self, rows: int, signals: Signals, protections: tuple[str, ...]) -> None:
         self.pending: list[Command] = []
-        self.rows = 0
-        self._states, self._inputs = np.empty((rows, states)), np.empty((rows, inputs))
-        self._with_switch = with_switch
-        switch_rows = rows if with_switch else 0
-        self._fallback, self._triggered = np.empty(switch_rows, bool), np.empty(switch_rows, bool)
-        self._distance, self._threshold = np.empty(switch_rows), np.empty(switch_rows)
-        self._leading_input = np.empty(switch_rows, np.intp)
-        self._faults: list[Fault] = []
+        self._rows = 0
+        self._states = np.empty((rows, len(signals.states)))
+        self._inputs = np.empty((rows, len(signals.inputs)))
+        self._decisions = LogBuffer(protections, rows, signals) if protections else None
 
     def flush(self) -> None:
+        """Move what is pending into the arrays."""
         if not self.pending:
             return
         samples, inputs, decisions = zip(*self.pending, strict=True)
-        block = slice(self.rows, self.rows + len(samples))
+        block = slice(self._rows, self._rows + len(samples))
         self._states[block] = [sample.feedback for sample in samples]
         self._inputs[block] = inputs
-        if self._with_switch:
-            self._store_decisions(block, [decision or _NO_SWITCH for decision in decisions])
-        self.rows = block.stop
+        if self._decisions:
+            self._decisions.extend(decisions)
+        self._rows = block.stop
         self.pending.clear()
-
-    def _store_decisions(self, block: slice, decisions: list[Decision]) -> None:
-        fallback, triggered, distance, threshold, differences, faults = zip(*decisions, strict=True)
-        self._fallback[block], self._triggered[block] = fallback, triggered
-        self._distance[block], self._threshold[block] = distance, threshold
-        missing = np.zeros(self._inputs.shape[1])
-        sizes = np.abs([missing if difference is None else difference for difference in differences])
-        self._leading_input[block] = np.where(np.isnan(self._distance[block]), -1, sizes.argmax(axis=1))
-        if any(faults):
-            for row, reason in enumerate(faults, block.start):
-                if reason and self._faults and self._faults[-1].last == row - 1:
-                    self._faults[-1] = Fault(self._faults[-1].first, row, self._faults[-1].reason)
-                elif reason:
-                    self._faults.append(Fault(row, row, reason))
 
     @property
     def states(self) -> Matrix:
-        return self._states[: self.rows]
+        """x[k] of the rows flushed."""
+        return self._states[: self._rows]
 
     @property
     def inputs(self) -> Matrix:
-        return self._inputs[: self.rows]
+        """u[k] of the rows flushed, after saturation."""
+        return self._inputs[: self._rows]
 
     @property
-    def switch(self) -> SwitchLog | None:
-        if not self._with_switch:
-            return None
-        rows = slice(self.rows)
-        return SwitchLog(
-            self._fallback[rows],
-            self._triggered[rows],
-            self._distance[rows],
-            self._threshold[rows],
-            self._leading_input[rows],
-            tuple(self._faults),
-        )
+    def protection(self) -> ProtectionLog | None:
+        """The decisions in those rows, or None for a controller without a protection."""
+        return self._decisions.log() if self._decisions else None

@@ -16,6 +16,7 @@ from tepsim.cosim.loop import Loop
 from tepsim.cosim.port import Process
 from tepsim.cosim.recording import Command
 from tepsim.plant.signals import tags_of
+from tepsim.protection.kinds import KINDS
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.plans import Assembly, Plan
 
@@ -91,8 +92,8 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
             "intervened": any(decision.in_fallback for decision in decisions),
             "triggered": any(decision.triggered for decision in decisions),
         }
-        if decisions:
-            info["distance"] = float(np.max([decision.distance for decision in decisions]))
+        for name in dict.fromkeys(decision.kind for decision in decisions):
+            info |= KINDS[name].step_info([decision for decision in decisions if decision.kind == name])
         if fault := next((decision.fault for decision in decisions if decision.fault), None):
             info["fault"] = fault
         if ending:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.core.errors import counted
-from tepsim.core.phrases import number, quantity
-from tepsim.cosim.recording import SwitchLog
+from tepsim.core.phrases import quantity
 from tepsim.plant.base import Disturbance
+from tepsim.protection.log import ProtectionLog
 from tepsim.results.metrics import beyond, stretches
 from tepsim.results.run import RunRecord, Trajectory
 
@@ -46,9 +46,9 @@ def list_events(record: RunRecord, window: Window | None = None) -> list[Event]:
             if swap.step < run.rows
         ]
         events += _alarms(run, start, stop)
-        if run.switch:
-            events += _episodes(run, run.switch, start, stop)
-            events += _faults(run, run.switch, start, stop)
+        if run.protection:
+            events += _episodes(run, run.protection, start, stop)
+            events += _faults(run, run.protection, start, stop)
         if run.ending:
             events.append(
                 Event(run.ending.time, None, run.name, run.ending.status, f"The run ends: {run.ending.reason}")
@@ -105,27 +105,22 @@ def _alarms(run: Trajectory, start: float, stop: float) -> Iterator[Event]:
             yield from spans.rest(f"spells with {what}")
 
 
-def _episodes(run: Trajectory, log: SwitchLog, start: float, stop: float) -> Iterator[Event]:
+def _episodes(run: Trajectory, log: ProtectionLog, start: float, stop: float) -> Iterator[Event]:
     rows = run.applied_rows
+    deciders = [(kind, log.decided_by(kind)) for kind in log.kinds]
     spans = _Spans(run, "fallback", stretches(log.fallback[rows], _BRIDGE_ROWS), start, stop)
     for first, last in spans.shown:
         triggers = first + np.flatnonzero(log.triggered[first : last + 1])
         text = f"The fallback takes over: {counted(len(triggers), 'switch', 'switches')}"
-        compared = triggers[log.leading_input[triggers] >= 0]
-        if len(compared):
-            leading = run.signals.inputs[np.bincount(log.leading_input[compared]).argmax()].tag
-            largest = compared[log.distance[compared].argmax()]
-            text += (
-                f", mostly over {leading}. Distance {'up to ' * (len(compared) > 1)}"
-                f"{number(log.distance[largest], 3)}, threshold {number(log.threshold[largest])}"
-            )
-        else:
-            text += ", because the primary gave no usable input"
+        for kind, decided in deciders:
+            own = triggers[decided[triggers]]
+            if len(own) or len(deciders) == 1:
+                text += f", {kind.explain(log.evidence, own, run.signals)}"
         yield spans.event(first, last, text)
     yield from spans.rest("fallback episodes")
 
 
-def _faults(run: Trajectory, log: SwitchLog, start: float, stop: float) -> Iterator[Event]:
+def _faults(run: Trajectory, log: ProtectionLog, start: float, stop: float) -> Iterator[Event]:
     reasons = {fault.first: fault.reason for fault in log.faults}
     rows = np.array([(fault.first, fault.last) for fault in log.faults], dtype=np.intp).reshape(-1, 2)
     spans = _Spans(run, "fault", rows, start, stop)

@@ -13,14 +13,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tepsim.core import limits
-from tepsim.core.arrays import Matrix
-from tepsim.core.errors import InputError, counted
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.errors import InputError, counted, shown
 from tepsim.core.times import Sampling
 from tepsim.cosim.pacing import Deadlines
-from tepsim.cosim.recording import Ending, Fault, SwitchLog
+from tepsim.cosim.recording import Ending
 from tepsim.files.source import is_file, read_source
 from tepsim.plant.base import Disturbance
 from tepsim.plant.signals import Signal, Signals, tags_of
+from tepsim.protection.kinds import KINDS, UNNAMED_KIND
+from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
 from tepsim.results.provenance import RESULT_FORMAT, SUMMARY_FILE, Provenance
 from tepsim.results.run import Design, Estimate, Repeats, RunRecord, Swap, Trajectory
 from tepsim.results.run_files import DETAILS
@@ -89,21 +91,13 @@ def _read_trajectory(
 ) -> Trajectory:
     file, rows, switching = Path(stored["file"]).name, stored["rows"], "switches" in stored
     table = _read_numbers(folder / file, rows, 2 + len(signals.all) + switching)
-    details = _read_numbers(folder / DETAILS / file, rows, 6 if switching else 2, gaps=True)
+    kind_names = _kind_names(stored) if switching else ()
+    protection_columns = 1 + len(columns_of(kind_names)) if switching else 0
+    details = _read_numbers(folder / DETAILS / file, rows, 2 + protection_columns, gaps=True)
     _, states, inputs, outputs, fallback = np.hsplit(
         table, np.cumsum([2, len(signals.states), len(signals.inputs), len(signals.outputs)])
     )
-    switch = None
-    if switching:
-        triggered, distance, threshold, leading = details[:, 2:].T
-        switch = SwitchLog(
-            fallback[:, 0] > 0,
-            triggered > 0,
-            distance,
-            threshold,
-            leading.astype(np.intp) - 1,
-            tuple(rebuilt(Fault, fault) for fault in stored["faults"]),
-        )
+    switch = _read_log(stored, fallback[:, 0], details[:, 2:]) if switching else None
     design = rebuilt(Design, stored["design"], swaps=tuple(Swap(*swap) for swap in stored["design"]["swaps"]))
     ending = rebuilt(Ending, stored["ending"]) if stored["ending"] else None
     # Copies, since sums over a strided view can round differently from those of the original run.
@@ -122,6 +116,30 @@ def _read_trajectory(
         _read_repeats(stored["repeats"]) if "repeats" in stored else None,
         stored.get("certificate"),
         rebuilt(Deadlines, stored["realtime"]) if "realtime" in stored else None,
+    )
+
+
+def _kind_names(stored: Mapping[str, Any]) -> tuple[str, ...]:
+    names = tuple(stored.get("protections", [UNNAMED_KIND]))
+    for name in names:
+        if name not in KINDS:
+            raise InputError(f"this result has a protection of the unknown kind {shown(name)}. Upgrade tepsim.")
+    return names
+
+
+def _read_log(stored: Mapping[str, Any], fallback: Vector, details: Matrix) -> ProtectionLog:
+    """`details` has the column `triggered`, and then the protection's own."""
+    kind_names = _kind_names(stored)
+    columns = columns_of(kind_names)
+    evidence = blank_evidence(columns, len(details))
+    for column, values in zip(columns, details[:, 1:].T, strict=True):
+        evidence[column.name] = values - 1 if column.is_index else values
+    return ProtectionLog(
+        kind_names=kind_names,
+        fallback=fallback > 0,
+        triggered=details[:, 0] > 0,
+        evidence=evidence,
+        faults=tuple(rebuilt(Fault, fault) for fault in stored["faults"]),
     )
 
 

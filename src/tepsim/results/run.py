@@ -12,9 +12,10 @@ from tepsim.core.arrays import Flags, Matrix, Vector
 from tepsim.core.errors import suggestion
 from tepsim.core.times import Sampling
 from tepsim.cosim.pacing import Deadlines
-from tepsim.cosim.recording import Ending, Status, SwitchLog
+from tepsim.cosim.recording import Ending, Status
 from tepsim.plant.base import Disturbance
 from tepsim.plant.signals import Signals, tags_of
+from tepsim.protection.log import ProtectionLog
 from tepsim.results.provenance import Provenance
 
 
@@ -87,7 +88,7 @@ class Trajectory:
     inputs: Matrix
     outputs: Matrix
     stage_cost: Vector
-    switch: SwitchLog | None
+    switch: ProtectionLog | None
     ending: Ending | None
     disturbances: tuple[Disturbance, ...]
     repeats: Repeats | None = None
@@ -110,6 +111,25 @@ class Trajectory:
 
     def __repr__(self) -> str:
         return f"<Trajectory {self.name!r}: {self.status}, {self.rows} rows, cost {self.cost}>"
+
+    @property
+    def protection(self) -> ProtectionLog | None:
+        """What its protection decided at each row, whatever the kind. `switch` is the same, by its released name."""
+        return self.switch
+
+    @property
+    def protection_means(self) -> dict[str, float | None]:
+        """The figures that its kind of protection adds to the summary: means over the rows that have a value."""
+        if not self.protection:
+            return {}
+        evidence = self.protection.evidence[self.applied_rows]
+        means: dict[str, float | None] = {}
+        for column in self.protection.columns:
+            if column.mean_label:
+                values = evidence[column.name]
+                known = values[np.isfinite(values)]
+                means[column.name] = float(known.mean()) if known.size else None
+        return means
 
     @property
     def rows(self) -> int:
@@ -144,25 +164,25 @@ class Trajectory:
 
     @property
     def fallback(self) -> Flags | None:
-        """For a switch: whether the fallback gave each row's input."""
-        return self.switch.fallback if self.switch else None
+        """For a protection: whether the fallback gave each row's input."""
+        return self.protection.fallback if self.protection else None
 
     @property
     def fallback_fraction(self) -> float | None:
-        flags = self.switch.fallback[self.applied_rows] if self.switch else np.zeros(0)
+        flags = self.protection.fallback[self.applied_rows] if self.protection else np.zeros(0)
         return float(flags.mean()) if flags.size else None
 
     @property
     def first_fault(self) -> str | None:
         """Why the controller, or a switch's primary, first gave no input."""
-        if self.switch and self.switch.faults:
-            return self.switch.faults[0].reason
+        if self.protection and self.protection.faults:
+            return self.protection.faults[0].reason
         return self.ending.reason if self.ending and self.status == "failed" else None
 
     @property
     def switches(self) -> int | None:
-        """For a switch: the number of triggers, back-to-back ones included."""
-        return int(self.switch.triggered[self.applied_rows].sum()) if self.switch else None
+        """For a protection: the number of triggers, back-to-back ones included."""
+        return int(self.protection.triggered[self.applied_rows].sum()) if self.protection else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

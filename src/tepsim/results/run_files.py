@@ -9,7 +9,9 @@ import numpy as np
 
 from tepsim.files.names import file_stems
 from tepsim.files.writing import plain, write_csv
-from tepsim.plant.signals import tags_of
+from tepsim.plant.signals import Signals, tags_of
+from tepsim.protection.kinds import UNNAMED_KIND
+from tepsim.protection.log import ProtectionLog
 from tepsim.results.events import list_events
 from tepsim.results.provenance import Progress, counter
 from tepsim.results.run import RunRecord, Trajectory
@@ -26,10 +28,10 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
             "cost": run.cost,
             "relative_cost": assessment.relative_cost[name],
             "peak_state_norm": run.peak_state_norm,
-            **({"fallback_fraction": run.fallback_fraction, "switches": run.switches} if run.switch else {}),
+            **_protection_figures(run),
             **asdict(assessment.metrics[name]),
             "ending": asdict(run.ending) if run.ending else None,
-            "faults": [asdict(fault) for fault in run.switch.faults] if run.switch else [],
+            "faults": [asdict(fault) for fault in run.protection.faults] if run.protection else [],
             "design": asdict(run.design),
             "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
             **({"repeats": asdict(run.repeats)} if run.repeats else {}),
@@ -58,6 +60,15 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
     return summary
 
 
+def _protection_figures(run: Trajectory) -> dict[str, Any]:
+    if not run.protection:
+        return {}
+    figures: dict[str, Any] = {"fallback_fraction": run.fallback_fraction, "switches": run.switches}
+    if run.protection.kind_names != (UNNAMED_KIND,):
+        figures["protections"] = run.protection.kind_names
+    return figures | run.protection_means
+
+
 def write_run(record: RunRecord, assessment: Assessment, folder: Path, progress: Progress | None = None) -> None:
     record.provenance.write(folder, summarise(record, assessment))
     (folder / DETAILS).mkdir()
@@ -73,8 +84,12 @@ def write_run(record: RunRecord, assessment: Assessment, folder: Path, progress:
 def _columns(run: Trajectory) -> dict[str, Any]:
     columns: dict[str, Any] = {"step": np.arange(run.rows), "time": run.time}
     columns |= zip(tags_of(run.signals.all), [*run.states.T, *run.inputs.T, *run.outputs.T], strict=True)
-    if run.switch:
-        columns["fallback"] = run.switch.fallback
+    if run.protection:
+        for name, values in _protection_columns(run.protection, run.signals).items():
+            # A plant may have a tag of the same name.
+            while name in columns:
+                name += "_"
+            columns[name] = values
     if run.disturbances:
         columns["disturbances"] = labels = np.full(run.rows, "", dtype=object)
         edges = {0, run.rows} | {step for on in run.disturbances for step in (on.start, on.stop) if step}
@@ -83,13 +98,24 @@ def _columns(run: Trajectory) -> dict[str, Any]:
     return columns
 
 
+def _protection_columns(log: ProtectionLog, signals: Signals) -> dict[str, Any]:
+    columns: dict[str, Any] = {"fallback": log.fallback}
+    for column in log.columns:
+        if column.mean_label:
+            columns[column.name] = log.evidence[column.name]
+    for kind in log.kinds:
+        reasons = kind.reasons(log.evidence, signals)
+        if reasons is not None:
+            columns["reason"] = np.where(log.decided_by(kind), np.array(reasons, object), columns.get("reason", ""))
+    return columns
+
+
 def _detail_columns(run: Trajectory) -> dict[str, Any]:
     columns: dict[str, Any] = {"step": np.arange(run.rows), "stage_cost": run.stage_cost}
-    if log := run.switch:
-        columns |= {
-            "triggered": log.triggered,
-            "distance": log.distance,
-            "threshold": log.threshold,
-            "leading_input": log.leading_input + 1,
-        }
+    log = run.protection
+    if log:
+        columns["triggered"] = log.triggered
+        for column in log.columns:
+            values = log.evidence[column.name]
+            columns[column.name] = values + 1 if column.is_index else values
     return columns

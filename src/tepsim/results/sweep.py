@@ -1,9 +1,10 @@
 """The result of a sweep, and its files."""
 
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from tepsim.core.errors import counted, suggestion
 from tepsim.core.phrases import number, percent, quoted
 from tepsim.files.writing import plain, write_csv
+from tepsim.protection.base import ProtectionKind, Setting
+from tepsim.protection.kinds import KINDS, UNNAMED_KIND, all_settings
 from tepsim.results.provenance import Provenance
 
 NO_TRIGGER = "no trigger seen"
@@ -19,10 +22,12 @@ LONG_RUN = "long run"
 
 @dataclass(frozen=True)
 class Point:
-    """One row of sweep.csv. What could not be estimated is None."""
+    """One row of sweep.csv. What could not be estimated is None.
 
-    threshold: float
-    dwell: int
+    `settings` pairs each setting of the protection with its value. Each is also an attribute, as in `point.dwell`.
+    """
+
+    settings: tuple[tuple[str, float], ...]
     cost: float | None = None
     cost_se: float | None = None
     relative_gap: float | None = None
@@ -37,6 +42,27 @@ class Point:
     cost_bound: float | None = None
     relative_gap_bound: float | None = None
     fallback_fraction_bound: float | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        # While it is copied or unpickled, the object has no fields yet.
+        settings = dict(vars(self).get("settings", ()))
+        if name not in settings:
+            raise AttributeError(f"this point has no {name!r}")
+        return settings[name]
+
+    @property
+    def row(self) -> dict[str, Any]:
+        """The cells by column, settings first."""
+        figures = {name: value for name, value in vars(self).items() if name != "settings"}
+        return dict(self.settings) | figures
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> Self:
+        """The inverse of `row`. Figures that an earlier version did not write keep their defaults."""
+        known = all_settings()
+        settings = tuple((name, value) for name, value in row.items() if name in known)
+        figures = {name: value for name, value in row.items() if name in cls.__annotations__}
+        return cls(settings, **figures)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,11 +79,28 @@ class SweepRecord:
     fallback_cost: float | None
     points: tuple[Point, ...]
     warnings: tuple[str, ...]
+    protection: str = UNNAMED_KIND
+
+    @property
+    def kind(self) -> ProtectionKind:
+        """The kind of protection that was swept."""
+        return KINDS[self.protection]
+
+    @property
+    def settings(self) -> list[Setting]:
+        """Those that the points have a value for, in the order of the columns."""
+        return [setting for setting in self.kind.settings if setting.name in self.points[0].row]
+
+    @property
+    def varied(self) -> list[Setting]:
+        """Those that differ from point to point. The first varies fastest."""
+        return [setting for setting in self.settings if len(set(self[setting.name])) > 1]
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         """A column of sweep.csv, with NaN for an empty cell."""
-        if column not in Point.__annotations__:
-            raise KeyError(f"no column {column!r}. {suggestion(str(column), Point.__annotations__)}")
+        columns = self.points[0].row
+        if column not in columns:
+            raise KeyError(f"no column {column!r}. {suggestion(str(column), columns)}")
         values = [getattr(point, column) for point in self.points]
         return np.array([math.nan if value is None else value for value in values])
 
@@ -74,10 +117,10 @@ class SweepRecord:
         return (self._headline(), *self.warnings, basis)
 
     def _headline(self) -> str:
+        named = dict.fromkeys([self.settings[0], *self.varied])
+
         def at(point: Point) -> str:
-            return f"threshold {point.threshold:g}" + (
-                f" and dwell {point.dwell}" if len(set(self["dwell"])) > 1 else ""
-            )
+            return " and ".join(f"{setting.name} {setting.format(point.row[setting.name])}" for setting in named)
 
         def effect(point: Point) -> str:
             gap = point.relative_gap or 0.0
@@ -86,17 +129,19 @@ class SweepRecord:
         name = quoted(self.controller)
         if gaps := [point for point in self.points if point.relative_gap is not None]:
             ends = " and ".join(dict.fromkeys([effect(gaps[0]), effect(gaps[-1])]))
-            return f"Against its primary's cost of {number(self.primary_cost)}, the switch in {name} {ends}."
+            return f"Against its primary's cost of {number(self.primary_cost)}, the {self.kind.noun} in {name} {ends}."
         if costs := [point for point in self.points if point.cost is not None and point.method != NO_TRIGGER]:
             low, high = (pick(costs, key=lambda point: point.cost or 0.0) for pick in (min, max))
             rest = f", and most at {at(high)}: {number(high.cost)}" if high is not low else ""
             return f"{name} costs least at {at(low)}: {number(low.cost)}{rest}."
-        return f"No point of this sweep shows what the switch in {name} costs."
+        return f"No point of this sweep shows what the {self.kind.noun} in {name} costs."
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         facts = {key: value for key, value in vars(self).items() if key not in ("provenance", "points")}
-        points = [asdict(point) for point in self.points]
+        if self.protection == UNNAMED_KIND:
+            del facts["protection"]
+        points = [point.row for point in self.points]
         summary: dict[str, Any] = plain(
             self.provenance.summary("sweep") | facts | {"verdict": self.verdict, "points": points}
         )
@@ -106,5 +151,5 @@ class SweepRecord:
 def write_sweep_csv(record: SweepRecord, folder: Path) -> None:
     write_csv(
         folder / "sweep.csv",
-        {name: [getattr(point, name) for point in record.points] for name in Point.__annotations__},
+        {name: [getattr(point, name) for point in record.points] for name in record.points[0].row},
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, number, percent, quantity, quoted
+from tepsim.protection.log import ProtectionLog
 from tepsim.results.metrics import Crossing, Metrics, measure
 from tepsim.results.run import Repeats, RunRecord, Trajectory
 
@@ -37,7 +38,9 @@ def assess(record: RunRecord) -> Assessment:
     for name, trajectory in record.items():
         sentences += _trouble(trajectory, metrics[name])
     sentences += [
-        _switch_effect(record, trajectory) for trajectory in record.values() if trajectory.switch and trajectory.rows
+        _protection_effect(record, trajectory, trajectory.protection)
+        for trajectory in record.values()
+        if trajectory.protection and trajectory.rows
     ]
     sentences += [
         f"{quoted(name)} missed {counted(paced.missed, 'deadline')} of {number(paced.allowed, 3)} s on the wall clock, "
@@ -128,17 +131,17 @@ def _trouble(trajectory: Trajectory, metrics: Metrics) -> list[str]:
     return sentences
 
 
-def _switch_effect(record: RunRecord, trajectory: Trajectory) -> str:
+def _protection_effect(record: RunRecord, trajectory: Trajectory, log: ProtectionLog) -> str:
     name, design = quoted(trajectory.name), trajectory.design
     if not trajectory.switches:
         free = not trajectory.ending and not design.timed
-        return f"The switch in {name} never triggered{', so it cost nothing' * free}."
+        return f"The {log.noun} in {name} never triggered{', so it cost nothing' * free}."
     sentence = (
-        f"The switch in {name} triggered {counted(trajectory.switches, 'time')}, "
+        f"The {log.noun} in {name} triggered {counted(trajectory.switches, 'time')}, "
         f"and the fallback was in charge {percent(trajectory.fallback_fraction)} of the time."
     )
-    if trajectory.switch and trajectory.switch.faults:
-        fault = trajectory.switch.faults[0]
+    if log.faults:
+        fault = log.faults[0]
         when = trajectory.sampling.format(trajectory.sampling.time_of(fault.first))
         sentence += f" Its primary first failed at {when}: {fault.reason}."
     alone, cost = record.get(design.primary or ""), trajectory.cost

@@ -211,7 +211,7 @@ class Roster:
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """Makes the controllers of one run. `name` is the one being made, and `guard` the switch it is behind, if any.
+    """Makes the controllers of one run. `name` is the one being made, and `behind` the protection it is the primary of.
 
     `link_period` is that of the nearest link between it and the plant, if there is one.
     It runs during the samples `active`.
@@ -220,7 +220,7 @@ class Assembly:
     roster: Roster
     repeat: int = 0
     name: str = ""
-    guard: Plan | None = None
+    behind: Plan | None = None
     link_period: Fraction | None = None
     active: range = range(sys.maxsize)
 

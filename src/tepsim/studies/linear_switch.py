@@ -4,38 +4,19 @@ import math
 
 import numpy as np
 
-from tepsim.core.errors import suggestion
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.random import RandomNoise
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
-from tepsim.scenario.section import Place
 
 LONGEST_BURN_IN = 100_000
-
-
-def switches_of(scenario: Scenario) -> dict[str, SwitchPlan]:
-    return {name: entry.plan for name, entry in scenario.roster.entries.items() if isinstance(entry.plan, SwitchPlan)}
-
-
-def chosen_switch(scenario: Scenario, name: str | None, place: Place) -> tuple[str, SwitchPlan]:
-    """The switch called `name`, or else the only one compared, or else the only one."""
-    switches = switches_of(scenario)
-    if name is None:
-        options = [name for name in scenario.compare if name in switches] or list(switches)
-        if len(options) != 1:
-            found = f"several: {', '.join(options)}" if options else 'no controller with kind = "switched"'
-            raise place.error(f"this key is missing, need the name of one switch; the scenario has {found}")
-        name = options[0]
-    if name not in switches:
-        raise place.error(f"found {name!r}, need a switched controller. {suggestion(name, switches)}")
-    return name, switches[name]
 
 
 def compiled_loop(scenario: Scenario, name: str) -> SwitchedLoop | str:
     """The switch as the compiled engine takes it, or why it cannot."""
     switch, experiment = scenario.roster.entries[name].plan, scenario.experiment
-    assert isinstance(switch, SwitchPlan)
+    if not isinstance(switch, SwitchPlan):
+        return "only the threshold switch is compiled"
     if not isinstance(experiment.noise, RandomNoise):
         return "the noise is not random"
     if experiment.disturbances:

@@ -2,21 +2,28 @@
 
 import math
 import numbers
-from collections.abc import Sequence
 
-from tepsim.controllers.base import Controller, Decision, Sample
+from typing_extensions import override
+
+from tepsim.controllers.base import Controller, Decision, Reason, Sample
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault, InputError, shown
+from tepsim.protection.base import Protection
+from tepsim.protection.switch.kind import SWITCH
+
+_TOO_FAR = Reason("threshold")
+_NO_ANSWER = Reason("answer")
 
 
 def check_settings(threshold: object, dwell: object) -> None:
+    """Raises `InputError` unless the threshold is finite and above 0, and the dwell a whole number from 1."""
     if isinstance(threshold, bool) or not isinstance(threshold, numbers.Real) or not 0 < float(threshold) < math.inf:
         raise InputError(f"found {shown(threshold)}, need a finite number above 0", key="threshold")
     if isinstance(dwell, bool) or not isinstance(dwell, numbers.Integral) or dwell < 1:
         raise InputError(f"found {shown(dwell)}, need a whole number of samples, at least 1", key="dwell")
 
 
-class Switch(Controller):
+class Switch(Protection):
     """Apply the primary until |u1 − u0| ≥ threshold; then the fallback for `dwell` samples, that one included.
 
     Both are stepped at every sample. A proposal that is missing or not finite is a trigger. The fallback is
@@ -24,48 +31,48 @@ class Switch(Controller):
     the threshold. With `scale`, each input's difference is divided by its own before the distance is taken.
     """
 
+    kind = SWITCH
+
     def __init__(
         self, primary: Controller, fallback: Controller, threshold: float, dwell: int, scale: Vector | None = None
     ) -> None:
-        self.scale = scale
-        self.primary = primary
-        self.fallback = fallback
+        super().__init__(primary, fallback)
         self.threshold = threshold
         self.dwell = dwell
+        self.scale = scale
         self._remaining = 0
+        self._reason: Reason | None = None
 
-    @property
-    def parts(self) -> Sequence[Controller]:
-        return self.primary, self.fallback
-
-    @property
-    def can_switch(self) -> bool:
-        return True
-
+    @override
     def reset(self) -> None:
         super().reset()
         self._remaining = 0
 
+    @override
     def step(self, sample: Sample) -> Vector:
         try:
-            u = trusted = self.fallback.step(sample)
+            trusted = self.fallback.step(sample)
         except ControllerFault as error:
             raise ControllerFault(f"the fallback failed: {error}") from error
-        difference, fault = None, None
+        difference = None
+        fault = None
         try:
-            u = self.primary.step(sample)
-            if len(u) != len(trusted):
-                raise ControllerFault(f"it returned {len(u)} values, and the fallback {len(trusted)}")
-            difference = u - trusted if self.scale is None else (u - trusted) / self.scale
+            proposed = self.primary.step(sample)
+            if len(proposed) != len(trusted):
+                raise ControllerFault(f"it returned {len(proposed)} values, and the fallback {len(trusted)}")
+            difference = proposed - trusted if self.scale is None else (proposed - trusted) / self.scale
             distance = math.sqrt(difference.dot(difference))
         except ControllerFault as error:
-            distance, fault = math.nan, str(error)
-        triggered = self._remaining == 0 and not distance < self.threshold
+            distance = math.nan
+            fault = str(error)
+        evidence = (distance, self.threshold, difference)
+        if self._remaining == 0 and distance < self.threshold:
+            self.decision = Decision(SWITCH.name, False, False, None, fault, evidence)
+            return proposed
+        triggered = self._remaining == 0
         if triggered:
             self._remaining = self.dwell
-        in_fallback = self._remaining > 0
-        self.decision = Decision(in_fallback, triggered, distance, self.threshold, difference, fault)
-        if in_fallback:
-            self._remaining -= 1
-            return trusted
-        return u
+            self._reason = _NO_ANSWER if fault else _TOO_FAR
+        self._remaining -= 1
+        self.decision = Decision(SWITCH.name, True, triggered, self._reason, fault, evidence)
+        return trusted

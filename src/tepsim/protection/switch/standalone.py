@@ -12,6 +12,7 @@ from tepsim.controllers.linear import Linear
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import ControllerFault, InputError
 from tepsim.core.shapes import fit_matrix, real_array
+from tepsim.protection.switch.kind import distance_of
 from tepsim.protection.switch.rule import Switch, check_settings
 
 
@@ -90,7 +91,7 @@ class Switched:
     @property
     def distance(self) -> float:
         """|u1 − u0| at the last sample; NaN if the primary gave no input."""
-        return self._switch.decision.distance if self._switch and self._switch.decision else math.nan
+        return distance_of(self._switch.decision) if self._switch and self._switch.decision else math.nan
 
     @property
     def fault(self) -> str | None:

@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tepsim.core.arrays import Vector
 from tepsim.core.phrases import number
+from tepsim.protection.base import Chart, ProtectionKind
+from tepsim.protection.log import ProtectionLog
 from tepsim.report.run.panels import Stack
 from tepsim.report.run.view import View
 from tepsim.report.shared.canvas import NARROW, WIDE, Canvas
@@ -14,6 +18,9 @@ from tepsim.results.run import Trajectory
 
 SHEET_COLUMNS = 4
 _STRIPS = 8
+_CHART_HEIGHT = 1.8
+_MOST_BOUND_LABELS = 5
+_MOST_TRIGGER_MARKS = 200
 
 
 def _overlay(view: View, width: float, title: str | None) -> tuple[Stack, list[Trajectory]]:
@@ -31,7 +38,7 @@ def comparison(view: View, width: float = WIDE) -> Figure:
         for signal in [signal for signal in view.signals if signal.limits][:1]:
             stack.trend(runs, signal, view.scale(signal), 2.0)
         stack.log_panel(runs, [run.state_norm for run in runs], 2.0, "State norm ‖x‖", "log scale")
-        for run in [run for run in runs if run.switch][:_STRIPS]:
+        for run in [run for run in runs if run.protection][:_STRIPS]:
             stack.charge_strip(run, named=True)
         return stack.canvas.finish(stack.close())
 
@@ -45,34 +52,56 @@ def running_cost(view: View, width: float = WIDE) -> Figure:
 
 
 def switching(view: View, run: Trajectory, width: float = WIDE) -> Figure:
-    """The distance between the two proposals against the threshold, over who was in charge."""
-    log = run.switch
+    """The trend that the run's protection acts on, over who was in charge."""
+    log = run.protection
     assert log is not None
     with drawing(view.texts):
-        stack, height, rows = Stack(Canvas(width), view, 0, width), 1.8, view.rows(run)
+        stack = Stack(Canvas(width), view, 0, width)
         stack.key([(run.name, view.style(run))])
-        thresholds = np.unique(log.threshold[rows][np.isfinite(log.threshold[rows])]).tolist()
-        axes = stack.panel([run], height, "Distance", "between the primary's input and the fallback's")
-        distances = log.distance[rows][np.isfinite(log.distance[rows])]
-        highest = max(thresholds, default=1.0)
-        top = 1.1 * float(np.clip(distances.max(initial=0), highest, 12 * highest))
-        stack.linear_scale(axes, 0, top, height)
-        stack.draw(axes, run, log.distance)
-        axes.plot(*view.trace(run, log.threshold), color=INK, linewidth=1.1, drawstyle="steps-post")
-        stack.side_labels([(value / top, f"M = {number(value)}", INK) for value in thresholds[:5]], height)
-        stack.marks["threshold M"] = {"color": INK}
-        triggers = np.flatnonzero(log.triggered[rows]) + rows.start
-        compared = np.isfinite(log.distance[triggers])
-        for label, marker, size, at in (
-            ("trigger", "o", 3, triggers[compared]),
-            ("trigger by a fault", "x", 5, triggers[~compared]),
-        ):
-            if 0 < len(at) <= 200:
-                dots: Style = {"color": INK, "marker": marker, "markersize": size, "linestyle": ""}
-                axes.plot(run.time[at], np.nan_to_num(log.distance[at]).clip(max=top), zorder=4, clip_on=False, **dots)
-                stack.marks[label] = dots
+        for kind in log.kinds:
+            axes = _chart_panel(stack, run, log, kind.chart)
+            _mark_triggers(stack, axes, run, log, kind)
         stack.charge_strip(run)
         return stack.canvas.finish(stack.close())
+
+
+def _chart_panel(stack: Stack, run: Trajectory, log: ProtectionLog, chart: Chart) -> Axes:
+    shown = log.evidence[stack.view.rows(run)]
+    bounds = np.unique(_finite(shown[chart.bound])).tolist()
+    values = _finite(shown[chart.trend])
+    highest_bound = max(bounds, default=1.0) or 1.0
+    top = 1.1 * float(np.clip(values.max(initial=0), highest_bound, chart.reach * highest_bound))
+    bottom = max(1.1 * float(values.min(initial=0)), -top)
+    axes = stack.panel([run], _CHART_HEIGHT, chart.heading, chart.detail)
+    stack.linear_scale(axes, bottom, top, _CHART_HEIGHT)
+    stack.draw(axes, run, log.evidence[chart.trend])
+    axes.plot(*stack.view.trace(run, log.evidence[chart.bound]), color=INK, linewidth=1.1, drawstyle="steps-post")
+    labels = [
+        ((bound - bottom) / (top - bottom), f"{chart.bound_symbol} = {number(bound)}", INK)
+        for bound in bounds[:_MOST_BOUND_LABELS]
+    ]
+    stack.side_labels(labels, _CHART_HEIGHT)
+    stack.marks[chart.bound_label] = {"color": INK}
+    return axes
+
+
+def _mark_triggers(stack: Stack, axes: Axes, run: Trajectory, log: ProtectionLog, kind: ProtectionKind) -> None:
+    rows = stack.view.rows(run)
+    trend = log.evidence[kind.chart.trend]
+    triggers = np.flatnonzero((log.triggered & log.decided_by(kind))[rows]) + rows.start
+    by_fault = log.faulted[triggers] | ~np.isfinite(trend[triggers])
+    for label, marker, size, at in (
+        ("trigger", "o", 3, triggers[~by_fault]),
+        ("trigger by a fault", "x", 5, triggers[by_fault]),
+    ):
+        if 0 < len(at) <= _MOST_TRIGGER_MARKS:
+            dots: Style = {"color": INK, "marker": marker, "markersize": size, "linestyle": ""}
+            axes.plot(run.time[at], np.nan_to_num(trend[at]).clip(*axes.get_ylim()), zorder=4, clip_on=False, **dots)
+            stack.marks[label] = dots
+
+
+def _finite(values: Vector) -> Vector:
+    return values[np.isfinite(values)]
 
 
 def sheets(view: View) -> dict[str, list[Trajectory]]:
@@ -101,7 +130,7 @@ def trends(view: View, runs: Sequence[Trajectory]) -> Figure:
             state, abnormal = outcome(view, run)
             canvas.text(stack.edge, stack.top + 0.37, state, stack.room, 8.5, colour=RED if abnormal else FAINT_INK)
             stack.top += 0.42
-            if any(other.switch for other in view.record.values()):
+            if any(other.protection for other in view.record.values()):
                 stack.charge_strip(run)
             for row, (signal, scale) in enumerate(zip(view.signals, scales, strict=True), 1):
                 stack.trend([run], signal, scale, 1.25 if signal.limits else 0.75)

@@ -26,12 +26,12 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
     switching = [
         gallery.picture(
             f"switching-{stems[name]}",
-            f"Distance against the threshold, and who was in charge, in {name}",
+            f"{run.protection.kinds[0].chart.caption}, and who was in charge, in {name}",
             run_figures.switching(view, run),
             run_figures.switching(view, run, NARROW),
         )
         for name, run in record.items()
-        if run.switch
+        if run.protection
     ]
     engineering = [
         gallery.picture(stem, alt, draw(view), draw(view, NARROW))
@@ -40,6 +40,7 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
             ("running-cost", "Running cost of all controllers", run_figures.running_cost),
         )
     ]
+    logs = [run.protection for run in record.values() if run.protection]
     events = list_events(record, (view.start, view.stop))
     write_page(
         folder,
@@ -55,6 +56,7 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
         trends=trends,
         columns=len(sheets["trends"]),
         switching=switching,
+        explanations=list(dict.fromkeys(kind.chart.explanation for log in logs for kind in log.kinds)),
         engineering=engineering,
         events=events[:_MOST_EVENTS],
         more_events=len(events[_MOST_EVENTS:]),

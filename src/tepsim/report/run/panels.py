@@ -200,7 +200,7 @@ class Stack:
     def charge_strip(self, run: Trajectory, named: bool = False) -> None:
         """Who was in charge. Where a pixel holds many samples, the bar's height is the fallback's share."""
         heading = f"In charge: {run.name}" if named else "In charge"
-        detail = f"fallback {percent(run.fallback_fraction)} of the run" if run.switch else "no switch"
+        detail = f"fallback {percent(run.fallback_fraction)} of the run" if run.protection else "no switch"
         detail = detail if run.rows else "it failed at once"
         axes = self.panel([run], 0.17, heading, detail)
         axes.set(ylim=(0, 1), yticks=[], facecolor=NORMAL_BAND)

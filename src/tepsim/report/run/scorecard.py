@@ -50,9 +50,13 @@ def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
         tags = [signal.tag for signal in record.signals.inputs if signal.unit == input_unit]
         travel = [Cell(number(sum(metrics[name].valve_travel[tag] for tag in tags))) for name in record]
         rows.append(Row(_with_unit("Valve travel", input_unit), travel))
-    if any(run.switch for run in record.values()):
+    if any(run.protection for run in record.values()):
         rows.append(row("Time in fallback", lambda run: percent(run.fallback_fraction)))
         rows.append(row("Switches", lambda run: number(run.switches)))
+    logs = [run.protection for run in record.values() if run.protection]
+    for column in dict.fromkeys(column for log in logs for column in log.columns if column.mean_label):
+        means = [Cell(number(run.protection_means.get(column.name))) for run in record.values()]
+        rows.append(Row(column.mean_label, means))
     if any(run.realtime for run in record.values()):
         rows.append(row("Missed deadlines", lambda run: number(run.realtime.missed if run.realtime else None)))
     return [*rows, row("Peak state norm", lambda run: number(run.peak_state_norm))]

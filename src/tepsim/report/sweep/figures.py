@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from tepsim.core.arrays import Flags, Vector
+from tepsim.protection.base import Setting
 from tepsim.report.shared.canvas import LEFT, NARROW, WIDE, Canvas, linear_ticks, log_axis, tick_label
 from tepsim.report.shared.style import FAINT_INK, PAPER, Style, drawing, line_style
 from tepsim.results.sweep import SweepRecord
@@ -26,19 +27,22 @@ class _Curve:
     label: str
     record: SweepRecord
     rows: Flags
-    along: str
+    along: Setting
 
     def __getitem__(self, column: str) -> Vector:
         return self.record[column][self.rows]
 
 
 def _curves(label: str, record: SweepRecord) -> list[_Curve]:
-    """One along the threshold for each dwell; or one along the dwell if only that varies."""
-    dwells = np.unique(record["dwell"])
-    if len(dwells) > 1 and len(np.unique(record["threshold"])) == 1:
-        return [_Curve(f"{label}threshold {record['threshold'][0]:g}", record, record["dwell"] > 0, "dwell")]
-    shown = dwells[np.unique(np.linspace(0, len(dwells) - 1, _MOST_CURVES).round().astype(int))]
-    return [_Curve(f"{label}dwell {dwell}", record, record["dwell"] == dwell, "threshold") for dwell in shown]
+    """Along the first setting that varies: one for each combination of the others, or for a few of them."""
+    along = (record.varied or record.settings)[0]
+    others = [setting for setting in record.settings if setting != along]
+    names = np.array(
+        [", ".join(f"{each.name} {each.format(point.row[each.name])}" for each in others) for point in record.points]
+    )
+    distinct = list(dict.fromkeys(names))
+    shown = np.unique(np.linspace(0, len(distinct) - 1, _MOST_CURVES).round().astype(int))
+    return [_Curve(f"{label}{distinct[index]}", record, names == distinct[index], along) for index in shown]
 
 
 def has_gap(record: SweepRecord) -> bool:
@@ -66,7 +70,7 @@ def curves(records: Mapping[str, SweepRecord], title: str, width: float = WIDE) 
             canvas.text(left + 0.1, panel_top + 0.19, heading, room - 0.2, 8.5, bold=True)
             axes = canvas.axes(left + LEFT, panel_top + 0.3, room - LEFT - 0.25, _HEIGHT)
             marks |= _draw(axes, lines, column)
-            label = "Threshold M" if lines[0].along == "threshold" else "Dwell (samples)"
+            label = lines[0].along.axis
             canvas.text(
                 left + (room + LEFT - 0.25) / 2,
                 panel_top + _HEIGHT + 0.62,
@@ -93,7 +97,7 @@ def _draw(axes: Axes, lines: Sequence[_Curve], column: str) -> dict[str, Style]:
     bounds = np.concatenate([curve[f"{column}_bound"] for curve in lines])
     sizes = np.r_[sizes, bounds[bounds < 30 * np.nan_to_num(sizes).max()]]
     sizes = sizes[sizes > 0] if (sizes > 0).any() else np.ones(1)
-    places = np.concatenate([curve[curve.along] for curve in lines])
+    places = np.concatenate([curve[curve.along.name] for curve in lines])
     margin = max((sizes.max() / sizes.min()) ** 0.07, 1.05)
     log_axis(axes, "x", places.min() / 1.1, places.max() * 1.1)
     log_axis(axes, "y", sizes.min() / margin, sizes.max() * margin, 8)
@@ -102,7 +106,7 @@ def _draw(axes: Axes, lines: Sequence[_Curve], column: str) -> dict[str, Style]:
         axes.axhline(fallback_cost, **_REFERENCE)
         marks["the fallback alone"] = _REFERENCE
     for index, curve in enumerate(lines):
-        x, y, reach, style = curve[curve.along], curve[column], 1.96 * curve[f"{column}_se"], _style(index)
+        x, y, reach, style = curve[curve.along.name], curve[column], 1.96 * curve[f"{column}_se"], _style(index)
         size = np.where(y == 0, np.nan, np.abs(y))
         axes.plot(x, size, linewidth=1.1, **style)
         axes.vlines(x, (size - reach).clip(sizes.min() / margin), size + reach, color=style["color"], linewidth=1)
@@ -113,7 +117,7 @@ def _draw(axes: Axes, lines: Sequence[_Curve], column: str) -> dict[str, Style]:
         kinds: dict[str, tuple[Flags, Style]] = {
             "sampled directly": (~conditional & (y > 0), {"marker": "o"}),
             "conditional sampling": (conditional & (y > 0), {"marker": "o", "markerfacecolor": PAPER}),
-            "negative: the switch saves cost": (y < 0, {"marker": "v", "markersize": 6}),
+            f"negative: the {curve.record.kind.noun} saves cost": (y < 0, {"marker": "v", "markersize": 6}),
         }
         for label, (rows, marker) in kinds.items():
             if rows.any():
@@ -123,23 +127,25 @@ def _draw(axes: Axes, lines: Sequence[_Curve], column: str) -> dict[str, Style]:
 
 
 def has_map(record: SweepRecord) -> bool:
-    return len(set(record["dwell"])) > 1 and len(set(record["threshold"])) > 1
+    return len(record.varied) == 2
 
 
-def threshold_dwell_map(record: SweepRecord, width: float = WIDE) -> Figure:
+def settings_map(record: SweepRecord, width: float = WIDE) -> Figure:
     column, heading = ("relative_gap", "Size of the relative cost gap") if has_gap(record) else ("cost", "Cost")
-    thresholds, dwells = np.unique(record["threshold"]), np.unique(record["dwell"])
-    values = record[column].reshape(len(dwells), len(thresholds))
+    across, up = record.varied
+    across_values = np.unique(record[across.name])
+    up_values = np.unique(record[up.name])
+    values = record[column].reshape(len(up_values), len(across_values))
     powers = np.ma.log10(np.ma.masked_invalid(np.abs(values)))
     low, high = (float(powers.min()), float(powers.max())) if powers.count() else (0.0, 1.0)
     scale = Normalize(low - 1e-3, high + 1e-3)
     colours = ScalarMappable(scale, "GnBu")
     with drawing():
         canvas, room = Canvas(width), width - LEFT - 1.05
-        canvas.text(0.1, 0.22, f"{heading} by threshold (across) and dwell (up)", width - 0.2, 8.5, bold=True)
+        canvas.text(0.1, 0.22, f"{heading} by {across.name} (across) and {up.name} (up)", width - 0.2, 8.5, bold=True)
         axes = canvas.axes(LEFT, 0.4, room, _HEIGHT)
         axes.imshow(powers, origin="lower", aspect="auto", interpolation="nearest", norm=scale, cmap=colours.cmap)
-        for axis, labels, most in ((axes.xaxis, thresholds, int(room / 0.55)), (axes.yaxis, dwells, 12)):
+        for axis, labels, most in ((axes.xaxis, across_values, int(room / 0.55)), (axes.yaxis, up_values, 12)):
             axis.set_ticks(
                 range(0, len(labels), stride := -(-len(labels) // most)),
                 [tick_label(each, 4) for each in labels[::stride]],
@@ -152,6 +158,6 @@ def threshold_dwell_map(record: SweepRecord, width: float = WIDE) -> Figure:
         else:
             linear_ticks(bar, low - 1e-3, high + 1e-3, 5)
         bar.set_major_formatter(FuncFormatter(lambda power, _: tick_label(10**power, 3)))
-        key = [("negative: the switch saves cost", saving)] * bool((values < 0).any())
+        key = [(f"negative: the {record.kind.noun} saves cost", saving)] * bool((values < 0).any())
         key += [("no estimate", {"facecolor": axes.get_facecolor()})] * bool(np.ma.is_masked(powers))
         return canvas.finish(canvas.key(0.1, _HEIGHT + 0.68, width - 0.2, key, 7.5))

@@ -13,9 +13,9 @@ _MOST_ROWS = 400
 
 def sweep_table(record: SweepRecord) -> tuple[list[str], list[Row]]:
     ended = any(point.ended_early for point in record.points)
+    first, *others = record.settings
     headings = [
-        "Threshold",
-        "Dwell",
+        *[setting.name.capitalize() for setting in record.settings],
         "Cost",
         "Relative gap",
         "Fallback share",
@@ -25,11 +25,11 @@ def sweep_table(record: SweepRecord) -> tuple[list[str], list[Row]]:
     ]
     return headings, [
         Row(
-            f"{point.threshold:g}",
+            first.format(point.row[first.name]),
             [
                 Cell(text)
                 for text in (
-                    str(point.dwell),
+                    *[setting.format(point.row[setting.name]) for setting in others],
                     with_error(point.cost, point.cost_se),
                     with_error(point.relative_gap, point.relative_gap_se),
                     with_error(point.fallback_fraction, point.fallback_fraction_se),
@@ -64,7 +64,7 @@ def write_sweep_report(record: SweepRecord, folder: Path, formats: Sequence[str]
     pictures = [
         gallery.picture(
             "sweep",
-            "Cost and share of time in fallback against the threshold",
+            f"Cost and share of time in fallback against the {record.settings[0].name}",
             sweep_figures.curves({"": record}, title),
             sweep_figures.curves({"": record}, title, NARROW),
         )
@@ -73,9 +73,9 @@ def write_sweep_report(record: SweepRecord, folder: Path, formats: Sequence[str]
         pictures.append(
             gallery.picture(
                 "sweep-map",
-                "A map over threshold and dwell",
-                sweep_figures.threshold_dwell_map(record),
-                sweep_figures.threshold_dwell_map(record, NARROW),
+                "A map over " + " and ".join(setting.name for setting in record.varied),
+                sweep_figures.settings_map(record),
+                sweep_figures.settings_map(record, NARROW),
             )
         )
     headings, rows = sweep_table(record)

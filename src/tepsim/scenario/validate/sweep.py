@@ -1,14 +1,17 @@
 """The [sweep] table."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
 from tepsim.core import limits
-from tepsim.core.errors import shown
+from tepsim.core.errors import shown, suggestion
+from tepsim.protection.base import Setting
+from tepsim.protection.kinds import all_settings
 from tepsim.scenario.section import Place, Section
 from tepsim.scenario.validate.schema import Name, Number, Table, Whole, parse
 
@@ -21,46 +24,49 @@ class RangeTable(Table):
 
 class SweepTable(Table):
     controller: Name | None = None
-    threshold: Any = None
-    dwell: Any = None
     trajectories: Annotated[Whole, Field(ge=2, le=limits.TRAJECTORIES)] | None = None
     burn_in: Annotated[Whole, Field(ge=0, le=limits.STEPS)] | None = None
 
 
 @dataclass(frozen=True)
 class SweepSettings:
-    """What is None or empty was left to its default."""
+    """`grids` has the values to try for each setting that is swept. What is None was left to its default."""
 
     place: Place
     controller: str | None
-    thresholds: tuple[float, ...]
-    dwells: tuple[int, ...]
+    grids: Mapping[str, tuple[float, ...]]
     trajectories: int | None
     burn_in: int | None
 
 
 def build_sweep(section: Section) -> SweepSettings:
-    table = parse(SweepTable, section)
-    thresholds, dwells = _grid(section, "threshold"), _grid(section, "dwell")
-    for dwell in dwells:
-        if not dwell.is_integer() or dwell > limits.STEPS:
-            raise section.at("dwell").error(f"found {dwell:g}, need whole numbers of samples up to {limits.STEPS:,}")
-    if (points := len(thresholds) * len(dwells)) > limits.SWEEP_POINTS:
+    """Any setting of any protection may be swept. Whether the chosen one has it is checked when the sweep starts."""
+    settings = all_settings()
+    known = [*SweepTable.model_fields, *settings]
+    for key in section.values:
+        if key not in known:
+            raise section.at(key).error(f"unknown key. {suggestion(key, known)}")
+    table = parse(SweepTable, section.without(*settings))
+    grids = {name: _values(section, setting) for name, setting in settings.items() if name in section.values}
+    points = math.prod(map(len, grids.values()))
+    if points > limits.SWEEP_POINTS:
         raise section.place.error(f"found {points:,} points, and the limit is {limits.SWEEP_POINTS:,}")
-    return SweepSettings(
-        section.place,
-        table.controller,
-        thresholds,
-        tuple(map(int, dwells)),
-        table.trajectories,
-        table.burn_in,
-    )
+    return SweepSettings(section.place, table.controller, grids, table.trajectories, table.burn_in)
+
+
+def _values(section: Section, setting: Setting) -> tuple[float, ...]:
+    place = section.at(setting.name)
+    values = _grid(section, setting.name)
+    for value in values:
+        if setting.whole and (not value.is_integer() or value > limits.STEPS):
+            raise place.error(f"found {value:g}, need whole numbers of samples up to {limits.STEPS:,}")
+        if value > setting.highest:
+            raise place.error(f"found {value:g}, need at most {setting.highest:g}")
+    return tuple(map(int, values)) if setting.whole else values
 
 
 def _grid(section: Section, key: str) -> tuple[float, ...]:
     value, place = section.get(key), section.at(key)
-    if value is None:
-        return ()
     values = value if isinstance(value, list) and value else [value]
     count = len(values)
     if isinstance(value, dict):

@@ -65,7 +65,8 @@ class Safety:
     @classmethod
     def of(cls, scenario: Scenario, name: str) -> "Safety | Withheld":
         switch = scenario.roster.entries[name].plan
-        assert isinstance(switch, SwitchPlan)
+        if not isinstance(switch, SwitchPlan):
+            return Withheld("These guarantees are for the threshold switch.")
         if not scenario.plant.is_linear:
             return Withheld("The plant is nonlinear, and the guarantees need a linear model. Use run --repeats.")
         for role, part in (("switch", name), ("fallback", switch.fallback)):

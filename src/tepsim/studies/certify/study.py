@@ -9,12 +9,19 @@ from tepsim.files.writing import plain
 from tepsim.results.provenance import Provenance
 from tepsim.results.statements import rounded
 from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.kinds.protection.switched import SwitchPlan
+from tepsim.scenario.protections import protections_of
 from tepsim.studies.certify.any_primary import Safety, any_primary_groups
 from tepsim.studies.certify.linear_primary import linear_primary_groups
-from tepsim.studies.linear_switch import compiled_loop, switches_of
+from tepsim.studies.linear_switch import compiled_loop
 
 # Beyond this a certificate takes longer than most runs.
 _STATES_IN_A_RUN = 150
+
+
+def switches_of(scenario: Scenario) -> dict[str, SwitchPlan]:
+    """The protections that are threshold switches."""
+    return {name: plan for name, plan in protections_of(scenario).items() if isinstance(plan, SwitchPlan)}
 
 
 def certify_switch(scenario: Scenario, name: str, whole: bool = True) -> dict[str, Any]:

@@ -80,7 +80,7 @@ def run_controller(
         inputs,
         outputs,
         stage_cost,
-        recording.switch,
+        recording.protection,
         recording.ending,
         tuple(scenario.experiment.disturbances),
         realtime=pacer.deadlines if pacer else None,

@@ -10,7 +10,7 @@ from tepsim.plant.signals import tags_of
 from tepsim.results.provenance import Provenance
 from tepsim.results.run import Design, Swap
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.scenario.kinds.protection.switched import SwitchPlan
+from tepsim.scenario.kinds.protection.base import ProtectionPlan
 
 
 def design_of(scenario: Scenario, name: str) -> Design:
@@ -30,15 +30,15 @@ def design_of(scenario: Scenario, name: str) -> Design:
                     f"{roster.sign_hint(part)}".rstrip()
                 )
     swaps = {Swap(*swap) for part in roster.within(name) for swap in roster.entries[part].plan.swaps}
-    switch = entry.plan if isinstance(entry.plan, SwitchPlan) else None
+    protection = entry.plan if isinstance(entry.plan, ProtectionPlan) else None
     return Design(
         kind=entry.kind,
         description=entry.description,
         spectral_radius=radii[name],
         exact_cost=roster.exact_cost(name),
         unstable=unstable,
-        primary=switch.primary if switch else None,
-        fallback=switch.fallback if switch else None,
+        primary=protection.primary if protection else None,
+        fallback=protection.fallback if protection else None,
         swaps=tuple(sorted(swap for swap in swaps if swap.step <= scenario.steps)),
         notes=tuple(notes),
         timed=roster.is_timed(name),

@@ -10,7 +10,7 @@ from tepsim.montecarlo.moments import Moments
 from tepsim.results.run import Design
 from tepsim.results.sweep import NO_TRIGGER, Point
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.scenario.kinds.protection.switched import SwitchPlan
+from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.studies.run.study import run_controller
 
 # The rows of a block's moments. GAP is against the primary alone, under the same noise.
@@ -24,7 +24,7 @@ class CosimJob:
 
     scenario: Scenario
     name: str
-    switch: SwitchPlan
+    protection: ProtectionPlan
     points: Sequence[Point]
     trajectories: int
     burn_in: int
@@ -42,9 +42,9 @@ class CosimJob:
         repeats = range(self.trajectories)[block * self.block_size :][: self.block_size]
         samples = np.empty((7, len(self.points), len(repeats)))
         for column, repeat in enumerate(repeats):
-            alone = self._figures(self.scenario, self.switch.primary, repeat)[0] if self.with_gap else math.nan
+            alone = self._figures(self.scenario, self.protection.primary, repeat)[0] if self.with_gap else math.nan
             for row, point in enumerate(self.points):
-                plan = replace(self.switch, threshold=point.threshold, dwell=point.dwell)
+                plan = self.protection.tuned(dict(point.settings))
                 cost, *others = self._figures(self.scenario.with_plan(self.name, plan), self.name, repeat)
                 samples[:, row, column] = cost, cost - alone, alone, *others, math.isnan(cost)
         return Moments.of(samples)
@@ -52,9 +52,9 @@ class CosimJob:
     def _figures(self, scenario: Scenario, name: str, repeat: int) -> tuple[float, float, float, bool]:
         run, rows = run_controller(scenario, name, Design(kind=""), repeat), slice(self.burn_in, scenario.steps)
         cost = math.nan if run.ending else run.stage_cost[rows].mean()
-        if run.switch is None or not run.switch.fallback[rows].size:
+        if run.protection is None or not run.protection.fallback[rows].size:
             return cost, math.nan, 0, bool(run.first_fault)
-        return cost, run.switch.fallback[rows].mean(), run.switch.triggered[rows].sum(), bool(run.first_fault)
+        return cost, run.protection.fallback[rows].mean(), run.protection.triggered[rows].sum(), bool(run.first_fault)
 
     def rows(self, moments: Moments, exact_cost: float | None) -> tuple[list[Point], float | None]:
         """The rows, and the primary's cost: the exact one if there is one, else its mean over the same noise."""

@@ -1,10 +1,12 @@
 """Monte Carlo over a switch's threshold and dwell."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, percent
 from tepsim.execution.checkpoint import Checkpoints, fingerprint
 from tepsim.execution.workers import Job, Pool
@@ -14,8 +16,10 @@ from tepsim.noise.random import RandomNoise
 from tepsim.results.provenance import Progress, Provenance, counter
 from tepsim.results.sweep import LONG_RUN, NO_TRIGGER, Point, SweepRecord
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.scenario.kinds.protection.switched import SwitchPlan
-from tepsim.studies.linear_switch import LONGEST_BURN_IN, chosen_switch, compiled_loop, settling_steps
+from tepsim.scenario.kinds.protection.base import ProtectionPlan
+from tepsim.scenario.protections import chosen_protection
+from tepsim.scenario.validate.sweep import SweepSettings
+from tepsim.studies.linear_switch import LONGEST_BURN_IN, compiled_loop, settling_steps
 from tepsim.studies.show.study import design_of
 from tepsim.studies.sweep.bounds import with_bounds
 from tepsim.studies.sweep.compiled import CompiledSweep
@@ -37,22 +41,20 @@ class _Runner:
 
 
 def sweep_scenario(scenario: Scenario, pool: Pool, checkpoint: Path | None, progress: Progress | None) -> SweepRecord:
-    name, switch = chosen_switch(scenario, scenario.sweep.controller, scenario.sweep.place.at("controller"))
+    name, protection = chosen_protection(scenario, scenario.sweep.controller, scenario.sweep.place.at("controller"))
     settings, provenance = scenario.sweep, Provenance.of(scenario)
-    points = [
-        Point(threshold, dwell)
-        for dwell in settings.dwells or [switch.dwell]
-        for threshold in settings.thresholds or [switch.threshold]
-    ]
+    points = _grid_points(settings, protection)
     # Code that a file cannot hold could change without the fingerprint changing.
     resumable = all(entry.plan.fully_saved for entry in scenario.roster.entries.values())
     resumable = resumable and scenario.plant.fully_saved
     runner = _Runner(pool, Checkpoints(checkpoint if resumable else None, fingerprint(provenance)), progress)
-    costs = [design_of(scenario, part).exact_cost for part in (switch.primary, switch.fallback)]
-    record = SweepRecord(provenance, name, "compiled", 0, scenario.steps, 0, costs[0], costs[1], tuple(points), ())
+    costs = [design_of(scenario, part).exact_cost for part in (protection.primary, protection.fallback)]
+    record = SweepRecord(
+        provenance, name, "compiled", 0, scenario.steps, 0, costs[0], costs[1], tuple(points), (), protection.kind.name
+    )
     loop = compiled_loop(scenario, name)
     if isinstance(loop, str):
-        record = _cosimulated(record, scenario, switch, loop, runner)
+        record = _cosimulated(record, scenario, protection, loop, runner)
     else:
         plan = CompiledSweep.plan(
             loop, scenario.experiment, points, settings.trajectories or _COMPILED_TRAJECTORIES, settings.burn_in
@@ -68,12 +70,26 @@ def sweep_scenario(scenario: Scenario, pool: Pool, checkpoint: Path | None, prog
     return replace(
         record,
         points=with_bounds(scenario, name, record.points),
-        warnings=(*record.warnings, *_warnings(record, scenario, switch)),
+        warnings=(*record.warnings, *_warnings(record, scenario, protection)),
     )
 
 
+def _grid_points(settings: SweepSettings, protection: ProtectionPlan) -> list[Point]:
+    """Every combination of the values swept, with the first setting varying fastest. The others keep their value."""
+    own = protection.settings
+    for name in settings.grids:
+        if name not in own:
+            raise settings.place.at(name).error(f"a {protection.kind.noun} has no such setting. It has: {listed(own)}.")
+    axes = []
+    for name, value in own.items():
+        values = settings.grids.get(name, () if value is None else (value,))
+        if values:
+            axes.append([(name, each) for each in values])
+    return [Point(combination[::-1]) for combination in itertools.product(*reversed(axes))]
+
+
 def _cosimulated(
-    record: SweepRecord, scenario: Scenario, switch: SwitchPlan, reason: str, runner: _Runner
+    record: SweepRecord, scenario: Scenario, protection: ProtectionPlan, reason: str, runner: _Runner
 ) -> SweepRecord:
     settings, experiment = scenario.sweep, scenario.experiment
     random = isinstance(experiment.noise, RandomNoise)
@@ -85,8 +101,10 @@ def _cosimulated(
         and not design_of(scenario, record.controller).swaps
     )
     burn_in = settings.burn_in or 0
-    if settings.burn_in is None and steady and (fallback := scenario.roster.closed_loop(switch.fallback)):
-        burn_in = settling_steps(fallback.radius, len(fallback.A)) + 2 * max(point.dwell for point in record.points)
+    if settings.burn_in is None and steady and (fallback := scenario.roster.closed_loop(protection.fallback)):
+        burn_in = settling_steps(fallback.radius, len(fallback.A)) + 2 * max(
+            point.row.get("dwell", 0) for point in record.points
+        )
         burn_in = min(burn_in, LONGEST_BURN_IN)
     if isinstance(experiment.noise, Recorded) and len(experiment.noise.rows) < scenario.steps + burn_in:
         raise settings.place.at("burn_in").error(f"found {burn_in}, need as many more rows of recorded noise")
@@ -94,11 +112,11 @@ def _cosimulated(
     job = CosimJob(
         longer,
         record.controller,
-        switch,
+        protection,
         record.points,
         settings.trajectories or (_COSIM_TRAJECTORIES if random else 2),
         burn_in,
-        with_gap=not design_of(scenario, switch.primary).unstable,
+        with_gap=not design_of(scenario, protection.primary).unstable,
     )
     moments = runner.total("cosim", job)
     rows, primary_cost = job.rows(moments, record.primary_cost if steady else None)
@@ -138,14 +156,18 @@ def _horizon_warning(plan: CompiledSweep, rows: Sequence[Point]) -> list[str]:
     return [f"{cause}: the estimates cover only the simulated horizon."]
 
 
-def _warnings(record: SweepRecord, scenario: Scenario, switch: SwitchPlan) -> list[str]:
-    def thresholds(points: list[Point]) -> str:
-        return joined([f"{threshold:g}" for threshold in sorted({point.threshold for point in points})])
+def _warnings(record: SweepRecord, scenario: Scenario, protection: ProtectionPlan) -> list[str]:
+    def where(points: list[Point]) -> str:
+        setting = record.settings[0]
+        values = sorted({point.row[setting.name] for point in points})
+        return f"{setting.name} {joined([setting.format(value) for value in values])}"
 
     noise, warnings = scenario.experiment.noise, []
     if record.primary_cost is None:
         flaw = (
-            "destabilises the plant" if design_of(scenario, switch.primary).unstable else "has no cost of its own here"
+            "destabilises the plant"
+            if design_of(scenario, protection.primary).unstable
+            else "has no cost of its own here"
         )
         warnings.append(f"The primary {flaw}, so there are costs but no gap.")
     if isinstance(noise, RandomNoise) and math.isinf(noise.fourth_moment):
@@ -153,16 +175,14 @@ def _warnings(record: SweepRecord, scenario: Scenario, switch: SwitchPlan) -> li
             "The noise has no fourth moment, so the cost has no variance: do not trust the standard errors."
         )
     if unseen := [point for point in record.points if point.method == NO_TRIGGER]:
-        warnings.append(f"No trigger was seen at threshold {thresholds(unseen)}. The gap there is unknown, not zero.")
+        warnings.append(f"No trigger was seen at {where(unseen)}. The gap there is unknown, not zero.")
     if few := [point for point in record.points if 0 < (point.triggers_seen or 0) < _FEW_TRIGGERS]:
         warnings.append(
-            f"Under {_FEW_TRIGGERS} triggers were seen at threshold {thresholds(few)}, so the standard "
+            f"Under {_FEW_TRIGGERS} triggers were seen at {where(few)}, so the standard "
             "errors there are rough. Use more trajectories."
         )
     if beyond := [point for point in record.points if point.method == "out of range"]:
-        warnings.append(
-            f"At threshold {thresholds(beyond)} a trigger has a chance below 1e-250, too small to estimate."
-        )
+        warnings.append(f"At {where(beyond)} a trigger has a chance below 1e-250, too small to estimate.")
     if ended := [point for point in record.points if point.ended_early]:
-        warnings.append(f"Some runs ended early at threshold {thresholds(ended)}, so those points have no cost.")
+        warnings.append(f"Some runs ended early at {where(ended)}, so those points have no cost.")
     return warnings

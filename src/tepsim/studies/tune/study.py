@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,11 @@ from tepsim.results.provenance import Progress, Provenance
 from tepsim.results.statements import Withheld, rounded
 from tepsim.results.sweep import Point
 from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.kinds.protection.switched import SwitchPlan
+from tepsim.scenario.protections import chosen_protection
 from tepsim.scenario.validate.schema import index_of
 from tepsim.studies.certify.any_primary import MODEL_ASSUMED, Safety
-from tepsim.studies.linear_switch import chosen_switch, compiled_loop
+from tepsim.studies.linear_switch import compiled_loop
 from tepsim.studies.show.study import design_of
 
 _COARSE, _FINE = 16, 8
@@ -66,7 +68,7 @@ class TuningRecord:
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         facts = {key: value for key, value in vars(self).items() if key != "provenance"}
-        points = [asdict(point) for point in self.points]
+        points = [point.row for point in self.points]
         summary: dict[str, Any] = plain(
             self.provenance.summary("tune") | {"toml": self.toml} | facts | {"points": points}
         )
@@ -77,11 +79,12 @@ def tune_scenario(scenario: Scenario, pool: Pool, progress: Progress | None) -> 
     settings, place = scenario.tune, scenario.origin.document.top.at("tune")
     if not scenario.plant.is_linear:
         raise place.error("no threshold can be certified, since the plant is nonlinear. Use sweep, or run --repeats.")
-    name, switch = chosen_switch(scenario, settings.controller or scenario.sweep.controller, place.at("controller"))
+    name, switch = chosen_protection(scenario, settings.controller or scenario.sweep.controller, place.at("controller"))
     safety = Safety.of(scenario, name)
     if isinstance(safety, Withheld) or (safety.noise_flaw and not settings.deviation):
         flaw = safety if isinstance(safety, Withheld) else safety.noise_flaw
         raise place.error(f"no threshold of {name!r} can be certified. {flaw.reason if flaw else ''}")
+    assert isinstance(switch, SwitchPlan)
     limits = _largest_thresholds(scenario, safety)
     binding = min(limits, key=limits.__getitem__)
     safe = rounded(limits[binding], up=False) if limits[binding] < math.inf else math.inf
@@ -187,8 +190,7 @@ class _Search:
         settings = replace(
             self.scenario.sweep,
             controller=self.name,
-            thresholds=tuple(thresholds),
-            dwells=(self.dwell,),
+            grids={"threshold": tuple(thresholds), "dwell": (self.dwell,)},
             trajectories=trajectories,
         )
         return (

@@ -30,7 +30,7 @@ class PiPlan(Plan):
 
     def make(self, assembly: Assembly) -> Controller:
         # Over a link, the applied input differs from the proposed one even when nobody overrides it.
-        return PI(self.loops, tracking=assembly.guard is not None and assembly.link_period is None)
+        return PI(self.loops, tracking=assembly.behind is not None and assembly.link_period is None)
 
     def linear_law(self, assembly: Assembly) -> Model:
         loops = self.loops

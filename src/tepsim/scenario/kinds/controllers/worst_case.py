@@ -22,7 +22,7 @@ class WorstCasePlan(Plan):
 
     def make(self, assembly: Assembly) -> Controller:
         roster = assembly.roster
-        switch = assembly.guard if isinstance(assembly.guard, SwitchPlan) else self._switches(roster)[0]
+        switch = assembly.behind if isinstance(assembly.behind, SwitchPlan) else self._switches(roster)[0]
         scale = np.ones(len(roster.cost.R)) if switch.scale is None else switch.scale
         loop, key = roster.gain_loop(switch.fallback, scale), (switch.fallback, switch.threshold, *scale.tolist())
         assert loop is not None

@@ -1,0 +1,34 @@
+"""Which of a scenario's controllers are protections, and which one a study is about."""
+
+from tepsim.core.errors import suggestion
+from tepsim.protection.kinds import KINDS
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.kinds.protection.base import ProtectionPlan
+from tepsim.scenario.section import Place
+
+
+def protections_of(scenario: Scenario) -> dict[str, ProtectionPlan]:
+    """By name, whether they are compared or not."""
+    plans = {name: entry.plan for name, entry in scenario.roster.entries.items()}
+    return {name: plan for name, plan in plans.items() if isinstance(plan, ProtectionPlan)}
+
+
+def chosen_protection(scenario: Scenario, name: str | None, place: Place) -> tuple[str, ProtectionPlan]:
+    """The one called `name`, or else the only one compared, or else the only one. A mistake is blamed on `place`."""
+    protections = protections_of(scenario)
+    if name is None:
+        options = [each for each in scenario.compare if each in protections] or list(protections)
+        if len(options) != 1:
+            found = f"several: {', '.join(options)}" if options else f"no controller with {kinds_as_typed()}"
+            raise place.error(f"this key is missing, need the name of one switch; the scenario has {found}")
+        name = options[0]
+    if name not in protections:
+        first, *others = KINDS
+        alternatives = "".join(f", or a {kind} one" for kind in others)
+        raise place.error(f"found {name!r}, need a {first} controller{alternatives}. {suggestion(name, protections)}")
+    return name, protections[name]
+
+
+def kinds_as_typed() -> str:
+    """What makes a controller a protection, for a message."""
+    return "kind = " + " or ".join(f'"{name}"' for name in KINDS)
