@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING
 
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import ScenarioSource, as_scenario
+from tepsim.execution.progress import Progress
 from tepsim.execution.workers import open_pool
-from tepsim.report.certify.page import print_certificate, print_tuning, write_certificate_report, write_tuning_report
+from tepsim.report.certify.page import print_certificate, write_certificate_report
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.provenance import Progress
+from tepsim.report.tune.page import print_tuning, write_tuning_report
+from tepsim.results.certificate import CertificateRecord
+from tepsim.results.tuning import TuningRecord
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.studies.certify.study import CertificateRecord, certify_scenario
-from tepsim.studies.tune.study import TuningRecord, tune_scenario
+from tepsim.studies.certify.study import certify_scenario
+from tepsim.studies.tune.study import tune_scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

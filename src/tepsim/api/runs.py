@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
+from tepsim.execution.progress import Progress
 from tepsim.files.folder import replacing
 from tepsim.files.names import file_stems
+from tepsim.report.run.printout import print_run
 from tepsim.report.shared.choices import check_choice, check_formats
 from tepsim.report.shared.terminal import Terminal
-from tepsim.report.show.printout import print_run
-from tepsim.results.provenance import Progress
 from tepsim.results.run import RunRecord
 from tepsim.results.run_files import summarise, write_run
 from tepsim.results.verdict import Assessment, assess

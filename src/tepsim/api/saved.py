@@ -10,7 +10,8 @@ from tepsim.api.sweeps import Sweep
 from tepsim.core.errors import InputError
 from tepsim.files.folder import replacing
 from tepsim.results.provenance import SUMMARY_FILE
-from tepsim.results.reading import opened, read_provenance, read_run, rebuilt, side_by_side
+from tepsim.results.reading import opened, read_provenance, read_run, rebuilt
+from tepsim.results.side_by_side import side_by_side
 from tepsim.results.sweep import Point
 
 _STUDIES: dict[str, type[Sweep | Certificate | Tuning]] = {"sweep": Sweep, "certify": Certificate, "tune": Tuning}

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import PathLike, ScenarioSource, as_scenario
+from tepsim.execution.progress import Progress
 from tepsim.report.shared.terminal import Terminal
 from tepsim.report.sweep.page import print_sweep, write_sweep_report
-from tepsim.results.provenance import Progress
 from tepsim.results.sweep import SweepRecord, write_sweep_csv
 from tepsim.scenario.build.scenario import Scenario
 

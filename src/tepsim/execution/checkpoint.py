@@ -1,7 +1,6 @@
 """Finished blocks on disk, so that an interrupted sweep resumes."""
 
 import contextlib
-import hashlib
 import os
 import time
 import zipfile
@@ -13,17 +12,8 @@ import numpy as np
 
 from tepsim.execution.workers import Job, Pool
 from tepsim.montecarlo.moments import Moments
-from tepsim.results.provenance import Provenance
 
 _SAVE_SECONDS = 0.5
-
-
-def fingerprint(provenance: Provenance) -> str:
-    """Differs whenever the scenario, a file that it reads, or a version does."""
-    digest = hashlib.sha256(repr(sorted(provenance.versions.items())).encode())
-    for name, content in sorted(provenance.files.items()):
-        digest.update(f"{name} {len(content)}".encode() + content)
-    return digest.hexdigest()[:24]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import hashlib
 import platform
 import stat
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -21,22 +21,6 @@ RESULT_FORMAT = 1
 SUMMARY_FILE = "summary.json"
 # Scripts, and Linux and macOS binaries: their copies must be executable too.
 _PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
-
-#: Called with what is being done, how much of it is done, and how much there is.
-Progress = Callable[[str, int, int], None]
-
-
-def counter(progress: Progress | None, task: str, total: int) -> Callable[[int], None]:
-    """A function that adds to the work done on `task`."""
-    done = 0
-
-    def advance(amount: int) -> None:
-        nonlocal done
-        done += amount
-        if progress:
-            progress(task, done, total)
-
-    return advance
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +56,14 @@ class Provenance:
             _digests(scenario),
             snapshot(scenario),
         )
+
+    @property
+    def fingerprint(self) -> str:
+        """Differs whenever the scenario, a file that it reads, or a version does."""
+        digest = hashlib.sha256(repr(sorted(self.versions.items())).encode())
+        for name, content in sorted(self.files.items()):
+            digest.update(f"{name} {len(content)}".encode() + content)
+        return digest.hexdigest()[:24]
 
     def summary(self, command: str) -> dict[str, Any]:
         return {"format": RESULT_FORMAT, "command": command} | {

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from tepsim.execution.progress import Progress, counter
 from tepsim.files.names import file_stems
 from tepsim.files.writing import plain, write_csv
 from tepsim.plant.signals import Signals, tags_of
 from tepsim.protection.kinds import UNNAMED_KIND
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.events import list_events
-from tepsim.results.provenance import Progress, counter
 from tepsim.results.run import RunRecord, Trajectory
 from tepsim.results.verdict import Assessment
 

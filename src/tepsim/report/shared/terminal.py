@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from tepsim.results.provenance import Progress
+    from tepsim.execution.progress import Progress
 
 _STYLES = {"alarm": "yellow", "trip": "bold red"}
 _QUIET_SECONDS = 0.5

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from tepsim.core.phrases import number, percent
 from tepsim.report.shared.canvas import LEFT, NARROW, WIDE, Canvas, KeyEntry, log_axis
 from tepsim.report.shared.style import AMBER, FAINT_INK, INK, NORMAL_BAND, Style, drawing, line_style
-from tepsim.studies.tune.study import TuningRecord
+from tepsim.results.tuning import TuningRecord
 
 _HEIGHT = 2.0
 _ACCEPTED: Style = {"color": AMBER, "linestyle": (0, (5, 2)), "linewidth": 1.1}

@@ -1,13 +1,10 @@
 """The certificate of each switch in a scenario."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from tepsim.core.phrases import number, quoted
 from tepsim.files.writing import plain
+from tepsim.results.certificate import CertificateRecord
 from tepsim.results.provenance import Provenance
-from tepsim.results.statements import rounded
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.protections import protections_of
@@ -44,44 +41,6 @@ def certificate_for_run(scenario: Scenario, name: str) -> dict[str, Any] | None:
     if name not in switches_of(scenario) or len(scenario.plant.signals.states) > _STATES_IN_A_RUN:
         return None
     return certify_switch(scenario, name, whole=False)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CertificateRecord:
-    provenance: Provenance
-    controllers: Mapping[str, Mapping[str, Any]]
-
-    def __getitem__(self, name: str) -> Mapping[str, Any]:
-        return self.controllers[name]
-
-    def __repr__(self) -> str:
-        return f"<Certificate of {', '.join(self.controllers)}>"
-
-    @property
-    def verdict(self) -> tuple[str, ...]:
-        """The outcome in a few plain sentences."""
-        sentences = []
-        for name, each in self.controllers.items():
-            if each["cost_bound"] is not None:
-                sentences.append(
-                    f"Whatever its primary does, {quoted(name)} has a long-run cost of at most "
-                    f"{number(rounded(each['cost_bound'], up=True))}; "
-                    f"its fallback alone costs {number(each['fallback_cost'])}."
-                )
-            elif each["output_deviation"]:
-                sentences.append(
-                    f"{quoted(name)} keeps every signal near the fallback's, but its cost is not certified."
-                )
-            else:
-                sentences.append(f"{quoted(name)} is not certified. {each['groups'][0]['statements'][0]['reason']}")
-        return (*sentences, "The guarantees are about the model: they hold for the plant as far as the model is right.")
-
-    def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
-        summary: dict[str, Any] = plain(
-            self.provenance.summary("certify") | {"verdict": self.verdict, "controllers": self.controllers}
-        )
-        return summary
 
 
 def certify_scenario(scenario: Scenario, only_compared: bool = False) -> CertificateRecord:

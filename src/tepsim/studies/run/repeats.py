@@ -11,10 +11,10 @@ from scipy.special import betaincinv, stdtrit
 from tepsim.core import limits
 from tepsim.core.errors import InputError, shown
 from tepsim.cosim.recording import Status
+from tepsim.execution.progress import Progress, counter
 from tepsim.execution.workers import open_pool
 from tepsim.plant.signals import Limit
 from tepsim.results.metrics import measure
-from tepsim.results.provenance import Progress, counter
 from tepsim.results.run import Design, Estimate, Repeats, RunRecord
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.run.study import run_controller

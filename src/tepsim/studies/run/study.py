@@ -9,12 +9,13 @@ from tepsim.core.errors import InputError, shown
 from tepsim.core.times import SECONDS
 from tepsim.cosim.loop import simulate
 from tepsim.cosim.pacing import Pacer
+from tepsim.execution.progress import Progress, counter
 from tepsim.plant.signals import operating_points
-from tepsim.results.provenance import Progress, Provenance, counter
+from tepsim.results.provenance import Provenance
 from tepsim.results.run import Design, RunRecord, Trajectory
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.certify.study import certificate_for_run
-from tepsim.studies.show.study import design_of
+from tepsim.studies.design import design_of
 
 _LONGEST_PACED_RUN = 365 * 86400
 

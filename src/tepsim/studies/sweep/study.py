@@ -8,19 +8,20 @@ from pathlib import Path
 
 from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, percent
-from tepsim.execution.checkpoint import Checkpoints, fingerprint
+from tepsim.execution.checkpoint import Checkpoints
+from tepsim.execution.progress import Progress, counter
 from tepsim.execution.workers import Job, Pool
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.fixed import Recorded
 from tepsim.noise.random import RandomNoise
-from tepsim.results.provenance import Progress, Provenance, counter
+from tepsim.results.provenance import Provenance
 from tepsim.results.sweep import LONG_RUN, NO_TRIGGER, Point, SweepRecord
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.scenario.protections import chosen_protection
 from tepsim.scenario.validate.sweep import SweepSettings
+from tepsim.studies.design import design_of
 from tepsim.studies.linear_switch import LONGEST_BURN_IN, compiled_loop, settling_steps
-from tepsim.studies.show.study import design_of
 from tepsim.studies.sweep.bounds import with_bounds
 from tepsim.studies.sweep.compiled import CompiledSweep
 from tepsim.studies.sweep.cosimulated import FAULTED, CosimJob
@@ -47,7 +48,7 @@ def sweep_scenario(scenario: Scenario, pool: Pool, checkpoint: Path | None, prog
     # Code that a file cannot hold could change without the fingerprint changing.
     resumable = all(entry.plan.fully_saved for entry in scenario.roster.entries.values())
     resumable = resumable and scenario.plant.fully_saved
-    runner = _Runner(pool, Checkpoints(checkpoint if resumable else None, fingerprint(provenance)), progress)
+    runner = _Runner(pool, Checkpoints(checkpoint if resumable else None, provenance.fingerprint), progress)
     costs = [design_of(scenario, part).exact_cost for part in (protection.primary, protection.fallback)]
     record = SweepRecord(
         provenance, name, "compiled", 0, scenario.steps, 0, costs[0], costs[1], tuple(points), (), protection.kind.name

@@ -1,78 +1,33 @@
 """Choose a threshold between the largest that is certified safe and the smallest that is cheap enough."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import tomli_w
 
 from tepsim.certificates.dwell import DwellCondition
 from tepsim.certificates.quadratic import largest_eigenvalue
 from tepsim.core.phrases import number, percent, quantity
+from tepsim.execution.progress import Progress
 from tepsim.execution.workers import Pool
 from tepsim.files.writing import plain
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.random import Gaussian
-from tepsim.results.provenance import Progress, Provenance
+from tepsim.results.provenance import Provenance
 from tepsim.results.statements import Withheld, rounded
 from tepsim.results.sweep import Point
+from tepsim.results.tuning import TuningRecord
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.protections import chosen_protection
 from tepsim.scenario.validate.schema import index_of
 from tepsim.studies.certify.any_primary import MODEL_ASSUMED, Safety
+from tepsim.studies.design import design_of
 from tepsim.studies.linear_switch import compiled_loop
-from tepsim.studies.show.study import design_of
 
 _COARSE, _FINE = 16, 8
 _COMPILED_TRAJECTORIES, _COSIM_TRAJECTORIES = 4000, 30
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TuningRecord:
-    """`threshold` is the one to set, or None if none is certified.
-
-    `limits` gives the largest threshold that each allows (None for any), and `binding` names the tightest. `meets`
-    says whether `cheap_threshold` is at most `safe_threshold`, and is None if no loss was stated or none could be
-    estimated. `chances` has log10 of each limit's certified chance at `chance_thresholds`.
-    """
-
-    provenance: Provenance
-    controller: str
-    risk: float
-    loss: float | None
-    threshold: float | None
-    dwell: int
-    least_dwell: int | None
-    safe_threshold: float | None
-    cheap_threshold: float | None
-    meets: bool | None
-    binding: str | None
-    limits: Mapping[str, float | None]
-    chance_thresholds: Sequence[float]
-    chances: Mapping[str, Sequence[float | None]]
-    points: tuple[Point, ...]
-    verdict: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        return f"<Tuning of {self.controller!r}: threshold {self.threshold}, dwell {self.dwell}>"
-
-    @property
-    def toml(self) -> str | None:
-        """Lines to paste into the scenario."""
-        settings = {"controllers": {self.controller: {"threshold": self.threshold, "dwell": self.dwell}}}
-        return None if self.threshold is None else tomli_w.dumps(settings)
-
-    def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
-        facts = {key: value for key, value in vars(self).items() if key != "provenance"}
-        points = [point.row for point in self.points]
-        summary: dict[str, Any] = plain(
-            self.provenance.summary("tune") | {"toml": self.toml} | facts | {"points": points}
-        )
-        return summary
 
 
 def tune_scenario(scenario: Scenario, pool: Pool, progress: Progress | None) -> TuningRecord:
