@@ -32,10 +32,12 @@ class Disturbance:
     output: int | None = None
 
     def active_at(self, step: int) -> bool:
+        """Whether it is on at the sample with this number. One without a `stop` never ends."""
         return self.start <= step and (self.stop is None or step < self.stop)
 
 
 def input_offset(active: Sequence[Disturbance], inputs: int) -> Vector:
+    """What the `active` disturbances add to each input, with shape (inputs,)."""
     offset = np.zeros(inputs)
     for disturbance in active:
         if disturbance.input is not None:
@@ -44,6 +46,7 @@ def input_offset(active: Sequence[Disturbance], inputs: int) -> Vector:
 
 
 def setpoint_offset(active: Sequence[Disturbance], outputs: int) -> Vector:
+    """What the `active` disturbances add to each output's set point, with shape (outputs,)."""
     offset = np.zeros(outputs)
     for disturbance in active:
         if disturbance.output is not None:
@@ -68,15 +71,18 @@ class PlantRun(ABC):
 
     @abstractmethod
     def advance(self, u: Vector, noise: Vector) -> None:
-        """Move one sample on. `state` becomes a new array, since others hold the old one."""
+        """Hold the input `u` for one sample, then add `noise` to the state.
+
+        `state` becomes a new array, since others hold the old one.
+        """
 
     @abstractmethod
     def advance_through(self, pieces: Sequence[tuple[Fraction, Vector]], noise: Vector) -> None:
-        """The same, for a sample in which the input changes: each piece is how long one input was held."""
+        """As `advance`, for a sample in which the input changes. Each piece is a duration and the input held for it."""
 
     @abstractmethod
     def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
-        """y[k] for every recorded row."""
+        """y[k] for every recorded row of `states` and `inputs`, with shape (rows, outputs)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +137,8 @@ class Plant(ABC):
     def readout(self) -> Matrix:
         """Each readable signal as a row on the state of `linear_model`, whose first states are the plant's."""
         model = self.linear_model
-        return np.vstack([np.eye(len(self.signals.states), model.order), model.C])
+        own_states = np.eye(len(self.signals.states), model.order)
+        return np.vstack([own_states, model.C])
 
     @cached_property
     def input_range(self) -> tuple[Vector, Vector] | None:
@@ -152,8 +159,12 @@ class Plant(ABC):
         """Its input can change only at multiples of this time, or at any time if None."""
 
     def splits_at(self, time: Fraction) -> bool:
+        """Whether its input can change at `time`, which is in the plant's unit."""
         return self.resolution is None or time % self.resolution == 0
 
     @abstractmethod
     def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
-        """`noisy` and `random` are for the noise that the plant makes itself."""
+        """A new copy at time 0, `initial_state` away from the operating point.
+
+        `noisy` and `random` are for the noise that the plant makes itself.
+        """

@@ -26,6 +26,7 @@ class Cost:
         return self.on_model(self.weight)
 
     def on_model(self, weight: Matrix) -> Matrix:
+        """Any `weight` on z, as a weight on the state of the plant's linear model."""
         if self.chosen is None:
             return np.pad(weight, (0, self.plant.linear_model.order - len(weight)))
         rows = self.plant.readout[self.chosen]
@@ -38,16 +39,25 @@ class Cost:
         return np.asarray(pick @ self.weight @ pick.T)
 
     def per_row(self, states: Matrix, inputs: Matrix, outputs: Matrix, disturbances: Sequence[Disturbance]) -> Vector:
-        """An output is weighed against its set point."""
-        if self.chosen is not None:
-            columns, first_output = [*states.T, *outputs.T], states.shape[1]
-            states = np.column_stack([columns[index] for index in self.chosen])
-            for change in disturbances:
-                if change.output is not None:
-                    states[change.start : change.stop, self.chosen == first_output + change.output] -= change.step
-        return _quadratic(states, self.weight) + _quadratic(inputs, self.R)
+        """The cost of each recorded sample, with shape (rows,). An output is weighed against its set point."""
+        weighed = self._weighed_rows(states, outputs, disturbances)
+        return _quadratic(weighed, self.weight) + _quadratic(inputs, self.R)
+
+    def _weighed_rows(self, states: Matrix, outputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
+        """z for each sample."""
+        if self.chosen is None:
+            return states
+        readable = [*states.T, *outputs.T]
+        first_output = states.shape[1]
+        weighed = np.column_stack([readable[index] for index in self.chosen])
+        for change in disturbances:
+            if change.output is not None:
+                is_that_output = self.chosen == first_output + change.output
+                weighed[change.start : change.stop, is_that_output] -= change.step
+        return weighed
 
 
 def _quadratic(rows: Matrix, weight: Matrix) -> Vector:
+    """row' weight row, for each row. Those of a run that diverged may overflow."""
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(np.einsum("ij,ij->i", rows @ weight, rows))

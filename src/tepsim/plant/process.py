@@ -26,7 +26,7 @@ class ProcessRun(ABC):
     @property
     @abstractmethod
     def state(self) -> Vector:
-        """The live array."""
+        """The array that the run itself works on, not a copy."""
 
     @property
     @abstractmethod
@@ -43,7 +43,7 @@ class ProcessRun(ABC):
 
     @abstractmethod
     def advance(self, trims: Vector, duration: Fraction) -> Trip | None:
-        """Hold `trims`, one for each input of the process, for `duration` or until it trips."""
+        """Hold `trims`, one for each input of the process, for `duration`. A trip ends it early, and is returned."""
 
 
 class SmoothModel(NamedTuple):
@@ -53,13 +53,16 @@ class SmoothModel(NamedTuple):
     """
 
     rest: Vector
+    #: From z and the trims to z one sample later.
     advance: Callable[[Vector, Vector], Vector]
+    #: From z to the outputs, without noise.
     readings: Callable[[Vector], Vector]
 
 
 class Process(ABC):
-    """`signals.inputs` has everything that can be trimmed: the first `usual_inputs` are valves, then set points.
+    """The constant description of a process, from which runs are started.
 
+    `signals.inputs` has everything that can be trimmed: the first `usual_inputs` are valves, then set points.
     A trim is added to what the PI layer asks for, or without that layer to the operating point.
     """
 
@@ -74,7 +77,7 @@ class Process(ABC):
 
     @property
     def disturbances(self) -> Mapping[str, str]:
-        """A description of each, by name."""
+        """What `ProcessRun.switch_on` accepts: a description of each disturbance, by name."""
         return {}
 
     @property
@@ -84,7 +87,8 @@ class Process(ABC):
 
     @abstractmethod
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
-        """At time 0. `noise_scale` multiplies the sensor noise. What is drawn never depends on the trims."""
+        """A new copy at time 0. `noise_scale` multiplies the sensor noise. Its draws never depend on the trims."""
 
     @abstractmethod
-    def smooth(self, sample_time: Fraction) -> SmoothModel: ...
+    def smooth(self, sample_time: Fraction) -> SmoothModel:
+        """The map over one `sample_time`, at rest at the operating point."""

@@ -12,6 +12,8 @@ Side = Literal["low", "high"]
 
 
 class Limit(NamedTuple):
+    """One alarm or trip limit. `value` is in engineering units, not a deviation."""
+
     kind: LimitKind
     side: Side
     value: float
@@ -37,30 +39,37 @@ class Signal:
 
     @property
     def limits(self) -> list[Limit]:
-        return [
-            Limit(kind, side, value)
-            for kind in ("alarm", "trip")
-            for side in ("low", "high")
-            if (value := getattr(self, f"{kind}_{side}")) is not None
+        """Those that are set: alarms before trips, and low before high."""
+        candidates: list[tuple[LimitKind, Side, float | None]] = [
+            ("alarm", "low", self.alarm_low),
+            ("alarm", "high", self.alarm_high),
+            ("trip", "low", self.trip_low),
+            ("trip", "high", self.trip_high),
         ]
+        return [Limit(kind, side, value) for kind, side, value in candidates if value is not None]
 
 
 @dataclass(frozen=True)
 class Signals:
+    """A plant's signals, each group in the order of its vector."""
+
     states: tuple[Signal, ...]
     inputs: tuple[Signal, ...]
     outputs: tuple[Signal, ...]
 
     @property
     def all(self) -> tuple[Signal, ...]:
+        """States, then inputs, then outputs."""
         return self.states + self.inputs + self.outputs
 
     @property
     def by_tag(self) -> dict[str, Signal]:
+        """The signals of all three groups, in a new dictionary each time."""
         return {signal.tag: signal for signal in self.all}
 
     @property
     def limited(self) -> tuple[Signal, ...]:
+        """Those with an alarm or trip limit: outputs, then states, then inputs."""
         return tuple(signal for signal in self.outputs + self.states + self.inputs if signal.limits)
 
     @property
@@ -70,8 +79,10 @@ class Signals:
 
 
 def tags_of(signals: tuple[Signal, ...]) -> list[str]:
+    """Their tags, in the same order."""
     return [signal.tag for signal in signals]
 
 
 def operating_points(signals: tuple[Signal, ...]) -> Vector:
+    """The vector that turns deviations of these signals into engineering values, when added to them."""
     return np.array([signal.operating_point for signal in signals])
