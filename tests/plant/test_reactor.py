@@ -5,6 +5,7 @@ from support import REFERENCE, gain, read_csv, refusal, switch
 
 import tepsim
 from tepsim.plant.reactor import equations as model
+from tepsim.plant.reactor.layout import PRESSURE
 from tepsim.plant.reactor.process import Reactor, _memory_at
 from tepsim.plant.signals import operating_points
 
@@ -138,10 +139,10 @@ def test_the_linearisation_predicts_small_moves():
     linear, x, predicted = loaded.plant.linear_model, 0, []
     for _ in range(300):
         x = linear.A @ (x + np.zeros(linear.order)) + 0.01 * linear.B[:, 0]
-        predicted.append(linear.C[model.PRESSURE] @ x)
+        predicted.append(linear.C[PRESSURE] @ x)
     assert tepsim.run(loaded)["pi"]["pressure"][1:] - 2700 == pytest.approx(predicted, abs=2e-4)
     bare = tepsim.load(reactor(base_layer=False)).plant.linear_model
-    gains = (bare.C @ np.linalg.solve(np.eye(bare.order) - bare.A, bare.B))[model.PRESSURE]
+    gains = (bare.C @ np.linalg.solve(np.eye(bare.order) - bare.A, bare.B))[PRESSURE]
     assert gains == pytest.approx([46.56, -36.29, -9.145, 0], abs=0.01)
 
 

@@ -1,4 +1,4 @@
-"""The vessel, its valves, its analyser and its PI layer, compiled. Units: kmol, kPa, m³, % and hours.
+"""The vessel, its valves and its instruments, compiled. Units: kmol, kPa, m³, % and hours.
 
 Gases A and C react to the liquid D. B is inert, and leaves only by the purge.
 """
@@ -10,156 +10,165 @@ import numpy as np
 
 from tepsim.compiled.jit import compiled
 from tepsim.core.arrays import Vector
+from tepsim.plant.reactor import layout as at
 
-VESSEL_VOLUME, FULL_LIQUID_VOLUME, LIQUID_DENSITY = 122.0, 30.0, 8.3
-GAS_CONSTANT, TEMPERATURE, DOWNSTREAM_PRESSURE = 8.314, 373.0, 100.0
-FEED1_CAPACITY, FEED2_CAPACITY = 3.3046, 0.2246  # kmol/h per %
-PURGE_COEFFICIENT, PRODUCT_COEFFICIENT = 0.00352, 0.0417  # kmol/h per % per √kPa
-VALVE_LAG = 0.00277
-LEVEL_GAIN, LEVEL_BIAS = -1.4, 47.03024823457651
-PRICE_OF_A, PRICE_OF_C = 2.206, 6.177  # $/kmol
-TRIP_PRESSURE = 3000.0
+#: Of the integrator.
 STEP = 0.002
+TRIP_PRESSURE = 3000.0
+#: The position of the product valve while the level is at its set point.
+LEVEL_BIAS = 47.03024823457651
+_LEVEL_GAIN = -1.4
 
-HOLDUP_A, HOLDUP_B, HOLDUP_C, HOLDUP_D, FEED1_VALVE, FEED2_VALVE, PURGE_VALVE, PRODUCT_VALVE = range(8)
-# After the 8 states: the analyser's published and pending compositions, the PI loops' outputs and last errors
-# (production, composition, pressure, override), and the commands last sent.
-PUBLISHED, PENDING, LOOP_OUTPUT, LOOP_ERROR, COMMAND, MEMORY = 8, 11, 14, 18, 22, 26
-FEED1_FLOW, FEED2_FLOW, PURGE_FLOW, PRODUCT_FLOW, PRESSURE, LEVEL, PURGE_A, PURGE_B, PURGE_C, COST = range(10)
-OUTPUTS = 14
-# Trims: the four inputs, then these set points.
-PRODUCTION_SETPOINT, PRESSURE_SETPOINT, COMPOSITION_SETPOINT = 4, 5, 6
+_VESSEL_VOLUME = 122.0
+_FULL_LIQUID_VOLUME = 30.0
+_LIQUID_DENSITY = 8.3  # kmol/m³
+_GAS_CONSTANT = 8.314  # kPa m³ / (kmol K)
+_TEMPERATURE = 373.0  # K
+_ORDER_IN_A = 1.2
+
+_DOWNSTREAM_PRESSURE = 100.0
+_FEED1_CAPACITY = 3.3046  # kmol/h per %
+_FEED2_CAPACITY = 0.2246
+_PURGE_COEFFICIENT = 0.00352  # kmol/h per % per √kPa
+_PRODUCT_COEFFICIENT = 0.0417
+_VALVE_LAG = 0.00277
+
+_PRICE_OF_A = 2.206  # $/kmol
+_PRICE_OF_C = 6.177
+
+# These keep the pressure finite in a vessel full of liquid, and the cost finite without product.
+_LEAST_GAS_VOLUME = 1e-6
+_LEAST_PRODUCT_FLOW = 1e-3
 
 
 class Conditions(NamedTuple):
-    """What the disturbances change."""
+    """What the disturbances change. The defaults hold while none is on."""
 
-    feed_a: float = 0.485
+    feed_a: float = 0.485  # mole fractions in the main feed, whose rest is C
     feed_b: float = 0.005
-    feed2_limit: float = 100.0
+    feed2_limit: float = 100.0  # how far the valve for pure A can open
     rate_constant: float = 0.00117
     order_in_c: float = 0.4
 
 
 @compiled()
-def soft_limit(command: float) -> float:
+def _soft_limit(command: float) -> float:
     """A valve's target: the command from 1 to 99 %, and never quite 0 or 100."""
     if command <= 1:
         return math.exp(command - 1)
-    return 100 - math.exp(99 - command) if command >= 99 else command
+    if command >= 99:
+        return 100 - math.exp(99 - command)
+    return command
 
 
 @compiled()
-def level(state: Vector) -> float:
-    return float(100 * state[HOLDUP_D] / LIQUID_DENSITY / FULL_LIQUID_VOLUME)
+def _level(state: Vector) -> float:
+    return float(100 * state[at.HOLDUP_D] / _LIQUID_DENSITY / _FULL_LIQUID_VOLUME)
 
 
 @compiled()
-def gas_holdup(state: Vector) -> float:
-    return float(state[HOLDUP_A] + state[HOLDUP_B] + state[HOLDUP_C])
+def _gas_holdup(state: Vector) -> float:
+    return float(state[at.HOLDUP_A] + state[at.HOLDUP_B] + state[at.HOLDUP_C])
 
 
 @compiled()
 def pressure(state: Vector) -> float:
-    return float(
-        gas_holdup(state) * GAS_CONSTANT * TEMPERATURE / max(VESSEL_VOLUME - state[HOLDUP_D] / LIQUID_DENSITY, 1e-6)
-    )
+    """In kPa, of an ideal gas in the room that the liquid leaves."""
+    liquid_volume = state[at.HOLDUP_D] / _LIQUID_DENSITY
+    gas_volume = max(_VESSEL_VOLUME - liquid_volume, _LEAST_GAS_VOLUME)
+    return float(_gas_holdup(state) * _GAS_CONSTANT * _TEMPERATURE / gas_volume)
 
 
 @compiled()
-def flows(state: Vector) -> tuple[float, float, float, float]:
-    """Feed 1, feed 2, purge and product."""
-    drive = math.sqrt(max(pressure(state) - DOWNSTREAM_PRESSURE, 0))
-    product = PRODUCT_COEFFICIENT * state[PRODUCT_VALVE] * drive if state[HOLDUP_D] > 0 else 0.0
-    return (
-        FEED1_CAPACITY * state[FEED1_VALVE],
-        FEED2_CAPACITY * state[FEED2_VALVE],
-        PURGE_COEFFICIENT * state[PURGE_VALVE] * drive,
-        product,
-    )
+def _flows(state: Vector) -> tuple[float, float, float, float]:
+    """Feed 1, feed 2, purge and product, in kmol/h."""
+    root_drop = math.sqrt(max(pressure(state) - _DOWNSTREAM_PRESSURE, 0))
+    feed1 = _FEED1_CAPACITY * state[at.FEED1_VALVE]
+    feed2 = _FEED2_CAPACITY * state[at.FEED2_VALVE]
+    purge = _PURGE_COEFFICIENT * state[at.PURGE_VALVE] * root_drop
+    product = _PRODUCT_COEFFICIENT * state[at.PRODUCT_VALVE] * root_drop if state[at.HOLDUP_D] > 0 else 0.0
+    return feed1, feed2, purge, product
 
 
 @compiled()
 def derivatives(state: Vector, commands: Vector, conditions: Conditions, rates: Vector) -> None:
-    """`commands` are for the three gas valves, and the set point of the built-in level controller."""
-    feed1, feed2, purge, product = flows(state)
-    gas, total_pressure = gas_holdup(state), pressure(state)
-    share_a, share_b, share_c = state[HOLDUP_A] / gas, state[HOLDUP_B] / gas, state[HOLDUP_C] / gas
-    reaction = (
-        conditions.rate_constant
-        * max(share_a * total_pressure, 0) ** 1.2
-        * max(share_c * total_pressure, 0) ** conditions.order_in_c
-    )
+    """Fills in `rates`, the change of each state per hour.
 
-    rates[HOLDUP_A] = conditions.feed_a * feed1 + feed2 - share_a * purge - reaction
-    rates[HOLDUP_B] = conditions.feed_b * feed1 - share_b * purge
-    rates[HOLDUP_C] = (1 - conditions.feed_a - conditions.feed_b) * feed1 - share_c * purge - reaction
-    rates[HOLDUP_D] = reaction - product
+    `commands` are for the three gas valves, and the set point of the built-in level controller.
+    """
+    feed1, feed2, purge, product = _flows(state)
+    gas = _gas_holdup(state)
+    share_a = state[at.HOLDUP_A] / gas
+    share_b = state[at.HOLDUP_B] / gas
+    share_c = state[at.HOLDUP_C] / gas
 
+    total_pressure = pressure(state)
+    pressure_a = max(share_a * total_pressure, 0)
+    pressure_c = max(share_c * total_pressure, 0)
+    reaction = conditions.rate_constant * pressure_a**_ORDER_IN_A * pressure_c**conditions.order_in_c
+
+    feed_c = 1 - conditions.feed_a - conditions.feed_b
+    rates[at.HOLDUP_A] = conditions.feed_a * feed1 + feed2 - share_a * purge - reaction
+    rates[at.HOLDUP_B] = conditions.feed_b * feed1 - share_b * purge
+    rates[at.HOLDUP_C] = feed_c * feed1 - share_c * purge - reaction
+    rates[at.HOLDUP_D] = reaction - product
+
+    level_error = commands[at.LEVEL_SETPOINT] - _level(state)
     targets = (
-        soft_limit(commands[0]),
-        min(soft_limit(commands[1]), conditions.feed2_limit),
-        soft_limit(commands[2]),
-        soft_limit(LEVEL_BIAS + LEVEL_GAIN * (commands[3] - level(state))),
+        _soft_limit(commands[0]),
+        min(_soft_limit(commands[1]), conditions.feed2_limit),
+        _soft_limit(commands[2]),
+        _soft_limit(LEVEL_BIAS + _LEVEL_GAIN * level_error),
     )
     for valve, target in enumerate(targets):
-        rates[FEED1_VALVE + valve] = (target - state[FEED1_VALVE + valve]) / VALVE_LAG
+        position = at.FEED1_VALVE + valve
+        rates[position] = (target - state[position]) / _VALVE_LAG
 
 
 @compiled()
 def read(memory: Vector, sensor_errors: Vector) -> Vector:
+    """Every output with its sensor's error, in a new array. The cost is worked out from those readings."""
     readings = sensor_errors.copy()
-    for output, flow in enumerate(flows(memory)):
+    for output, flow in enumerate(_flows(memory)):
         readings[output] += flow
-    readings[PRESSURE] += pressure(memory)
-    readings[LEVEL] += level(memory)
-    for species in range(3):
-        readings[PURGE_A + species] += 100 * memory[PUBLISHED + species]
-    lost = readings[PURGE_FLOW] * (PRICE_OF_A * readings[PURGE_A] + PRICE_OF_C * readings[PURGE_C]) / 100
-    readings[COST] = lost / max(readings[PRODUCT_FLOW], 1e-3)  # undefined without product
-    for command in range(4):
-        readings[COST + 1 + command] = memory[COMMAND + command]
+    readings[at.PRESSURE] += pressure(memory)
+    readings[at.LEVEL] += _level(memory)
+    for gas in range(at.GASES):
+        readings[at.PURGE_A + gas] += 100 * memory[at.PUBLISHED + gas]
+
+    price_of_100_kmol = _PRICE_OF_A * readings[at.PURGE_A] + _PRICE_OF_C * readings[at.PURGE_C]
+    lost_per_hour = readings[at.PURGE_FLOW] * price_of_100_kmol / 100
+    readings[at.COST] = lost_per_hour / max(readings[at.PRODUCT_FLOW], _LEAST_PRODUCT_FLOW)
+
+    for command in range(at.INPUTS):
+        readings[at.SENT + command] = memory[at.COMMAND + command]
     return readings
 
 
 @compiled()
 def cycle_analyser(memory: Vector) -> None:
     """Publish the sample taken one cycle ago, and take a new one."""
-    for species in range(3):
-        memory[PUBLISHED + species] = memory[PENDING + species]
-        memory[PENDING + species] = memory[species] / gas_holdup(memory)
-
-
-@compiled()
-def _pi_loop(memory: Vector, loop: int, error: float, gain: float, resets: float, low: float, high: float) -> float:
-    """In velocity form. `resets` is the cycle over the integral time."""
-    change = gain * (error - memory[LOOP_ERROR + loop] + error * resets)
-    memory[LOOP_ERROR + loop] = error
-    memory[LOOP_OUTPUT + loop] = min(max(memory[LOOP_OUTPUT + loop] + change, low), high)
-    return float(memory[LOOP_OUTPUT + loop])
-
-
-@compiled()
-def run_pi_layer(memory: Vector, readings: Vector, trims: Vector, cycle: float) -> None:
-    # The override gives up production when the purge alone cannot hold the pressure.
-    cutback = _pi_loop(memory, 3, 2900 - readings[PRESSURE], 0.7, cycle / 3.0, -np.inf, 0.0)
-    _pi_loop(
-        memory, 0, 100 + trims[PRODUCTION_SETPOINT] + cutback - readings[PRODUCT_FLOW], 0.1, cycle / 1.0, 0.0, 100.0
-    )
-    _pi_loop(memory, 1, 47 + trims[COMPOSITION_SETPOINT] - readings[PURGE_A], 2.0, cycle / 3.0, 0.0, 100.0)
-    _pi_loop(memory, 2, 2700 + trims[PRESSURE_SETPOINT] - readings[PRESSURE], -0.25, cycle / 1.5, 0.0, 100.0)
+    for gas in range(at.GASES):
+        memory[at.PUBLISHED + gas] = memory[at.PENDING + gas]
+        memory[at.PENDING + gas] = memory[at.HOLDUP_A + gas] / _gas_holdup(memory)
 
 
 @compiled()
 def integrate(memory: Vector, trims: Vector, level_setpoint: float, conditions: Conditions, steps: int) -> int:
-    """Explicit Euler. Returns the steps taken, which are fewer if the pressure trips."""
-    commands, rates = memory[COMMAND:], np.empty(8)
-    for valve in range(3):
-        commands[valve] = min(max(memory[LOOP_OUTPUT + valve] + trims[valve], 0.0), 100.0)
-    commands[3] = level_setpoint + trims[3]
+    """Send the trimmed commands, and hold them for `steps` of explicit Euler.
+
+    Returns the steps taken, which are fewer if the pressure trips.
+    """
+    commands = memory[at.COMMAND :]
+    for valve in range(at.GAS_VALVES):
+        trimmed = memory[at.LOOP_OUTPUT + valve] + trims[valve]
+        commands[valve] = min(max(trimmed, 0.0), 100.0)
+    commands[at.LEVEL_SETPOINT] = level_setpoint + trims[at.LEVEL_SETPOINT]
+
+    rates = np.empty(at.STATES)
     for step in range(steps):
         derivatives(memory, commands, conditions, rates)
-        for index in range(8):
+        for index in range(at.STATES):
             memory[index] += STEP * rates[index]
         if pressure(memory) > TRIP_PRESSURE:
             return step + 1
