@@ -2,12 +2,25 @@
 
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
-from tepsim.plant.downs_vogel import operations, vessels
+from tepsim.plant.downs_vogel import operations, reactions, vessels
 from tepsim.plant.downs_vogel.layout import ENERGY, SPECIES, Record, kernel
+from tepsim.plant.downs_vogel.properties import FAHRENHEIT_PER_KELVIN
+
+_IN = 1.0
+_OUT = -1.0
+
+_BTU_PER_MBTU = 1e6
+_WATER_HEAT_FLOW = 500.53  # Btu/(h °F) for each gal/min
+# The cooling water's flow in gal/min for each % of its valve, and its heat capacity in Btu/°F.
+_REACTOR_WATER_FLOW = 10
+_REACTOR_WATER_CAPACITY = 7060.0
+_CONDENSER_WATER_FLOW = 12
+_CONDENSER_WATER_CAPACITY = 11138.0
 
 
 @kernel
 def _carry(rates: Vector, stream: Record, vessel: int, sign: float) -> None:
+    """Adds a stream to the balances of the vessel whose states start at `vessel`. `sign` is `_IN` or `_OUT`."""
     flow = sign * stream.flow
     for i in range(SPECIES):
         rates[vessel + i] += flow * stream.fractions[i]
@@ -17,22 +30,19 @@ def _carry(rates: Vector, stream: Record, vessel: int, sign: float) -> None:
 @kernel
 def _water_heating(flow: float, inlet: float, outlet: float, duty: float, capacity: float) -> float:
     """°C/h of well-mixed cooling water. `flow` is in gal/min, and `capacity` in Btu/°F."""
-    return (500.53 * flow * (inlet - outlet) - 1e6 * duty / 1.8) / capacity
+    carried_in = _WATER_HEAT_FLOW * flow * (inlet - outlet)
+    given_to_process = _BTU_PER_MBTU * duty / FAHRENHEIT_PER_KELVIN
+    return (carried_in - given_to_process) / capacity
 
 
 @kernel
 def solve(plant: Record, state: Vector, conditions: Record, rates: Vector) -> None:
     """Fills in the flowsheet, and the rates of all states but the valve positions."""
     valves = state[at.POSITIONS :]
-    vessels.settle_mixer(plant.mixer, state[at.MIXER :])
-    vessels.settle_liquid(plant.reactor, state[at.REACTOR :], False)
-    vessels.settle_liquid(plant.separator, state[at.SEPARATOR :], False)
-    vessels.settle_liquid(plant.stripper, state[at.STRIPPER :], True)
-    vessels.settle_vapour(plant.reactor, state[at.REACTOR :], vessels.REACTOR_VOLUME)
-    vessels.settle_vapour(plant.separator, state[at.SEPARATOR :], vessels.SEPARATOR_VOLUME)
+    vessels.settle(plant, state)
 
     operations.feeds(plant, valves, conditions)
-    operations.reactions(plant, conditions)
+    reactions.react(plant, conditions)
     operations.reactor_flows(plant, conditions)
     operations.cooling_coil(plant, valves, state[at.REACTOR_COOLANT], conditions)
     operations.condenser(plant, state[at.CONDENSER_COOLANT], conditions)
@@ -42,31 +52,60 @@ def solve(plant: Record, state: Vector, conditions: Record, rates: Vector) -> No
 
     for i in range(at.POSITIONS):
         rates[i] = 0.0
+    _balance_mixer(plant, rates)
+    _balance_reactor(plant, rates)
+    _balance_separator(plant, rates)
+    _balance_stripper(plant, rates)
+    _balance_cooling_water(plant, state, conditions, rates)
 
+
+@kernel
+def _balance_mixer(plant: Record, rates: Vector) -> None:
     for stream in (plant.a_feed, plant.d_feed, plant.e_feed, plant.overhead, plant.recycle):
-        _carry(rates, stream, at.MIXER, 1.0)
-    _carry(rates, plant.reactor_feed, at.MIXER, -1.0)
+        _carry(rates, stream, at.MIXER, _IN)
+    _carry(rates, plant.reactor_feed, at.MIXER, _OUT)
 
-    _carry(rates, plant.reactor_feed, at.REACTOR, 1.0)
-    _carry(rates, plant.effluent, at.REACTOR, -1.0)
+
+@kernel
+def _balance_reactor(plant: Record, rates: Vector) -> None:
+    _carry(rates, plant.reactor_feed, at.REACTOR, _IN)
+    _carry(rates, plant.effluent, at.REACTOR, _OUT)
     for i in range(SPECIES):
         rates[at.REACTOR + i] += plant.production[i]
     rates[at.REACTOR + ENERGY] += plant.reaction_heat + plant.coil_duty
 
-    _carry(rates, plant.effluent, at.SEPARATOR, 1.0)
+
+@kernel
+def _balance_separator(plant: Record, rates: Vector) -> None:
+    _carry(rates, plant.effluent, at.SEPARATOR, _IN)
     for stream in (plant.recycle, plant.purge, plant.underflow):
-        _carry(rates, stream, at.SEPARATOR, -1.0)
+        _carry(rates, stream, at.SEPARATOR, _OUT)
     rates[at.SEPARATOR + ENERGY] += plant.condenser_duty
 
+
+@kernel
+def _balance_stripper(plant: Record, rates: Vector) -> None:
     for i in range(SPECIES):
         rates[at.STRIPPER + i] = plant.downflow[i]
     from_column = plant.ac_feed.enthalpy + plant.underflow.enthalpy - plant.overhead.enthalpy
     rates[at.STRIPPER + ENERGY] = from_column + plant.steam_duty
-    _carry(rates, plant.product, at.STRIPPER, -1.0)
+    _carry(rates, plant.product, at.STRIPPER, _OUT)
 
-    inlet, outlet = conditions.reactor_water_temperature, state[at.REACTOR_COOLANT]
-    flow = 10 * valves[at.REACTOR_WATER]
-    rates[at.REACTOR_COOLANT] = _water_heating(flow, inlet, outlet, plant.coil_duty, 7060.0)
-    inlet, outlet = conditions.condenser_water_temperature, state[at.CONDENSER_COOLANT]
-    flow = 12 * valves[at.CONDENSER_WATER]
-    rates[at.CONDENSER_COOLANT] = _water_heating(flow, inlet, outlet, plant.condenser_duty, 11138.0)
+
+@kernel
+def _balance_cooling_water(plant: Record, state: Vector, conditions: Record, rates: Vector) -> None:
+    valves = state[at.POSITIONS :]
+    rates[at.REACTOR_COOLANT] = _water_heating(
+        inlet=conditions.reactor_water_temperature,
+        outlet=state[at.REACTOR_COOLANT],
+        flow=_REACTOR_WATER_FLOW * valves[at.REACTOR_WATER],
+        duty=plant.coil_duty,
+        capacity=_REACTOR_WATER_CAPACITY,
+    )
+    rates[at.CONDENSER_COOLANT] = _water_heating(
+        inlet=conditions.condenser_water_temperature,
+        outlet=state[at.CONDENSER_COOLANT],
+        flow=_CONDENSER_WATER_FLOW * valves[at.CONDENSER_WATER],
+        duty=plant.condenser_duty,
+        capacity=_CONDENSER_WATER_CAPACITY,
+    )

@@ -1,14 +1,12 @@
-"""idv1 to idv20, and the chains of random curves behind those that wander or pulse. Time is in seconds."""
+"""idv1 to idv20, and what each does to the conditions of the plant."""
 
-import functools
-import math
 from collections.abc import Set
-from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.compiled.normal import BulkRandom
 from tepsim.core.arrays import Flags, Matrix
+from tepsim.plant.downs_vogel import drifts
+from tepsim.plant.downs_vogel.drifts import drift_at
 from tepsim.plant.downs_vogel.layout import Record, kernel
 
 DESCRIPTIONS = {
@@ -35,108 +33,27 @@ DESCRIPTIONS = {
 }
 
 
-class Drift(NamedTuple):
-    disturbance: str
-    amplitude: float | None  # None for a pulse, which climbs to 1
-    mean_hours: float
-    spread_hours: float
-
-
-# In the order in which `fill_conditions` reads them.
-DRIFTS = (
-    Drift("idv8", 0.03, 0.5, 0.2),
-    Drift("idv8", 0.003, 1.0, 0.7),
-    Drift("idv9", 10, 0.5, 0.25),
-    Drift("idv10", 10, 1.0, 0.7),
-    Drift("idv11", 10, 0.25, 0.15),
-    Drift("idv12", 10, 0.25, 0.15),
-    Drift("idv13", 0.25, 2, 1),
-    Drift("idv13", 0.25, 2, 1),
-    Drift("idv16", 0.25, 0.5, 0.4),
-    Drift("idv17", None, 2, 1.5),
-    Drift("idv18", None, 3, 2),
-    Drift("idv20", None, 2, 1.5),
-)
-_FIRST_KNOT = 360.0
-_PULSE_RETURN = 360.0
-
-
 def switches(active: Set[str]) -> Flags:
-    """Entry k is true if idv k is on."""
+    """Entry k is true if idv k is on. Entry 0 is not used."""
     return np.array([False, *(name in active for name in DESCRIPTIONS)])
-
-
-@functools.cache
-def _drifts_of(active: frozenset[str]) -> frozenset[int]:
-    return frozenset(index for index, drift in enumerate(DRIFTS) if drift.disturbance in active)
-
-
-class Drifts:
-    """Knots keep coming, and draw the same numbers, while a disturbance is off. It acts from the next knot."""
-
-    def __init__(self, curves: Matrix) -> None:
-        #: For each drift, the time of its last knot and then a cubic in the time since, constant first.
-        self.curves = curves
-        self._knots = [_FIRST_KNOT] * len(DRIFTS)
-        self._arrivals = [(0.0, 0.0)] * len(DRIFTS)  # value and slope at the next knot
-        self._moving: set[int] = set()
-
-    @property
-    def next_knot(self) -> int:
-        return math.ceil(min(self._knots))
-
-    def next_change(self, active: frozenset[str]) -> float:
-        """The next knot that alters a curve. Those of a drift that is off and at rest can be caught up with later."""
-        live = _drifts_of(active) | self._moving
-        return math.ceil(min(self._knots[index] for index in live)) if live else math.inf
-
-    def renew(self, second: int, active: Set[str], random: BulkRandom) -> None:
-        while (due := self.next_knot) <= second:
-            for index, knot in enumerate(self._knots):
-                if knot <= due:
-                    self._extend(index, DRIFTS[index].disturbance in active, random)
-
-    def _extend(self, index: int, on: bool, random: BulkRandom) -> None:
-        drift, (value, slope) = DRIFTS[index], self._arrivals[index]
-        if drift.amplitude is not None:
-            timing, aim = random.uniform(-1, 1, 2).tolist()
-            length = 3600 * (drift.mean_hours + drift.spread_hours * timing)
-            target, final_slope = on * drift.amplitude * aim, 0.0
-        elif value > 0.1:
-            length, target, final_slope = _PULSE_RETURN, 0.0, 0.0
-        else:
-            length = 3600 * (drift.mean_hours + drift.spread_hours * random.uniform(-1, 1))
-            target, final_slope = float(on), 2 * on / length
-
-        # The cubic with these values and slopes at its ends. For a climbing pulse it is a parabola.
-        mean_slope = (target - value) / length
-        square = (3 * mean_slope - 2 * slope - final_slope) / length
-        cube = (slope + final_slope - 2 * mean_slope) / length**2
-        self.curves[index] = self._knots[index], value, slope, square, cube
-        (self._moving.add if value or slope or target else self._moving.discard)(index)
-        self._knots[index] += length
-        self._arrivals[index] = target, final_slope
-
-
-@kernel
-def _drift(curves: Matrix, index: int, second: int) -> float:
-    t = second - curves[index, 0]
-    return float(curves[index, 1] + t * (curves[index, 2] + t * (curves[index, 3] + t * curves[index, 4])))
 
 
 @kernel
 def fill_conditions(conditions: Record, idv: Flags, curves: Matrix, second: int) -> None:
-    conditions.a_in_ac_feed = 0.485 + _drift(curves, 0, second) - 0.03 * idv[1] - 0.00243719 * idv[2]
-    conditions.b_in_ac_feed = 0.005 + _drift(curves, 1, second) + 0.005 * idv[2]
-    conditions.d_feed_temperature = 45 + _drift(curves, 2, second) + 5.0 * idv[3]
-    conditions.ac_feed_temperature = 45 + _drift(curves, 3, second)
-    conditions.reactor_water_temperature = 35 + _drift(curves, 4, second) + 5.0 * idv[4]
-    conditions.condenser_water_temperature = 40 + _drift(curves, 5, second) + 5.0 * idv[5]
-    conditions.g_rate_factor = 1 + _drift(curves, 6, second)
-    conditions.h_rate_factor = 1 + _drift(curves, 7, second)
-    conditions.steam_factor = 1 + _drift(curves, 8, second)
-    conditions.coil_factor = 1 - 0.35 * _drift(curves, 9, second)
-    conditions.condenser_factor = 1 - 0.25 * _drift(curves, 10, second)
-    conditions.outlet_factor = 1 - 0.25 * _drift(curves, 11, second)
+    """Each condition is its usual value, moved by its drift and by the steps that `idv` switches on."""
+    conditions.a_in_ac_feed = (
+        0.485 + drift_at(curves, drifts.A_IN_AC_FEED, second) - 0.03 * idv[1] - 0.00243719 * idv[2]
+    )
+    conditions.b_in_ac_feed = 0.005 + drift_at(curves, drifts.B_IN_AC_FEED, second) + 0.005 * idv[2]
+    conditions.d_feed_temperature = 45 + drift_at(curves, drifts.D_FEED_TEMPERATURE, second) + 5.0 * idv[3]
+    conditions.ac_feed_temperature = 45 + drift_at(curves, drifts.AC_FEED_TEMPERATURE, second)
+    conditions.reactor_water_temperature = 35 + drift_at(curves, drifts.REACTOR_WATER, second) + 5.0 * idv[4]
+    conditions.condenser_water_temperature = 40 + drift_at(curves, drifts.CONDENSER_WATER, second) + 5.0 * idv[5]
+    conditions.g_rate_factor = 1 + drift_at(curves, drifts.G_RATE, second)
+    conditions.h_rate_factor = 1 + drift_at(curves, drifts.H_RATE, second)
+    conditions.steam_factor = 1 + drift_at(curves, drifts.STEAM, second)
+    conditions.coil_factor = 1 - 0.35 * drift_at(curves, drifts.COIL, second)
+    conditions.condenser_factor = 1 - 0.25 * drift_at(curves, drifts.CONDENSER, second)
+    conditions.outlet_factor = 1 - 0.25 * drift_at(curves, drifts.OUTLET, second)
     conditions.a_supply_factor = 1.0 - idv[6]
     conditions.ac_supply_factor = 1 - 0.2 * idv[7]

@@ -12,50 +12,67 @@ from tepsim.plant.downs_vogel.properties import molar_mass
 
 _FT3_PER_M3 = 35.3145
 _KG_PER_LB = 0.454
+_KSCF_PER_LBMOL = 0.359
+_KPA_PER_ATMOSPHERE = 101.325
+_KW_PER_MBTU_PER_HOUR = 293.07
+_STEAM_LB_PER_MBTU = 1040
 
 # ft³ of liquid at a reading of 0 %, and from there to 100 %.
 _REACTOR_GAUGE = (84.6, 666.7)
 _SEPARATOR_GAUGE = (27.5, 290.0)
 _STRIPPER_GAUGE = (78.25, 156.5)
 
+# Where each analyser's results start: A to F in the reactor feed, A to H in the purge, and D to H in the product.
+_FEED_ANALYSER = at.CONTINUOUS
+_PURGE_ANALYSER = 28
+_PRODUCT_ANALYSER = 36
+
 #: Seconds between the results of each measurement's analyser, or 1 for a continuous one.
-CYCLES = np.array([1] * at.CONTINUOUS + [360] * 14 + [900] * 5)
+CYCLES = np.ones(at.MEASUREMENTS, dtype=int)
+CYCLES[_FEED_ANALYSER:_PRODUCT_ANALYSER] = 360
+CYCLES[_PRODUCT_ANALYSER:] = 900
 
 
 def _level_limits(gauge: tuple[float, float], low_m3: float, high_m3: float) -> tuple[float, float]:
-    return 100 * (low_m3 * _FT3_PER_M3 - gauge[0]) / gauge[1], 100 * (high_m3 * _FT3_PER_M3 - gauge[0]) / gauge[1]
+    """What the gauge reads at these two volumes, in %."""
+    zero, span = gauge
+    low = 100 * (low_m3 * _FT3_PER_M3 - zero) / span
+    high = 100 * (high_m3 * _FT3_PER_M3 - zero) / span
+    return low, high
 
 
 #: Low and high, by the measurement's number and in its unit.
 SHUTDOWN_LIMITS = {
-    7: (-math.inf, 3000.0),
-    8: _level_limits(_REACTOR_GAUGE, 2, 24),
-    9: (-math.inf, 175.0),
-    12: _level_limits(_SEPARATOR_GAUGE, 1, 12),
-    15: _level_limits(_STRIPPER_GAUGE, 1, 8),
+    7: (-math.inf, 3000.0),  # reactor pressure
+    8: _level_limits(_REACTOR_GAUGE, low_m3=2, high_m3=24),
+    9: (-math.inf, 175.0),  # reactor temperature
+    12: _level_limits(_SEPARATOR_GAUGE, low_m3=1, high_m3=12),
+    15: _level_limits(_STRIPPER_GAUGE, low_m3=1, high_m3=8),
 }
+# The same as arrays, which compiled code can read.
 _GUARDED = np.array(list(SHUTDOWN_LIMITS))
 _LIMITS = np.array(list(SHUTDOWN_LIMITS.values()))
 
 
 @kernel
 def _kscmh(stream: Record) -> float:
-    return float(stream.flow * 0.359 / _FT3_PER_M3)
+    return float(stream.flow * _KSCF_PER_LBMOL / _FT3_PER_M3)
 
 
 @kernel
 def _kpa_gauge(vessel: Record) -> float:
-    return float((vessel.pressure - ATMOSPHERE) * 101.325 / ATMOSPHERE)
+    return float((vessel.pressure - ATMOSPHERE) * _KPA_PER_ATMOSPHERE / ATMOSPHERE)
 
 
 @kernel
 def _level(vessel: Record, gauge: tuple[float, float]) -> float:
-    return float(100 * (vessel.liquid_volume - gauge[0]) / gauge[1])
+    zero, span = gauge
+    return float(100 * (vessel.liquid_volume - zero) / span)
 
 
 @kernel
 def measure(plant: Record, state: Vector, values: Vector) -> None:
-    """xmeas1 to xmeas41 of a solved flowsheet, without noise or dead time."""
+    """Fills in `values` with xmeas1 to xmeas41 of a solved flowsheet, without noise or dead time."""
     values[0] = _kscmh(plant.a_feed)
     values[1] = _KG_PER_LB * plant.d_feed.flow * molar_mass(plant.d_feed.fractions)
     values[2] = _KG_PER_LB * plant.e_feed.flow * molar_mass(plant.e_feed.fractions)
@@ -74,22 +91,23 @@ def measure(plant: Record, state: Vector, values: Vector) -> None:
     values[15] = _kpa_gauge(plant.mixer)
     values[16] = plant.product.flow * plant.stripper.molar_volume / _FT3_PER_M3
     values[17] = plant.stripper.temperature
-    values[18] = 1040 * _KG_PER_LB * plant.steam_duty
-    values[19] = 293.07 * plant.compressor_power
+    values[18] = _STEAM_LB_PER_MBTU * _KG_PER_LB * plant.steam_duty
+    values[19] = _KW_PER_MBTU_PER_HOUR * plant.compressor_power
     values[20] = state[at.REACTOR_COOLANT]
     values[21] = state[at.CONDENSER_COOLANT]
     for i in range(G):
-        values[22 + i] = 100 * plant.reactor_feed.fractions[i]
+        values[_FEED_ANALYSER + i] = 100 * plant.reactor_feed.fractions[i]
     for i in range(SPECIES):
-        values[28 + i] = 100 * plant.purge.fractions[i]
+        values[_PURGE_ANALYSER + i] = 100 * plant.purge.fractions[i]
     for i in range(D, SPECIES):
-        values[36 + i - D] = 100 * plant.product.fractions[i]
+        values[_PRODUCT_ANALYSER + i - D] = 100 * plant.product.fractions[i]
 
 
 @kernel
 def tripped_by(values: Vector) -> int:
     """The number of the first measurement beyond a shutdown limit, or 0. A value that is no number trips too."""
     for row in range(len(_GUARDED)):
-        if not _LIMITS[row, 0] <= values[_GUARDED[row] - 1] <= _LIMITS[row, 1]:
-            return int(_GUARDED[row])
+        number = _GUARDED[row]
+        if not _LIMITS[row, 0] <= values[number - 1] <= _LIMITS[row, 1]:
+            return int(number)
     return 0

@@ -11,16 +11,24 @@ Record: TypeAlias = Any
 Records: TypeAlias = Any
 
 # Nothing here allocates, so there are no references to count. Inlined, the small functions cost nothing.
+# The compiler may regroup arithmetic, so even reordering the statements of a kernel can change its last bits.
 kernel = compiled(_nrt=False, forceinline=True, fastmath={"contract", "arcp", "reassoc", "nsz"})
+
+SECONDS_PER_HOUR = 3600
 
 A, B, C, D, E, F, G, H = range(8)
 SPECIES = 8
 
 # Each vessel has nine states: the holdups of A to H in lbmol, then its energy in MBtu.
-REACTOR, SEPARATOR, STRIPPER, MIXER = 0, 9, 18, 27
 ENERGY = 8
-REACTOR_COOLANT, CONDENSER_COOLANT = 36, 37
-POSITIONS = 38
+# Where each part of the state starts.
+REACTOR = 0
+SEPARATOR = 9
+STRIPPER = 18
+MIXER = 27
+REACTOR_COOLANT = 36  # °C at the outlet
+CONDENSER_COOLANT = 37
+POSITIONS = 38  # of the valves, in %
 STATES = 50
 
 VALVES = 12
@@ -32,37 +40,75 @@ MEASUREMENTS = 41
 CONTINUOUS = 22
 
 
-def _record(numbers: str, **others: Any) -> np.dtype[np.void]:
-    return np.dtype([*((name, float) for name in numbers.split()), *others.items()], align=True)
+def _record(**fields: Any) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
 
 
-_FRACTIONS = (float, (SPECIES,))
-#: `liquid` and `gas` are mole fractions, and the last three numbers are for one lbmol.
-VESSEL = _record(
-    "temperature pressure liquid_volume molar_volume liquid_energy gas_enthalpy gas_mass",
-    liquid=_FRACTIONS,
-    gas=_FRACTIONS,
+_PER_SPECIES = (float, (SPECIES,))
+
+_VESSEL = _record(
+    temperature=float,  # °C
+    pressure=float,  # mmHg
+    liquid_volume=float,  # ft³
+    molar_volume=float,  # ft³/lbmol, of the liquid
+    liquid_energy=float,  # MBtu/lbmol
+    gas_enthalpy=float,  # MBtu/lbmol
+    gas_mass=float,  # lb/lbmol
+    liquid=_PER_SPECIES,  # mole fractions
+    gas=_PER_SPECIES,  # mole fractions
 )
-#: `flow` is in lbmol/h and `enthalpy` in MBtu/h.
-STREAM = _record("flow enthalpy", fractions=_FRACTIONS)
 
-#: Everything that follows from the state at one instant. Duties are in MBtu/h, positive into the process.
+_STREAM = _record(
+    flow=float,  # lbmol/h
+    enthalpy=float,  # MBtu/h
+    fractions=_PER_SPECIES,
+)
+
+#: Everything that follows from the state at one instant. Power and duties are in MBtu/h, positive into the process.
 FLOWSHEET = _record(
-    "compressor_power reaction_heat coil_duty condenser_duty steam_duty",
-    production=_FRACTIONS,
-    downflow=_FRACTIONS,
-    **dict.fromkeys(["reactor", "separator", "stripper", "mixer"], VESSEL),
-    **dict.fromkeys(["a_feed", "d_feed", "e_feed", "ac_feed", "overhead", "reactor_feed"], STREAM),
-    **dict.fromkeys(["effluent", "recycle", "purge", "underflow", "product"], STREAM),
+    compressor_power=float,
+    reaction_heat=float,
+    coil_duty=float,
+    condenser_duty=float,
+    steam_duty=float,
+    production=_PER_SPECIES,  # lbmol/h made by the reactions
+    downflow=_PER_SPECIES,  # lbmol/h from the stripper's column into its sump
+    reactor=_VESSEL,
+    separator=_VESSEL,
+    stripper=_VESSEL,
+    mixer=_VESSEL,
+    a_feed=_STREAM,
+    d_feed=_STREAM,
+    e_feed=_STREAM,
+    ac_feed=_STREAM,  # into the stripper
+    overhead=_STREAM,  # stripper to mixer
+    reactor_feed=_STREAM,  # mixer to reactor
+    effluent=_STREAM,  # reactor to separator
+    recycle=_STREAM,  # separator to mixer
+    purge=_STREAM,  # out of the separator
+    underflow=_STREAM,  # separator to stripper
+    product=_STREAM,  # out of the stripper
 )
 
-#: What the disturbances act on. The factors are 1 when all is well.
+#: What the disturbances act on: mole fractions, temperatures in °C, and factors that are 1 when all is well.
 CONDITIONS = _record(
-    "a_in_ac_feed b_in_ac_feed d_feed_temperature ac_feed_temperature reactor_water_temperature "
-    "condenser_water_temperature g_rate_factor h_rate_factor steam_factor coil_factor condenser_factor "
-    "outlet_factor a_supply_factor ac_supply_factor"
+    a_in_ac_feed=float,
+    b_in_ac_feed=float,
+    d_feed_temperature=float,
+    ac_feed_temperature=float,
+    reactor_water_temperature=float,
+    condenser_water_temperature=float,
+    g_rate_factor=float,
+    h_rate_factor=float,
+    steam_factor=float,
+    coil_factor=float,
+    condenser_factor=float,
+    outlet_factor=float,
+    a_supply_factor=float,
+    ac_supply_factor=float,
 )
 
 
 def blank(layout: np.dtype[np.void]) -> Record:
+    """A new record of this layout, with every field zero."""
     return np.zeros(1, layout)[0]

@@ -25,53 +25,79 @@ class Loop(NamedTuple):
 
 # Loops that are due together run in this order, so an inner loop sees a new set point only on its next turn.
 LOOPS = (
-    Loop(2, 3664.0, 5811, 1, xmv=1),  # D feed
-    Loop(3, 4509.3, 8354, 1, xmv=2),  # E feed
-    Loop(1, 0.25052, 1.017, 1, xmv=3),  # A feed
-    Loop(4, 9.3477, 15.25, 1, xmv=4),  # A/C feed
-    Loop(5, 26.902, 53, -0.083, 1, xmv=5),  # recycle flow
-    Loop(10, 0.33712, 1, 1.22, xmv=6),  # purge flow
-    Loop(12, 50, 70, -2.06, xmv=7),  # separator level
-    Loop(15, 50, 70, -1.62, xmv=8),  # stripper level
-    Loop(19, 230.31, 460, 0.41, xmv=9),  # steam flow
-    Loop(21, 94.599, 150, -1.56, 1452, xmv=10),  # reactor cooling water temperature
-    Loop(17, 22.949, 46, 1.09, 2600, xmv=11),  # product flow
-    Loop(18, 65.731, 130, 0.169, 236, cascade=19),  # stripper temperature
-    Loop(8, 75, 50, 1.11, 3168, cascade=4),  # reactor level
-    Loop(9, 120.40, 150, 28.3, 982, cascade=21),  # reactor temperature
-    Loop(23, 32.188, 100, 18, 3168, 360, cascade=1),  # A in the reactor feed
-    Loop(26, 6.8820, 100, 8.3, 3168, 360, cascade=2),  # D in the reactor feed
-    Loop(27, 18.776, 100, 2.37, 5069, 360, cascade=3),  # E in the reactor feed
-    Loop(30, 13.823, 26, -5.5466666667, 6336, 360, cascade=10),  # B in the purge
-    Loop(38, 0.83570, 1.6, -3.26, 12408, 900, cascade=18),  # E in the product
+    Loop(xmeas=2, setpoint=3664.0, span=5811, gain=1, xmv=1),  # D feed
+    Loop(xmeas=3, setpoint=4509.3, span=8354, gain=1, xmv=2),  # E feed
+    Loop(xmeas=1, setpoint=0.25052, span=1.017, gain=1, xmv=3),  # A feed
+    Loop(xmeas=4, setpoint=9.3477, span=15.25, gain=1, xmv=4),  # A/C feed
+    Loop(xmeas=5, setpoint=26.902, span=53, gain=-0.083, reset=1, xmv=5),  # recycle flow
+    Loop(xmeas=10, setpoint=0.33712, span=1, gain=1.22, xmv=6),  # purge flow
+    Loop(xmeas=12, setpoint=50, span=70, gain=-2.06, xmv=7),  # separator level
+    Loop(xmeas=15, setpoint=50, span=70, gain=-1.62, xmv=8),  # stripper level
+    Loop(xmeas=19, setpoint=230.31, span=460, gain=0.41, xmv=9),  # steam flow
+    Loop(xmeas=21, setpoint=94.599, span=150, gain=-1.56, reset=1452, xmv=10),  # reactor cooling water temperature
+    Loop(xmeas=17, setpoint=22.949, span=46, gain=1.09, reset=2600, xmv=11),  # product flow
+    Loop(xmeas=18, setpoint=65.731, span=130, gain=0.169, reset=236, cascade=19),  # stripper temperature
+    Loop(xmeas=8, setpoint=75, span=50, gain=1.11, reset=3168, cascade=4),  # reactor level
+    Loop(xmeas=9, setpoint=120.40, span=150, gain=28.3, reset=982, cascade=21),  # reactor temperature
+    Loop(xmeas=23, setpoint=32.188, span=100, gain=18, reset=3168, period=360, cascade=1),  # A in the reactor feed
+    Loop(xmeas=26, setpoint=6.8820, span=100, gain=8.3, reset=3168, period=360, cascade=2),  # D in the reactor feed
+    Loop(xmeas=27, setpoint=18.776, span=100, gain=2.37, reset=5069, period=360, cascade=3),  # E in the reactor feed
+    Loop(xmeas=30, setpoint=13.823, span=26, gain=-5.5466666667, reset=6336, period=360, cascade=10),  # B in the purge
+    Loop(xmeas=38, setpoint=0.83570, span=1.6, gain=-3.26, reset=12408, period=900, cascade=18),  # E in the product
 )
 COUNT = len(LOOPS)
-#: Every period is a multiple of this.
+#: Every period is a multiple of this many seconds.
 SCAN = 3
 
+# The index of the loop that holds each measurement, by the measurement's number.
 _HOLDING = {loop.xmeas: index for index, loop in enumerate(LOOPS)}
+
+
+def _moved_by(loop: Loop) -> int:
+    return loop.xmv - 1 if loop.xmv else VALVES + _HOLDING[loop.cascade]
+
+
+def _gain_in_units(loop: Loop) -> float:
+    output_span = 100 if loop.xmv else LOOPS[_HOLDING[loop.cascade]].span
+    return loop.gain * output_span / loop.span
+
+
+# The table's columns as arrays, which compiled code can read.
 MEASURED = np.array([loop.xmeas - 1 for loop in LOOPS])
-PERIODS = np.array([loop.period for loop in LOOPS])
+_PERIODS = np.array([loop.period for loop in LOOPS])
 RESETS = np.array([float(loop.reset) for loop in LOOPS])
 #: What each loop moves, as an index into the demands: the valve commands, then the set points.
-MOVED = np.array([loop.xmv - 1 if loop.xmv else VALVES + _HOLDING[loop.cascade] for loop in LOOPS])
+MOVED = np.array([_moved_by(loop) for loop in LOOPS])
 #: From the measurement's unit to that of what the loop moves.
-GAINS = np.array([loop.gain * (100 if loop.xmv else LOOPS[_HOLDING[loop.cascade]].span) / loop.span for loop in LOOPS])
+GAINS = np.array([_gain_in_units(loop) for loop in LOOPS])
 
-_PURGE_LOOP = _HOLDING[10]
-_PURGE_SETPOINT = LOOPS[_PURGE_LOOP].setpoint
+# The override watches the separator's pressure, xmeas13, in kPa g.
 _SEPARATOR_PRESSURE = 12
+_VENT_PRESSURE = 2950
+_NORMAL_PRESSURE = 2633.7
+_SHUT_PRESSURE = 2300
 _NORMAL, _VENTING, _SHUT = range(3)
+# When it lets go, the purge loop starts again from this valve position and set point.
+_PURGE_LOOP = _HOLDING[10]
+_PURGE_POSITION = 40.06
+_PURGE_SETPOINT = LOOPS[_PURGE_LOOP].setpoint
 
-LAYER = np.dtype([("demands", float, (VALVES + COUNT,)), ("errors", float, (COUNT,)), ("purge_mode", np.int64)])
+#: All that the layer remembers.
+LAYER = np.dtype(
+    [
+        ("demands", float, (VALVES + COUNT,)),
+        ("errors", float, (COUNT,)),  # at each loop's last turn
+        ("purge_mode", np.int64),
+    ]
+)
 
 
 def start_layer(active: bool) -> Record:
-    """A layer that is not active holds the base positions."""
+    """A `LAYER` record in the base case. A layer that is not active holds the base positions."""
     layer = blank(LAYER)
     layer["demands"] = [*BASE_POSITIONS, *(loop.setpoint for loop in LOOPS)]
     if active:
-        # The published scheme starts from rounded commands.
+        # The published scheme starts from rounded commands, and rounds one of them up.
         layer["demands"][:VALVES] = BASE_POSITIONS.round(3)
         layer["demands"][CONDENSER_WATER] = 18.114
     return layer
@@ -80,12 +106,16 @@ def start_layer(active: bool) -> Record:
 @kernel
 def _override_purge(layer: Record, pressure: float) -> bool:
     """Holds the purge open or shut from a far pressure until it is back at normal. False if the loop may run."""
-    if pressure >= 2950 or (layer.purge_mode == _VENTING and pressure >= 2633.7):
-        layer.purge_mode, layer.demands[PURGE] = _VENTING, 100.0
-    elif layer.purge_mode != _VENTING and (pressure <= 2300 or (layer.purge_mode == _SHUT and pressure <= 2633.7)):
-        layer.purge_mode, layer.demands[PURGE] = _SHUT, 0.0
-    elif layer.purge_mode != _NORMAL:
-        layer.purge_mode, layer.demands[PURGE] = _NORMAL, 40.06
+    mode = layer.purge_mode
+    if pressure >= _VENT_PRESSURE or (mode == _VENTING and pressure >= _NORMAL_PRESSURE):
+        layer.purge_mode = _VENTING
+        layer.demands[PURGE] = 100.0
+    elif mode != _VENTING and (pressure <= _SHUT_PRESSURE or (mode == _SHUT and pressure <= _NORMAL_PRESSURE)):
+        layer.purge_mode = _SHUT
+        layer.demands[PURGE] = 0.0
+    elif mode != _NORMAL:
+        layer.purge_mode = _NORMAL
+        layer.demands[PURGE] = _PURGE_POSITION
         layer.demands[VALVES + _PURGE_LOOP] = _PURGE_SETPOINT
         layer.errors[_PURGE_LOOP] = 0.0
     else:
@@ -97,11 +127,12 @@ def _override_purge(layer: Record, pressure: float) -> bool:
 def scan(layer: Record, readings: Vector, trims: Vector, clock: int) -> None:
     """Runs the loops whose period divides `clock`. Set points have no limits, so an outer loop can wind up."""
     for loop in range(COUNT):
-        if PERIODS[loop] != SCAN and clock % PERIODS[loop]:
+        if _PERIODS[loop] != SCAN and clock % _PERIODS[loop]:
             continue
         if loop == _PURGE_LOOP and _override_purge(layer, readings[_SEPARATOR_PRESSURE]):
             continue
-        error = layer.demands[VALVES + loop] + trims[VALVES + loop] - readings[MEASURED[loop]]
-        change = error - layer.errors[loop] + error * PERIODS[loop] / RESETS[loop]
+        setpoint = layer.demands[VALVES + loop] + trims[VALVES + loop]
+        error = setpoint - readings[MEASURED[loop]]
+        change = error - layer.errors[loop] + error * _PERIODS[loop] / RESETS[loop]
         layer.demands[MOVED[loop]] += GAINS[loop] * change
         layer.errors[loop] = error

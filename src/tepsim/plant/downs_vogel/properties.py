@@ -6,10 +6,16 @@ from tepsim.compiled.elementary import exp
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.plant.downs_vogel.layout import SPECIES, D, kernel
 
-KELVIN = 273.15
+KELVIN = 273.15  # at 0 °C
+FAHRENHEIT_PER_KELVIN = 1.8
 GAS_CONSTANT = 998.9  # mmHg ft³ / (lbmol K)
 FLOW_WORK = 3.57696e-6  # the same in MBtu / (lbmol K)
-MOLAR_MASS = np.array([2.0, 25.4, 28.0, 32.0, 46.0, 48.0, 62.0, 76.0])
+_MOLAR_MASS = np.array([2.0, 25.4, 28.0, 32.0, 46.0, 48.0, 62.0, 76.0])  # lb/lbmol
+_MBTU_PER_BTU = 1e-6
+
+_MOST_ITERATIONS = 100
+# In °C. The error left after a step is about step³ / (200 °C)².
+_SMALL_STEP = 2e-3
 
 # For D to H: ln(p / mmHg) = a + b / (T + c).
 _ANTOINE = np.array(
@@ -59,8 +65,10 @@ _LATENT_HEAT = np.array([1, 1, 1, 86.7, 160, 160, 225, 209])  # Btu/lb at 0 °C
 
 
 def _molar_enthalpy(at_zero: Vector, heat_capacity: Matrix) -> Matrix:
-    per_pound = np.column_stack([at_zero, 1.8 * heat_capacity / [1, 2, 3]])
-    return np.asarray(1e-6 * MOLAR_MASS[:, None] * per_pound)
+    """`at_zero` plus the integral of `heat_capacity` from 0 °C, as a cubic in T for each species."""
+    integrated = FAHRENHEIT_PER_KELVIN * heat_capacity / [1, 2, 3]
+    per_pound = np.column_stack([at_zero, integrated])
+    return np.asarray(_MBTU_PER_BTU * _MOLAR_MASS[:, None] * per_pound)
 
 
 # Cubics in T, in MBtu/lbmol above the liquid at 0 °C. A gas's internal energy is its enthalpy less RT.
@@ -71,15 +79,17 @@ GAS_INTERNAL_ENERGY = GAS_ENTHALPY - FLOW_WORK * np.array([KELVIN, 1, 0, 0])
 
 @kernel
 def vapour_pressure(species: int, temperature: float) -> float:
+    """In mmHg, of one of the species D to H, at a temperature in °C."""
     row = species - D
     return exp(_ANTOINE[row, 0] + _ANTOINE[row, 1] / (temperature + _ANTOINE[row, 2]))
 
 
 @kernel
 def molar_mass(fractions: Vector) -> float:
+    """Of a mixture with these mole fractions, in lb/lbmol."""
     mass = 0.0
     for i in range(SPECIES):
-        mass += fractions[i] * MOLAR_MASS[i]
+        mass += fractions[i] * _MOLAR_MASS[i]
     return mass
 
 
@@ -89,13 +99,17 @@ def molar_volume(fractions: Vector, temperature: float) -> float:
     volume = 0.0
     for i in range(SPECIES):
         density = _LIQUID_DENSITY[i, 0] + temperature * (_LIQUID_DENSITY[i, 1] + temperature * _LIQUID_DENSITY[i, 2])
-        volume += fractions[i] * MOLAR_MASS[i] / density
+        volume += fractions[i] * _MOLAR_MASS[i] / density
     return volume
 
 
 @kernel
 def _mixture(cubics: Matrix, fractions: Vector) -> tuple[float, float, float, float]:
-    c0 = c1 = c2 = c3 = 0.0
+    """The coefficients of the mixture's cubic, constant first."""
+    c0 = 0.0
+    c1 = 0.0
+    c2 = 0.0
+    c3 = 0.0
     for i in range(SPECIES):
         c0 += fractions[i] * cubics[i, 0]
         c1 += fractions[i] * cubics[i, 1]
@@ -106,6 +120,7 @@ def _mixture(cubics: Matrix, fractions: Vector) -> tuple[float, float, float, fl
 
 @kernel
 def molar_energy(cubics: Matrix, fractions: Vector, temperature: float) -> float:
+    """Of a mixture, in MBtu/lbmol. `cubics` is `LIQUID_ENTHALPY`, `GAS_ENTHALPY` or `GAS_INTERNAL_ENERGY`."""
     c0, c1, c2, c3 = _mixture(cubics, fractions)
     return c0 + temperature * (c1 + temperature * (c2 + temperature * c3))
 
@@ -115,11 +130,12 @@ def temperature_at(cubics: Matrix, fractions: Vector, energy: float, guess: floa
     """The inverse of `molar_energy`, by Chebyshev's method: Newton's, corrected for curvature."""
     c0, c1, c2, c3 = _mixture(cubics, fractions)
     t = guess
-    for _ in range(100):
+    for _ in range(_MOST_ITERATIONS):
         slope = c1 + t * (2 * c2 + 3 * t * c3)
-        step = (c0 + t * (c1 + t * (c2 + t * c3)) - energy) / slope
-        t -= step * (1 + step * (c2 + 3 * t * c3) / slope)
-        # The error left is about step³ / (200 °C)².
-        if abs(step) < 2e-3:
+        excess = c0 + t * (c1 + t * (c2 + t * c3)) - energy
+        step = excess / slope
+        half_curvature = c2 + 3 * t * c3
+        t -= step * (1 + step * half_curvature / slope)
+        if abs(step) < _SMALL_STEP:
             break
     return t

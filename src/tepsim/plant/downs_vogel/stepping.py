@@ -5,7 +5,8 @@ import numpy as np
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import pi_layer
 from tepsim.plant.downs_vogel.balances import solve
-from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, DRIFTS, fill_conditions
+from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, fill_conditions
+from tepsim.plant.downs_vogel.drifts import CURVES_SHAPE
 from tepsim.plant.downs_vogel.instruments import CYCLES, measure, tripped_by
 from tepsim.plant.downs_vogel.layout import (
     CONDITIONS,
@@ -13,6 +14,7 @@ from tepsim.plant.downs_vogel.layout import (
     FLOWSHEET,
     MEASUREMENTS,
     POSITIONS,
+    SECONDS_PER_HOUR,
     STATES,
     VALVES,
     Record,
@@ -21,26 +23,30 @@ from tepsim.plant.downs_vogel.layout import (
 )
 from tepsim.plant.downs_vogel.valves import STICTION, travel_rate, within_travel
 
-STEP = 1 / 3600  # h
+STEP = 1 / SECONDS_PER_HOUR  # h
+# In the published timing a loop reads 2 s before its period ends, and the valve hears 1 s later.
+_SCAN_LEAD = 2
+# Every analyser's cycle is a multiple of this many seconds.
 _ANALYSER_TICK = int(np.gcd.reduce(CYCLES[CONTINUOUS:]))
+# How many measurements have each cycle.
 _CHANNELS = {int(cycle): int(np.sum(cycle == CYCLES)) for cycle in np.unique(CYCLES)}
 
 #: All that a run remembers. Between calls, `flowsheet`, `rates`, `values` and `readings` belong to `second`.
 RUN = np.dtype(
     [
         ("second", np.int64),
-        ("tripped_by", np.int64),
+        ("tripped_by", np.int64),  # the measurement's number, or 0
         ("state", float, (STATES,)),
         ("rates", float, (STATES,)),
         ("flowsheet", FLOWSHEET),
         ("conditions", CONDITIONS),
-        ("curves", float, (len(DRIFTS), 5)),
-        ("values", float, (MEASUREMENTS,)),  # true
-        ("in_analysis", float, (MEASUREMENTS,)),
+        ("curves", float, CURVES_SHAPE),
+        ("values", float, (MEASUREMENTS,)),  # true, without noise or dead time
+        ("in_analysis", float, (MEASUREMENTS,)),  # what each analyser will publish next
         ("noise_size", float, (MEASUREMENTS,)),
         ("readings", float, (MEASUREMENTS,)),
-        ("sent", float, (VALVES,)),
-        ("accepted", float, (VALVES,)),
+        ("sent", float, (VALVES,)),  # the commands, trimmed and limited
+        ("accepted", float, (VALVES,)),  # the last of those that each valve obeyed
         ("layer", pi_layer.LAYER),
         ("has_layer", bool),
         ("sticking", np.uint8, (VALVES,)),
@@ -60,6 +66,7 @@ def draws_between(start: int, end: int) -> int:
 
 @kernel
 def evaluate(run: Record) -> None:
+    """Works out all that follows from the state: conditions, flowsheet, rates, true values and any trip."""
     fill_conditions(run.conditions, run.idv, run.curves, run.second)
     solve(run.flowsheet, run.state, run.conditions, run.rates)
     measure(run.flowsheet, run.state, run.values)
@@ -68,11 +75,13 @@ def evaluate(run: Record) -> None:
 
 @kernel
 def _command_valves(run: Record, trims: Vector) -> None:
+    """Sends each valve the layer's demand plus its trim, and fills in the rate of its position."""
     demands = run.layer.demands
     for valve in range(VALVES):
         command = demands[valve] + trims[valve]
         run.sent[valve] = within_travel(command)
-        if not run.sticking[valve] or run.second == 0 or abs(command - run.accepted[valve]) > STICTION:
+        moves_freely = not run.sticking[valve] or run.second == 0
+        if moves_freely or abs(command - run.accepted[valve]) > STICTION:
             run.accepted[valve] = run.sent[valve]
         run.rates[POSITIONS + valve] = travel_rate(valve, run.accepted[valve], run.state[POSITIONS + valve])
         # The layer limits its own demand, and knows nothing of the trim.
@@ -81,9 +90,10 @@ def _command_valves(run: Record, trims: Vector) -> None:
 
 @kernel
 def _read(run: Record, noise: Vector) -> int:
-    """Returns how much of `noise` it used."""
+    """Renews the continuous readings, and those of the analysers that are due. Returns how much `noise` it used."""
     for i in range(CONTINUOUS):
-        run.readings[i] = run.values[i] + (0.0 if run.tripped_by else run.noise_size[i] * noise[i])
+        error = 0.0 if run.tripped_by else run.noise_size[i] * noise[i]
+        run.readings[i] = run.values[i] + error
     used = CONTINUOUS
     if run.second % _ANALYSER_TICK == 0:
         for i in range(CONTINUOUS, MEASUREMENTS):
@@ -96,16 +106,18 @@ def _read(run: Record, noise: Vector) -> int:
 
 @kernel
 def step_until(runs: Records, end: int, trims: Vector, noise: Vector) -> bool:
-    """Stops early, and says so, at a trip. `noise` has a standard normal number for each reading, in the order taken.
+    """Steps on to second `end`, or to a trip. Returns whether it tripped.
 
+    `noise` has a standard normal number for each reading, in the order taken.
     `runs` has one entry: numba takes an array from Python at once, and a bare record only after 20 µs.
     """
-    run, used = runs[0], 0
+    run = runs[0]
+    used = 0
     while run.second < end and not run.tripped_by:
         _command_valves(run, trims)
-        # In the published timing a loop reads 2 s before its period ends, and the valve hears 1 s later.
-        if run.has_layer and (run.second + 2) % pi_layer.SCAN == 0:
-            pi_layer.scan(run.layer, run.readings, trims, run.second + 2)
+        clock = run.second + _SCAN_LEAD
+        if run.has_layer and clock % pi_layer.SCAN == 0:
+            pi_layer.scan(run.layer, run.readings, trims, clock)
         for i in range(STATES):
             run.state[i] += STEP * run.rates[i]
         run.second += 1

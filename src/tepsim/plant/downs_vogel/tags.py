@@ -7,63 +7,66 @@ import numpy as np
 
 from tepsim.plant.downs_vogel import valves
 from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
-from tepsim.plant.downs_vogel.pi_layer import LOOPS
+from tepsim.plant.downs_vogel.pi_layer import LOOPS, Loop
 from tepsim.plant.signals import Signal, Signals
 
 
-class Measurement(NamedTuple):
+class _Measurement(NamedTuple):
     description: str
     unit: str
     base: float
     noise: float  # one standard deviation
 
 
+# xmeas1 to xmeas41.
 _MEASUREMENTS = (
-    Measurement("A feed flow", "kscmh", 0.25052138, 0.0012),
-    Measurement("D feed flow", "kg/h", 3664.0389, 18),
-    Measurement("E feed flow", "kg/h", 4509.2684, 22),
-    Measurement("A/C feed flow", "kscmh", 9.3477423, 0.05),
-    Measurement("Recycle flow", "kscmh", 26.90244, 0.2),
-    Measurement("Reactor feed flow", "kscmh", 42.338849, 0.21),
-    Measurement("Reactor pressure", "kPa g", 2705, 0.3),
-    Measurement("Reactor level", "%", 75, 0.5),
-    Measurement("Reactor temperature", "°C", 120.4, 0.01),
-    Measurement("Purge flow", "kscmh", 0.33711705, 0.0017),
-    Measurement("Separator temperature", "°C", 80.109402, 0.01),
-    Measurement("Separator level", "%", 50, 1),
-    Measurement("Separator pressure", "kPa g", 2633.7279, 0.3),
-    Measurement("Separator underflow", "m³/h", 25.160173, 0.125),
-    Measurement("Stripper level", "%", 50, 1),
-    Measurement("Stripper pressure", "kPa g", 3102.2131, 0.3),
-    Measurement("Product flow", "m³/h", 22.94873, 0.115),
-    Measurement("Stripper temperature", "°C", 65.731029, 0.01),
-    Measurement("Stripper steam flow", "kg/h", 230.30782, 1.15),
-    Measurement("Compressor power", "kW", 341.43365, 0.2),
-    Measurement("Reactor cooling water outlet temperature", "°C", 94.599275, 0.01),
-    Measurement("Condenser cooling water outlet temperature", "°C", 77.296984, 0.01),
-    Measurement("A in the reactor feed", "mol %", 32.187613, 0.25),
-    Measurement("B in the reactor feed", "mol %", 8.8932726, 0.1),
-    Measurement("C in the reactor feed", "mol %", 26.383289, 0.25),
-    Measurement("D in the reactor feed", "mol %", 6.8820118, 0.1),
-    Measurement("E in the reactor feed", "mol %", 18.776306, 0.25),
-    Measurement("F in the reactor feed", "mol %", 1.6567274, 0.025),
-    Measurement("A in the purge", "mol %", 32.957537, 0.25),
-    Measurement("B in the purge", "mol %", 13.822946, 0.1),
-    Measurement("C in the purge", "mol %", 23.978144, 0.25),
-    Measurement("D in the purge", "mol %", 1.2565425, 0.1),
-    Measurement("E in the purge", "mol %", 18.57927, 0.25),
-    Measurement("F in the purge", "mol %", 2.2633414, 0.025),
-    Measurement("G in the purge", "mol %", 4.843641, 0.05),
-    Measurement("H in the purge", "mol %", 2.2985781, 0.05),
-    Measurement("D in the product", "mol %", 0.017865525, 0.01),
-    Measurement("E in the product", "mol %", 0.83570226, 0.01),
-    Measurement("F in the product", "mol %", 0.098576914, 0.01),
-    Measurement("G in the product", "mol %", 53.723979, 0.5),
-    Measurement("H in the product", "mol %", 43.828022, 0.5),
+    _Measurement("A feed flow", "kscmh", 0.25052138, 0.0012),
+    _Measurement("D feed flow", "kg/h", 3664.0389, 18),
+    _Measurement("E feed flow", "kg/h", 4509.2684, 22),
+    _Measurement("A/C feed flow", "kscmh", 9.3477423, 0.05),
+    _Measurement("Recycle flow", "kscmh", 26.90244, 0.2),
+    _Measurement("Reactor feed flow", "kscmh", 42.338849, 0.21),
+    _Measurement("Reactor pressure", "kPa g", 2705, 0.3),
+    _Measurement("Reactor level", "%", 75, 0.5),
+    _Measurement("Reactor temperature", "°C", 120.4, 0.01),
+    _Measurement("Purge flow", "kscmh", 0.33711705, 0.0017),
+    _Measurement("Separator temperature", "°C", 80.109402, 0.01),
+    _Measurement("Separator level", "%", 50, 1),
+    _Measurement("Separator pressure", "kPa g", 2633.7279, 0.3),
+    _Measurement("Separator underflow", "m³/h", 25.160173, 0.125),
+    _Measurement("Stripper level", "%", 50, 1),
+    _Measurement("Stripper pressure", "kPa g", 3102.2131, 0.3),
+    _Measurement("Product flow", "m³/h", 22.94873, 0.115),
+    _Measurement("Stripper temperature", "°C", 65.731029, 0.01),
+    _Measurement("Stripper steam flow", "kg/h", 230.30782, 1.15),
+    _Measurement("Compressor power", "kW", 341.43365, 0.2),
+    _Measurement("Reactor cooling water outlet temperature", "°C", 94.599275, 0.01),
+    _Measurement("Condenser cooling water outlet temperature", "°C", 77.296984, 0.01),
+    _Measurement("A in the reactor feed", "mol %", 32.187613, 0.25),
+    _Measurement("B in the reactor feed", "mol %", 8.8932726, 0.1),
+    _Measurement("C in the reactor feed", "mol %", 26.383289, 0.25),
+    _Measurement("D in the reactor feed", "mol %", 6.8820118, 0.1),
+    _Measurement("E in the reactor feed", "mol %", 18.776306, 0.25),
+    _Measurement("F in the reactor feed", "mol %", 1.6567274, 0.025),
+    _Measurement("A in the purge", "mol %", 32.957537, 0.25),
+    _Measurement("B in the purge", "mol %", 13.822946, 0.1),
+    _Measurement("C in the purge", "mol %", 23.978144, 0.25),
+    _Measurement("D in the purge", "mol %", 1.2565425, 0.1),
+    _Measurement("E in the purge", "mol %", 18.57927, 0.25),
+    _Measurement("F in the purge", "mol %", 2.2633414, 0.025),
+    _Measurement("G in the purge", "mol %", 4.843641, 0.05),
+    _Measurement("H in the purge", "mol %", 2.2985781, 0.05),
+    _Measurement("D in the product", "mol %", 0.017865525, 0.01),
+    _Measurement("E in the product", "mol %", 0.83570226, 0.01),
+    _Measurement("F in the product", "mol %", 0.098576914, 0.01),
+    _Measurement("G in the product", "mol %", 53.723979, 0.5),
+    _Measurement("H in the product", "mol %", 43.828022, 0.5),
 )
 SENSOR_NOISE = np.array([measurement.noise for measurement in _MEASUREMENTS])
+#: For each measurement that the PI layer holds, the tag of its set point.
 SETPOINTS = {f"xmeas{number}": f"xmeas{number}_setpoint" for number in sorted(loop.xmeas for loop in LOOPS)}
 
+# What each is called in a tag, and in a description.
 _VESSELS = {"reactor": "reactor", "separator": "separator", "stripper": "stripper", "mixer": "mixing zone"}
 # A column for each vessel.
 _BASE_CONTENTS = np.array(
@@ -79,40 +82,48 @@ _BASE_CONTENTS = np.array(
         [2.808522723, 0.569931776, 0.3755297257, 0.9218489762],  # energy
     ]
 )
-BASE_STATE = np.concatenate([_BASE_CONTENTS.T.ravel(), [94.59927549, 77.29698353], valves.BASE_POSITIONS])
+_BASE_WATER_TEMPERATURES = [94.59927549, 77.29698353]
+BASE_STATE = np.concatenate([_BASE_CONTENTS.T.ravel(), _BASE_WATER_TEMPERATURES, valves.BASE_POSITIONS])
 
 
 def _states() -> tuple[Signal, ...]:
-    names = []
+    labels = []  # tag, description and unit
     for tag, vessel in _VESSELS.items():
-        names += [(f"{tag}_{species.lower()}", f"{species} held in the {vessel}", "lbmol") for species in "ABCDEFGH"]
-        names += [(f"{tag}_energy", f"Energy in the {vessel}", "MBtu")]
-    names += [
-        (f"{unit}_water", f"Temperature of the {unit}'s cooling water", "°C") for unit in ("reactor", "condenser")
-    ]
-    names += [(f"xmv{k}_position", f"{valve.description}, actual", "%") for k, valve in enumerate(valves.TABLE, 1)]
-    return tuple(Signal(*name, base) for name, base in zip(names, BASE_STATE.tolist(), strict=True))
+        for species in "ABCDEFGH":
+            labels.append((f"{tag}_{species.lower()}", f"{species} held in the {vessel}", "lbmol"))
+        labels.append((f"{tag}_energy", f"Energy in the {vessel}", "MBtu"))
+    for cooled in ("reactor", "condenser"):
+        labels.append((f"{cooled}_water", f"Temperature of the {cooled}'s cooling water", "°C"))
+    for number, valve in enumerate(valves.TABLE, 1):
+        labels.append((f"xmv{number}_position", f"{valve.description}, actual", "%"))
+    return tuple(Signal(*label, operating_point=base) for label, base in zip(labels, BASE_STATE.tolist(), strict=True))
 
 
-def _measured(number: int) -> Signal:
-    description, unit, base, _ = _MEASUREMENTS[number - 1]
-    low, high = (
-        limit if math.isfinite(limit) else None for limit in SHUTDOWN_LIMITS.get(number, (-math.inf, math.inf))
+def _measured(number: int, measurement: _Measurement) -> Signal:
+    low, high = SHUTDOWN_LIMITS.get(number, (-math.inf, math.inf))
+    return Signal(
+        tag=f"xmeas{number}",
+        description=measurement.description,
+        unit=measurement.unit,
+        operating_point=measurement.base,
+        trip_low=low if math.isfinite(low) else None,
+        trip_high=high if math.isfinite(high) else None,
     )
-    return Signal(f"xmeas{number}", description, unit, base, trip_low=low, trip_high=high)
+
+
+def _setpoint(loop: Loop, held: Signal) -> Signal:
+    return Signal(SETPOINTS[held.tag], f"{held.description}, set point", held.unit, float(loop.setpoint))
 
 
 def signals(base_layer: bool) -> Signals:
-    outputs = [_measured(number) for number in range(1, len(_MEASUREMENTS) + 1)]
+    """The outputs are the measurements and then the valve commands. The PI layer adds its set points to the inputs."""
+    measured = [_measured(number, measurement) for number, measurement in enumerate(_MEASUREMENTS, 1)]
+    commands = []
     inputs = []
     for number, valve in enumerate(valves.TABLE, 1):
         command = Signal(f"xmv{number}_command", f"{valve.description}, as commanded", "%", valve.base)
-        outputs.append(command)
+        commands.append(command)
         inputs.append(Signal(f"xmv{number}", valve.description, "%", valve.base, total=command.tag))
     if base_layer:
-        for loop in LOOPS:
-            held = outputs[loop.xmeas - 1]
-            inputs.append(
-                Signal(SETPOINTS[held.tag], f"{held.description}, set point", held.unit, float(loop.setpoint))
-            )
-    return Signals(_states(), tuple(inputs), tuple(outputs))
+        inputs += [_setpoint(loop, held=measured[loop.xmeas - 1]) for loop in LOOPS]
+    return Signals(states=_states(), inputs=tuple(inputs), outputs=tuple(measured + commands))

@@ -4,16 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.plant.downs_vogel.layout import kernel
+from tepsim.plant.downs_vogel.layout import SECONDS_PER_HOUR, kernel
 
 
 class Valve(NamedTuple):
+    """Its position in the base case, its time constant, and the disturbance that makes it stick."""
+
     description: str
     base: float  # %
     lag: float  # s
     sticks_under: str | None = None
 
 
+#: xmv1 to xmv12.
 TABLE = (
     Valve("D feed valve", 63.05263039, 8),
     Valve("E feed valve", 53.97970677, 8),
@@ -29,17 +32,18 @@ TABLE = (
     Valve("Agitator speed", 50.0, 5),
 )
 BASE_POSITIONS = np.array([valve.base for valve in TABLE])
-_LAG_HOURS = np.array([valve.lag for valve in TABLE]) / 3600
+_LAG_HOURS = np.array([valve.lag for valve in TABLE]) / SECONDS_PER_HOUR
 #: A sticking valve ignores a command within this many percentage points of the last one that it accepted.
 STICTION = 2.0
 
 
 @kernel
 def within_travel(command: float) -> float:
+    """The command, held between shut and fully open, in %."""
     return min(max(command, 0.0), 100.0)
 
 
 @kernel
 def travel_rate(valve: int, accepted: float, position: float) -> float:
-    """In %/h."""
+    """How fast the valve with this index moves towards the command that it accepted, in %/h."""
     return float((accepted - position) / _LAG_HOURS[valve])

@@ -1,6 +1,7 @@
 """Temperature, pressure, level and composition in each vessel, from its holdups and energy."""
 
 from tepsim.core.arrays import Vector
+from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.layout import ENERGY, SPECIES, D, Record, kernel
 from tepsim.plant.downs_vogel.properties import (
     FLOW_WORK,
@@ -18,8 +19,8 @@ from tepsim.plant.downs_vogel.properties import (
 
 # ft³
 REACTOR_VOLUME = 1300.0
-SEPARATOR_VOLUME = 3500.0
-MIXER_VOLUME = 5000.0
+_SEPARATOR_VOLUME = 3500.0
+_MIXER_VOLUME = 5000.0
 
 
 @kernel
@@ -34,7 +35,8 @@ def normalise(amounts: Vector) -> float:
 
 
 @kernel
-def settle_liquid(vessel: Record, contents: Vector, dissolves_gases: bool) -> None:
+def _settle_liquid(vessel: Record, contents: Vector, dissolves_gases: bool) -> None:
+    """`contents` starts with the vessel's states. Its liquid holds all the energy, and all of D to H."""
     for i in range(SPECIES):
         vessel.liquid[i] = contents[i] if dissolves_gases or i >= D else 0.0
     moles = normalise(vessel.liquid)
@@ -45,7 +47,7 @@ def settle_liquid(vessel: Record, contents: Vector, dissolves_gases: bool) -> No
 
 
 @kernel
-def settle_vapour(vessel: Record, contents: Vector, volume: float) -> None:
+def _settle_vapour(vessel: Record, contents: Vector, volume: float) -> None:
     """Above a settled liquid, A to C are ideal gases and D to H follow Raoult's law."""
     pressure_per_mole = GAS_CONSTANT * (vessel.temperature + KELVIN) / (volume - vessel.liquid_volume)
     for i in range(D):
@@ -58,11 +60,23 @@ def settle_vapour(vessel: Record, contents: Vector, volume: float) -> None:
 
 
 @kernel
-def settle_mixer(mixer: Record, contents: Vector) -> None:
+def _settle_mixer(mixer: Record, contents: Vector) -> None:
+    """The mixing zone holds nothing but ideal gas."""
     for i in range(SPECIES):
         mixer.gas[i] = contents[i]
     moles = normalise(mixer.gas)
     mixer.temperature = temperature_at(GAS_INTERNAL_ENERGY, mixer.gas, contents[ENERGY] / moles, mixer.temperature)
-    mixer.pressure = moles * GAS_CONSTANT * (mixer.temperature + KELVIN) / MIXER_VOLUME
+    mixer.pressure = moles * GAS_CONSTANT * (mixer.temperature + KELVIN) / _MIXER_VOLUME
     mixer.gas_enthalpy = contents[ENERGY] / moles + FLOW_WORK * (mixer.temperature + KELVIN)
     mixer.gas_mass = molar_mass(mixer.gas)
+
+
+@kernel
+def settle(plant: Record, state: Vector) -> None:
+    """Fills in the four vessels of the flowsheet. Each one's last temperature is the first guess at its next."""
+    _settle_mixer(plant.mixer, state[at.MIXER :])
+    _settle_liquid(plant.reactor, state[at.REACTOR :], dissolves_gases=False)
+    _settle_liquid(plant.separator, state[at.SEPARATOR :], dissolves_gases=False)
+    _settle_liquid(plant.stripper, state[at.STRIPPER :], dissolves_gases=True)
+    _settle_vapour(plant.reactor, state[at.REACTOR :], REACTOR_VOLUME)
+    _settle_vapour(plant.separator, state[at.SEPARATOR :], _SEPARATOR_VOLUME)
