@@ -7,15 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault, shown
 
+#: How many characters of a user's error message are kept.
 LONGEST_ERROR = 500
+# numpy's codes for floats, integers and unsigned integers.
+_REAL_KINDS = "fiu"
 
 
 def is_stepped(law: object) -> bool:
+    """Whether a user's controller is an object with a `step` method."""
     return callable(getattr(law, "step", None))
 
 
@@ -25,23 +30,31 @@ def is_code(law: object) -> bool:
 
 
 def error_text(error: BaseException, file: str = "") -> str:
-    """With the last line of `file` that the error passed through."""
+    """What went wrong in a user's code, such as "it raised KeyError: 'a' (policy.py, line 3)".
+
+    The line is the last one of `file` that the error passed through, if there is one.
+    """
     if isinstance(error, ControllerFault):
         return str(error)
-    lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == file]
-    where = f" ({Path(file).name}, line {lines[-1]})" if lines else ""
+    where = _place_in(file, error)
     if isinstance(error, SystemExit):
         return f"it called exit({shown(error.code)}){where}"
     try:
         message = " ".join(str(error).split())
-    except Exception:
+    except Exception:  # str runs the error's own code
         message = ""
-    return f"it raised {type(error).__name__}: {message}".removesuffix(": ")[:LONGEST_ERROR] + where
+    text = f"it raised {type(error).__name__}: {message}".removesuffix(": ")
+    return text[:LONGEST_ERROR] + where
+
+
+def _place_in(file: str, error: BaseException) -> str:
+    lines = [line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == file]
+    return f" ({Path(file).name}, line {lines[-1]})" if lines else ""
 
 
 @contextlib.contextmanager
 def as_fault(file: str = "") -> Iterator[None]:
-    """Whatever a user's code raises is its own fault, except the user's Ctrl-C."""
+    """Turn whatever a user's code raises into a `ControllerFault`, except the user's Ctrl-C."""
     try:
         yield
     except KeyboardInterrupt:
@@ -51,22 +64,30 @@ def as_fault(file: str = "") -> Iterator[None]:
 
 
 def as_input(answer: object, inputs: int | None) -> Vector:
-    """A private, finite copy of a controller's answer. A row, a column and (for one input) a number all do."""
+    """A private, finite copy of a controller's answer. A row, a column and (for one input) a number all do.
+
+    Raises `ControllerFault` unless it holds `inputs` finite real numbers. With `inputs` None, any count will do.
+    """
     try:
         u = np.asarray(answer)
     except Exception:  # converting runs the object's own code
         u = np.asarray(None)
-    if u.dtype.kind not in "fiu":
+    if u.dtype.kind not in _REAL_KINDS:
         raise ControllerFault(f"it returned {shown(answer)}, need real numbers")
-    if u.size != max(u.shape, default=1) or u.size != (inputs or u.size):
-        raise ControllerFault(f"it returned shape {u.shape}, need {f'({inputs},)' if inputs else 'a vector'}")
+    is_vector = u.size == max(u.shape, default=1)
+    if not is_vector or (inputs and u.size != inputs):
+        needed = f"({inputs},)" if inputs else "a vector"
+        raise ControllerFault(f"it returned shape {u.shape}, need {needed}")
     if not np.isfinite(u).all():
         raise ControllerFault("it returned a value that is not finite")
     return u.astype(float).ravel()
 
 
 class Foreign(Controller):
-    """Wraps a function of the feedback vector, or an object with `step(sample)` and, optionally, `reset()`."""
+    """Wraps a function of the feedback vector, or an object with `step(sample)` and, optionally, `reset()`.
+
+    The law is given copies, and its answer is checked by `as_input`. Faults point to a line of `file`, if they can.
+    """
 
     def __init__(self, law: Any, inputs: int | None, file: str = "") -> None:
         self._law = law
@@ -75,6 +96,7 @@ class Foreign(Controller):
         self._stepped = is_stepped(law)
         self._failed_reset: str | None = None
 
+    @override
     def reset(self) -> None:
         self._failed_reset = None
         try:
@@ -85,13 +107,15 @@ class Foreign(Controller):
             # Reported at each step, where a switch can hand over to its fallback.
             self._failed_reset = f"in reset(), {fault}"
 
+    @override
     def step(self, sample: Sample) -> Vector:
         if self._failed_reset:
             raise ControllerFault(self._failed_reset)
         feedback = sample.feedback.copy()
         try:
             if self._stepped:
-                answer = self._law.step(Sample(sample.step, sample.time, feedback, sample.last_input.copy()))
+                own_sample = Sample(sample.step, sample.time, feedback, sample.last_input.copy())
+                answer = self._law.step(own_sample)
             else:
                 answer = self._law(feedback)
         except KeyboardInterrupt:

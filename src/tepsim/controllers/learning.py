@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample, Wrapper
 from tepsim.core.arrays import Matrix, Vector
@@ -11,6 +12,7 @@ from tepsim.core.errors import ControllerFault, InputError
 from tepsim.lti.identify import Regression
 from tepsim.lti.lqr import optimal_regulator
 
+# The regression takes its rows in batches of at most this many.
 _ROWS_AT_ONCE = 1024
 
 
@@ -19,18 +21,23 @@ class Probing(Wrapper):
 
     def __init__(self, inner: Controller, root: Matrix, random: np.random.Generator) -> None:
         super().__init__(inner)
-        self._root, self._random = root, random
+        self._root = root
+        self._random = random
 
+    @override
     def step(self, sample: Sample) -> Vector:
-        return self.inner.step(sample) + self._root @ self._random.standard_normal(len(self._root))
+        u = self.inner.step(sample)
+        probing = self._root @ self._random.standard_normal(len(self._root))
+        return u + probing
 
 
 class Unlearned(Controller):
-    """Stands in for a gain that could not be learned."""
+    """Stands in for a gain that could not be learned: every step is a fault that gives `reason`."""
 
     def __init__(self, reason: str) -> None:
         self._reason = reason
 
+    @override
     def step(self, sample: Sample) -> Vector:
         raise ControllerFault(f"no gain was learned: {self._reason}")
 
@@ -39,14 +46,18 @@ class Filtered(Controller):
     """Feeds `inner` what `prefilter` makes of the feedback."""
 
     def __init__(self, inner: Controller, prefilter: Controller) -> None:
-        self._inner, self._prefilter = inner, prefilter
+        self._inner = inner
+        self._prefilter = prefilter
 
     @property
+    @override
     def parts(self) -> Sequence[Controller]:
         return self._inner, self._prefilter
 
+    @override
     def step(self, sample: Sample) -> Vector:
-        return self._inner.step(replace(sample, feedback=self._prefilter.step(sample)))
+        filtered = self._prefilter.step(sample)
+        return self._inner.step(replace(sample, feedback=filtered))
 
 
 class OnlineLearner(Controller):
@@ -67,43 +78,56 @@ class OnlineLearner(Controller):
         random: np.random.Generator,
     ) -> None:
         self.gain = gain
-        self._data, self._Q, self._R, self._root, self._random = data, Q, R, probing_root, random
-        self._first_fit = self._next_fit = first_fit
+        self._data = data
+        self._Q = Q
+        self._R = R
+        self._probing_root = probing_root
+        self._first_fit = first_fit
+        self._random = random
+
         self._steps = 0
-        self._before: Vector | None = None
-        self._rows: list[Vector] = []
-        self._fits: list[int] = []
+        self._next_fit = first_fit
+        self._last_feedback: Vector | None = None
+        self._pending_rows: list[Vector] = []
+        self._refitted_at: list[int] = []
         self._last_failure = ""
 
     @property
+    @override
     def remarks(self) -> list[str]:
-        fits = (
-            f"refitted its gain after {', '.join(map(str, self._fits))} steps"
-            if self._fits
-            else "never changed its gain"
-        )
+        if self._refitted_at:
+            steps = ", ".join(map(str, self._refitted_at))
+            fits = f"refitted its gain after {steps} steps"
+        else:
+            fits = "never changed its gain"
         return [f"The online learner {fits}.{self._last_failure}"]
 
+    @override
     def step(self, sample: Sample) -> Vector:
-        if self._before is not None:
-            self._rows.append(np.concatenate([self._before, sample.last_input, sample.feedback]))
+        if self._last_feedback is not None:
+            transition = np.concatenate([self._last_feedback, sample.last_input, sample.feedback])
+            self._pending_rows.append(transition)
             self._steps += 1
-        self._before = sample.feedback
-        if self._steps == self._next_fit or len(self._rows) == _ROWS_AT_ONCE:
-            self._data.add(np.array(self._rows))
-            self._rows.clear()
-        if self._steps == self._next_fit:
+        self._last_feedback = sample.feedback
+
+        fit_is_due = self._steps == self._next_fit
+        if fit_is_due or len(self._pending_rows) == _ROWS_AT_ONCE:
+            self._data.add(np.array(self._pending_rows))
+            self._pending_rows.clear()
+        if fit_is_due:
             self._refit()
+
+        # A fourth root on the amplitude is a square root on the variance.
         fading = (self._first_fit / max(self._steps, self._first_fit)) ** 0.25
-        u: Vector = self.gain.dot(sample.feedback) + fading * self._root.dot(
-            self._random.standard_normal(len(self._root))
-        )
+        probing = self._probing_root.dot(self._random.standard_normal(len(self._probing_root)))
+        u: Vector = self.gain.dot(sample.feedback) + fading * probing
         return u
 
     def _refit(self) -> None:
         self._next_fit *= 2
         try:
-            self.gain = optimal_regulator(*self._data.solve(), self._Q, self._R).gain
-            self._fits.append(self._steps)
+            A, B = self._data.solve()
+            self.gain = optimal_regulator(A, B, self._Q, self._R).gain
+            self._refitted_at.append(self._steps)
         except InputError as error:
             self._last_failure = f" After {self._steps} steps it kept its last gain, since in its fit {error.problem}"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
 from tepsim.core.arrays import Vector
@@ -10,7 +11,11 @@ from tepsim.core.arrays import Vector
 
 @dataclass(frozen=True, eq=False)
 class Loops:
-    """Loop i reads feedback i, and moves input i. `resets` is the period over the integral time."""
+    """Loop i reads feedback i, and moves input i.
+
+    `resets` is the period over the integral time, or 0 for a loop without an integral. `low` and `high` are
+    deviations from the input's operating point.
+    """
 
     gains: Vector
     resets: Vector
@@ -26,23 +31,29 @@ class PI(Controller):
     """
 
     def __init__(self, loops: Loops, tracking: bool) -> None:
-        self._loops, self._tracking = loops, tracking
+        self._loops = loops
+        self._tracking = tracking
+        self._has_integral = loops.resets > 0
         self.reset()
 
+    @override
     def reset(self) -> None:
         self._integral: Vector = np.zeros(len(self._loops.gains))
         self._proposed: Vector | None = None
 
+    @override
     def step(self, sample: Sample) -> Vector:
         loops = self._loops
         if self._tracking and self._proposed is not None:
-            self._integral = self._integral + (sample.last_input - self._proposed) * (loops.resets > 0)
+            overruled_by = sample.last_input - self._proposed
+            self._integral = self._integral + overruled_by * self._has_integral
+
         proportional = -loops.gains * sample.feedback
-        lowest, highest = (
-            np.minimum(self._integral, loops.low - proportional),
-            np.maximum(self._integral, loops.high - proportional),
-        )
+        # The integral may go as far as a limit, or stay where it is if that is further.
+        lowest = np.minimum(self._integral, loops.low - proportional)
+        highest = np.maximum(self._integral, loops.high - proportional)
         self._integral = np.clip(self._integral + loops.resets * proportional, lowest, highest)
+
         u: Vector = np.clip(proportional + self._integral, loops.low, loops.high)
         self._proposed = u
         return u

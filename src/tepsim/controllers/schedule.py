@@ -3,6 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
+from typing_extensions import override
+
 from tepsim.controllers.base import Controller, Sample
 from tepsim.core.arrays import Vector
 
@@ -15,11 +17,14 @@ class Schedule(Controller):
         self._stages = stages
 
     @property
+    @override
     def parts(self) -> Sequence[Controller]:
         return self._stages
 
+    @override
     def step(self, sample: Sample) -> Vector:
-        stage = self._stages[bisect_right(self._starts, sample.step) - 1]
+        last_started = bisect_right(self._starts, sample.step) - 1
+        stage = self._stages[last_started]
         u = stage.step(sample)
         self.decision = stage.decision
         return u

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample, Wrapper
 from tepsim.core.arrays import Indices, Vector
@@ -16,13 +17,17 @@ class ChosenFeedback(Wrapper):
         self._chosen = chosen
 
     @property
+    @override
     def reads_outputs(self) -> bool:
         return True
 
+    @override
     def step(self, sample: Sample) -> Vector:
         assert sample.readings is not None
         feedback = sample.readings[self._chosen]
-        u = self.inner.step(Sample(sample.step, sample.time, feedback, sample.last_input, sample.readings))
+        # Built by position, since `replace` and keywords cost more at every sample.
+        rewired = Sample(sample.step, sample.time, feedback, sample.last_input, sample.readings)
+        u = self.inner.step(rewired)
         self.decision = self.inner.decision
         return u
 
@@ -34,7 +39,9 @@ class ChosenInputs(Wrapper):
         super().__init__(inner)
         self._chosen = chosen
 
+    @override
     def step(self, sample: Sample) -> Vector:
+        rewired = replace(sample, last_input=sample.last_input[self._chosen])
         u = np.zeros_like(sample.last_input)
-        u[self._chosen] = self.inner.step(replace(sample, last_input=sample.last_input[self._chosen]))
+        u[self._chosen] = self.inner.step(rewired)
         return u
