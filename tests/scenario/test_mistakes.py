@@ -1,13 +1,14 @@
 """Every mistake names its file and key, what was found, and what is needed."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
 from support import gain, refusal, scenario, switch, write
 
 import tepsim
-from tepsim.scenario.section import assigned
+from tepsim.scenario.tables.section import assigned
 
 TWO_STATES = {"A": [[0.9, 0.1], [0, 0.8]], "B": [0, 1]}
 GOOD = scenario(TWO_STATES, {"fallback": gain(0), "primary": {"kind": "lqr"}, "safe": switch()})
@@ -73,6 +74,23 @@ def test_message(key, value, expected):
     message = refusal(write("s.toml", assigned(GOOD, tuple(key.split(".")), value)))
     assert message.startswith("s.toml: ")
     assert expected in message
+
+
+def test_a_misspelt_plant_is_not_reported_as_missing():
+    without = {key: value for key, value in GOOD.items() if key != "plant"}
+    assert "plant: this key is missing" in refusal(without)
+    assert "plnt: unknown key. Did you mean 'plant'?" in refusal(without | {"plnt": TWO_STATES})
+
+
+def test_a_newer_format_is_reported_before_any_name_is_looked_up():
+    assert "Upgrade tepsim" in refusal(GOOD | {"format": 2, "plant": "of-the-future"})
+
+
+def test_every_table_is_validated_before_any_code_is_imported():
+    write("policy.py", "open('imported', 'w').close()\ndef act(x):\n    return [0]\n")
+    controllers = {"primary": {"kind": "python", "target": "policy.py:act"}, "safe": switch(dwell=0)}
+    assert "safe.dwell: found 0" in refusal(scenario(controllers=controllers), trust=True)
+    assert not Path("imported").exists()
 
 
 def test_asymmetry_from_rounding_is_accepted():

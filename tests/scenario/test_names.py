@@ -8,7 +8,7 @@ import tepsim
 
 
 def gain_of(loaded, name):
-    return loaded.roster.entries[name].plan.gain.item()
+    return loaded.controllers.entries[name].plan.gain.item()
 
 
 def test_a_name_is_found_in_the_scenario_then_beside_it_then_beside_its_folder_then_shipped():
@@ -54,8 +54,10 @@ def test_set_reaches_into_named_files_and_lists():
     )
     assert (loaded.steps, loaded.title, float(loaded.plant.sampling.period)) == (20, "Plain words", 0.3)
     assert loaded.plant.signals.by_tag["pressure"].alarm_high == 2800
-    assert loaded.roster.entries["primary"].plan.starts == (0, 10)
-    assert np.array_equal(loaded.roster.entries["offset-gain"].plan.gain, loaded.roster.entries["new"].plan.gain)
+    assert loaded.controllers.entries["primary"].plan.starts == (0, 10)
+    assert np.array_equal(
+        loaded.controllers.entries["offset-gain"].plan.gain, loaded.controllers.entries["new"].plan.gain
+    )
 
 
 def test_changing_a_kind_drops_the_keys_of_the_old_one():
@@ -79,7 +81,7 @@ def test_bad_settings(setting, expected):
 
 def test_use_copies_a_table_and_changes_some_keys():
     controllers = {"primary": gain(1), "a": switch(dwell=4), "b": {"use": "a", "threshold": 7}}
-    plan = tepsim.load(scenario(controllers=controllers)).roster.entries["b"].plan
+    plan = tepsim.load(scenario(controllers=controllers)).controllers.entries["b"].plan
     assert (plan.threshold, plan.dwell) == (7, 4)
 
 

@@ -4,12 +4,12 @@ from tepsim.core.errors import suggestion
 from tepsim.protection.kinds import KINDS
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
-from tepsim.scenario.section import Place
+from tepsim.scenario.tables.section import Place
 
 
 def protections_of(scenario: Scenario) -> dict[str, ProtectionPlan]:
     """By name, whether they are compared or not."""
-    plans = {name: entry.plan for name, entry in scenario.roster.entries.items()}
+    plans = {name: entry.plan for name, entry in scenario.controllers.entries.items()}
     return {name: plan for name, plan in plans.items() if isinstance(plan, ProtectionPlan)}
 
 

@@ -1,77 +1,47 @@
-"""Follow controllers' names to their tables, and build the roster."""
+"""The plans of a scenario's controllers."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from tepsim.core import limits
-from tepsim.core.errors import shown, suggestion
-from tepsim.scenario.merge.document import Document
-from tepsim.scenario.kinds import CONTROLLERS
-from tepsim.scenario.kinds.base import LoopContext
-from tepsim.scenario.find.names import is_path
-from tepsim.scenario.plans import Entry, Roster
-from tepsim.scenario.validate.schema import check_name, parse_kind
-from tepsim.scenario.section import Place, Section
-from tepsim.scenario.timing import read_timing
-from tepsim.scenario.build.timing_check import check_timing
+from tepsim.scenario.build.timing import check_timing, read_timing
+from tepsim.scenario.kinds.base import ControllerTable, LoopContext
+from tepsim.scenario.plans import ControllerSet, Entry
+from tepsim.scenario.validate.controllers import ValidControllers
 
 
-def gather(
-    document: Document,
-    wanted: Mapping[str, Place],
-    blank: Roster,
-    context_for: Callable[[Section], LoopContext],
-) -> Roster:
-    """Build the `wanted` controllers, all that the scenario defines, and whatever those name."""
+def build_entries(valid: ValidControllers, context: LoopContext) -> dict[str, Entry]:
+    """An entry for each controller, listed after those that it needs."""
     entries: dict[str, Entry] = {}
-    sizes: dict[str, int] = {}
-    named_in: dict[str, Place] = {}
 
-    def visit(name: str, place: Place, callers: tuple[str, ...]) -> None:
-        if name in callers:
-            circle = " -> ".join((*callers[callers.index(name) :], name))
-            raise place.error(f"the controllers refer to each other in a circle: {circle}")
-        if is_path(name) and name not in document.controllers.values:
-            _require_one_meaning(name, named_in.setdefault(name, place), place)
+    def add(name: str) -> None:
         if name in entries:
             return
-        if len(callers) > limits.NESTING:
-            raise place.error(f"controllers are nested more than {limits.NESTING} deep")
-        try:
-            check_name(name)
-        except ValueError as need:
-            raise place.error(f"found {shown(name)}, need {need}") from None
-        entry = _entry(context_for(document.controller(name, place)))
-        for key, part in entry.plan.needs.items():
-            visit(part, entry.section.at(*key), (*callers, name))
-        sizes[name] = 1 + sum(sizes[part] for part in entry.plan.parts.values())
-        if sizes[name] > limits.CONTROLLER_PARTS:
-            raise place.error(
-                f"{name!r} is made of {sizes[name]:,} controllers, and the limit is {limits.CONTROLLER_PARTS:,}"
-            )
+        parsed = valid.tables[name]
+        entry = _entry(parsed.table, replace(context, section=parsed.section))
+        for other in entry.plan.needs.values():
+            add(other)
         entries[name] = entry
 
-    for name, place in ({name: document.controllers.at(name) for name in document.defined} | dict(wanted)).items():
-        visit(name, place, ())
-    for setting in document.settings:
-        if setting.key[0] == "controllers" and setting.key[1] not in entries:
-            name = setting.key[1]
-            raise setting.place.error(f"the scenario uses no controller {name!r}. {suggestion(name, entries)}")
-    roster = replace(blank, entries=entries)
-    check_timing(roster, context_for(document.controllers).notes)
-    for name, entry in entries.items():
-        entry.plan.check(roster.at(name))
-    return roster
+    for name in valid.tables:
+        add(name)
+    return entries
 
 
-def _require_one_meaning(path: str, first: Place, again: Place) -> None:
-    if first.path(path).resolve() != again.path(path).resolve():
-        raise again.error(f"{path!r} names another file in {first.file}; define one of them under [controllers]")
+def check_controllers(controllers: ControllerSet, notes: list[str]) -> None:
+    """Raises `InputError` for what can only be judged once all of them are built."""
+    check_timing(controllers, notes)
+    for name, entry in controllers.entries.items():
+        entry.plan.check(controllers.at(name))
 
 
-def _entry(context: LoopContext) -> Entry:
-    section = context.section
-    table = parse_kind(CONTROLLERS, section, "linear" if "gain" in section.values else None)
-    wiring = table.wiring(context)
-    timing = read_timing(section, table.loss, context.plant, context.steps)
-    return Entry(table.kind, table.description, table.build(context), section, *wiring, timing)
+def _entry(table: ControllerTable, context: LoopContext) -> Entry:
+    feedback, moves = table.wiring(context)
+    timing = read_timing(context.section, table.loss, context.plant, context.steps)
+    return Entry(
+        kind=table.kind,
+        description=table.description,
+        plan=table.build(context),
+        section=context.section,
+        feedback=feedback,
+        moves=moves,
+        timing=timing,
+    )

@@ -1,27 +1,18 @@
-"""Where the shipped plant, controller and scenario files are, and how to list and copy them."""
+"""Listing and copying the shipped plant, controller and scenario files."""
 
 import tomllib
 from pathlib import Path
 
 from tepsim.core.errors import InputError, listed
+from tepsim.scenario.shipped import shipped_root
 
-FOLDERS = ("scenarios", "plant", "controllers")
-
-
-def shipped_root() -> Path:
-    package = Path(__file__).resolve().parents[2]
-    in_wheel = package / "workbench"
-    return in_wheel if in_wheel.is_dir() else package.parents[1]
-
-
-def shipped_files() -> list[Path]:
-    return sorted(path for folder in FOLDERS for path in (shipped_root() / folder).iterdir() if path.is_file())
+_FOLDERS = ("scenarios", "plant", "controllers")
 
 
 def catalogue() -> dict[str, dict[str, str]]:
     """For each folder, the shipped names with a line on each."""
-    entries: dict[str, dict[str, str]] = {folder: {} for folder in FOLDERS}
-    for path in shipped_files():
+    entries: dict[str, dict[str, str]] = {folder: {} for folder in _FOLDERS}
+    for path in _shipped_files():
         if path.suffix == ".toml":
             table = tomllib.loads(path.read_text(encoding="utf-8"))
             entries[path.parent.name][path.stem] = table.get("title") or table.get("description", "")
@@ -29,14 +20,11 @@ def catalogue() -> dict[str, dict[str, str]]:
 
 
 def copy_workbench(destination: Path) -> list[Path]:
-    """Copy the shipped files out. Nothing is copied if that would overwrite a file that differs."""
-    copies = {destination / path.parent.name / path.name: path.read_bytes() for path in shipped_files()}
-    folders = [destination, *(destination / folder for folder in FOLDERS)]
-    in_the_way = [path for path in folders if path.exists() and not path.is_dir()] + [
-        path
-        for path, content in copies.items()
-        if (path.exists() or path.is_symlink()) and not (path.is_file() and path.read_bytes() == content)
-    ]
+    """Copy the shipped files out, and return the copies. Nothing is copied if that would overwrite one that differs."""
+    copies = {destination / path.parent.name / path.name: path.read_bytes() for path in _shipped_files()}
+    folders = [destination, *(destination / folder for folder in _FOLDERS)]
+    in_the_way = [path for path in folders if path.exists() and not path.is_dir()]
+    in_the_way += [path for path, content in copies.items() if _holds_something_else(path, content)]
     if in_the_way:
         raise InputError(
             f"this would overwrite {listed(map(str, in_the_way), 3)}. Nothing was copied; choose a new folder.",
@@ -46,3 +34,13 @@ def copy_workbench(destination: Path) -> list[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     return list(copies)
+
+
+def _shipped_files() -> list[Path]:
+    return sorted(path for folder in _FOLDERS for path in (shipped_root() / folder).iterdir() if path.is_file())
+
+
+def _holds_something_else(path: Path, content: bytes) -> bool:
+    if path.is_file():
+        return path.read_bytes() != content
+    return path.exists() or path.is_symlink()

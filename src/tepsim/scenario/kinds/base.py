@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pydantic import Field
+from typing_extensions import override
 
 from tepsim.core.arrays import Indices
 from tepsim.cosim.loop import Experiment
@@ -13,10 +14,11 @@ from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.plant.signals import Signal
 from tepsim.scenario.plans import Plan
-from tepsim.scenario.reader import Reader
-from tepsim.scenario.section import Section
-from tepsim.scenario.signals import chosen_indices
-from tepsim.scenario.validate.schema import Names, Number, Table, TimeValue
+from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.schema import Names, Number, Table, TimeValue
+from tepsim.scenario.tables.section import Key, Place, Section
+from tepsim.scenario.tables.tags import chosen_indices
+from tepsim.scenario.tables.times import step_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,34 +42,63 @@ class LoopContext(Context):
     #: Whether the user lets the files run code that they name.
     trusted: bool = False
 
+    def step_at(self, time: object, place: Place) -> int:
+        """The sample at which a typed time takes effect, with a note if it lies between samples or after the run."""
+        return step_at(time, place, self.plant.sampling, self.notes, last=self.steps)
 
-class PlantTable(Table):
+
+class KindTable(Table):
+    """A table whose `kind` chooses its schema. Its fields are its keys."""
+
     kind: str
+
+    def check_keys(self, section: Section) -> None:
+        """Raises `InputError` for keys that do not go together. Validation calls it, before anything is built."""
+
+
+class PlantTable(KindTable):
+    """The keys that every plant has. Its `noise` and `cost` are defaults for the scenario's."""
+
     description: str = ""
     noise: dict[str, Any] | None = None
     cost: dict[str, Any] | None = None
 
     @abstractmethod
-    def build(self, context: Context) -> Plant: ...
+    def build(self, context: Context) -> Plant:
+        """The constant model. A mistake is raised as `context.section.at(key).error(...)`."""
 
 
-class NoiseTable(Table):
-    kind: str
+class NoiseTable(KindTable):
+    """The keys that every noise has. `measurement` is the covariance of the noise on the outputs."""
+
     measurement: Any = None
 
     @abstractmethod
-    def build(self, context: LoopContext) -> Noise: ...
+    def build(self, context: LoopContext) -> Noise:
+        """The process noise, which is added to the state at each sample."""
 
 
-class ControllerTable(Table):
-    kind: str
+class ControllerTable(KindTable):
+    """The keys that every controller has."""
+
     description: str = ""
     period: TimeValue = None
     delay: TimeValue = None
     loss: Number = Field(0.0, ge=0, le=1)
 
+    @property
+    def parts(self) -> dict[Key, str]:
+        """The controllers inside this one, by the key that names each."""
+        return {}
+
+    @property
+    def needs(self) -> dict[Key, str]:
+        """The parts, and any other controller that it names. Validation follows these to their tables."""
+        return self.parts
+
     @abstractmethod
-    def build(self, context: LoopContext) -> Plan: ...
+    def build(self, context: LoopContext) -> Plan:
+        """The plan from which each run makes one. A mistake is raised as `context.section.at(key).error(...)`."""
 
     def wiring(self, context: LoopContext) -> tuple[Indices | None, Indices | None]:
         """The readable signals that it reads and the inputs that it moves, unless those are the state and all."""
@@ -80,21 +111,27 @@ class FeedbackTable(ControllerTable):
     feedback: Names | None = None
     inputs: Names | None = None
 
+    @override
     def wiring(self, context: LoopContext) -> tuple[Indices | None, Indices | None]:
         return self.feedback_indices(context), self.moved_indices(context)
 
     def feedback_indices(self, context: LoopContext) -> Indices | None:
-        return chosen_indices(
-            context.section, "feedback", self.feedback, context.plant.signals.readable, "state or output"
-        )
+        """Which of the plant's readable signals it reads, or None for the state."""
+        readable = context.plant.signals.readable
+        return chosen_indices(context.section.at("feedback"), self.feedback, readable, "state or output")
 
     def moved_indices(self, context: LoopContext) -> Indices | None:
-        return chosen_indices(context.section, "inputs", self.inputs, context.plant.signals.inputs, "input")
+        """Which of the plant's inputs it moves, or None for all."""
+        return chosen_indices(context.section.at("inputs"), self.inputs, context.plant.signals.inputs, "input")
 
     def feedback_signals(self, context: LoopContext) -> tuple[Signal, ...]:
-        signals, chosen = context.plant.signals, self.feedback_indices(context)
+        """What it reads, in the order of its feedback vector."""
+        signals = context.plant.signals
+        chosen = self.feedback_indices(context)
         return signals.states if chosen is None else tuple(signals.readable[index] for index in chosen)
 
     def moved_signals(self, context: LoopContext) -> tuple[Signal, ...]:
-        inputs, chosen = context.plant.signals.inputs, self.moved_indices(context)
+        """What it moves, in the order of its answer."""
+        inputs = context.plant.signals.inputs
+        chosen = self.moved_indices(context)
         return inputs if chosen is None else tuple(inputs[index] for index in chosen)

@@ -25,23 +25,33 @@ def as_toml_types(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _is_control_system(value: object, *classes: str) -> bool:
+def _is_control_system(value: object, class_name: str) -> bool:
     # Whoever has such an object has imported python-control already.
     control = sys.modules.get("control")
-    return control is not None and isinstance(value, tuple(getattr(control, name) for name in classes))
+    return control is not None and isinstance(value, getattr(control, class_name))
 
 
 def plant_table(value: Any) -> Any:
-    """A python-control system, alone or under the key `system`, as a plant table."""
+    """A python-control system, alone or under the key `system`, as a plant table. A name or a table stays as it is."""
     if isinstance(value, str) or (isinstance(value, dict) and "system" not in value):
         return value
     extra = dict(value) if isinstance(value, dict) else {"system": value}
     system = extra.pop("system")
-    table: dict[str, Any]
+    table = _model_keys(system)
+    table |= _signal_keys(system)
+    if table["kind"] != "nonlinear":
+        table["continuous"] = system.dt == 0
+    # True means discrete, with no sample time stated.
+    if system.dt and system.dt is not True:
+        table["sample_time"] = float(system.dt)
+    return table | extra
+
+
+def _model_keys(system: Any) -> dict[str, Any]:
     if _is_control_system(system, "StateSpace"):
-        table = {"kind": "state-space", **{name: np.array(getattr(system, name)) for name in "ABCD"}}
-        labels = {"states": system.state_labels}
-    elif _is_control_system(system, "TransferFunction"):
+        matrices = {name: np.array(getattr(system, name)) for name in "ABCD"}
+        return {"kind": "state-space", **matrices}
+    if _is_control_system(system, "TransferFunction"):
         elements = [
             {
                 "input": column + 1,
@@ -52,19 +62,19 @@ def plant_table(value: Any) -> Any:
             for row in range(system.noutputs)
             for column in range(system.ninputs)
         ]
-        table, labels = {"kind": "transfer-function", "elements": elements}, {}
-    elif _is_control_system(system, "NonlinearIOSystem"):
-        table, labels = {"kind": "nonlinear", "object": system}, {"states": system.state_labels}
-    else:
-        raise InputError(f"found {shown(system)}, need a name, a path, a table or a python-control system")
-    for role, names in (labels | {"inputs": system.input_labels, "outputs": system.output_labels}).items():
-        if names and not any(name.endswith("]") for name in names):
-            table[role] = list(names)
-    if "object" not in table:
-        table["continuous"] = system.dt == 0
-    if system.dt and system.dt is not True:
-        table["sample_time"] = float(system.dt)
-    return table | extra
+        return {"kind": "transfer-function", "elements": elements}
+    if _is_control_system(system, "NonlinearIOSystem"):
+        return {"kind": "nonlinear", "object": system}
+    raise InputError(f"found {shown(system)}, need a name, a path, a table or a python-control system")
+
+
+def _signal_keys(system: Any) -> dict[str, list[str]]:
+    """The labels that the user chose, by role. python-control's own look like u[0]."""
+    labels = {} if _is_control_system(system, "TransferFunction") else {"states": system.state_labels}
+    labels |= {"inputs": system.input_labels, "outputs": system.output_labels}
+    return {
+        role: list(names) for role, names in labels.items() if names and not any(name.endswith("]") for name in names)
+    }
 
 
 def controller_tables(name: str, value: Any) -> dict[str, Any]:
@@ -72,12 +82,7 @@ def controller_tables(name: str, value: Any) -> dict[str, Any]:
     if isinstance(value, str | dict):
         return {name: value}
     if isinstance(value, Switched):
-        parts = {role: f"{name}.{role}" for role in ("primary", "fallback")}
-        tables = {name: {"kind": "switched", **parts, "threshold": value.threshold, "dwell": value.dwell}}
-        tables[name] |= {} if value.scale is None else {"scale": value.scale.tolist()}
-        for role, part in parts.items():
-            tables |= controller_tables(part, as_toml_types(getattr(value, role)))
-        return tables
+        return _switch_tables(name, value)
     if _is_control_system(value, "InputOutputSystem"):
         raise InputError("found a python-control system, need a gain, a function, or an object with step(sample)")
     if isinstance(value, type):
@@ -87,3 +92,14 @@ def controller_tables(name: str, value: Any) -> dict[str, Any]:
         chosen = {"feedback": list(feedback)} if isinstance(feedback, list | tuple) else {}
         return {name: {"kind": "object", "object": value, **chosen}}
     return {name: {"kind": "linear", "gain": value}}
+
+
+def _switch_tables(name: str, switch: Switched) -> dict[str, Any]:
+    parts = {role: f"{name}.{role}" for role in ("primary", "fallback")}
+    table = {"kind": "switched", **parts, "threshold": switch.threshold, "dwell": switch.dwell}
+    if switch.scale is not None:
+        table["scale"] = switch.scale.tolist()
+    tables = {name: table}
+    for role, part in parts.items():
+        tables |= controller_tables(part, as_toml_types(getattr(switch, role)))
+    return tables

@@ -5,31 +5,31 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from tepsim.core.errors import InputError, counted, shown, suggestion
 from tepsim.scenario.find.names import DATA_SUFFIXES
-from tepsim.scenario.section import SET_OPTION, Key, Place, Section
+from tepsim.scenario.tables.document import Setting
+from tepsim.scenario.tables.section import SET_OPTION, Key, Place, Section
 
-_PART = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|([^."'\[\]=]+))((?:\[\d{1,9}\])*)\s*(?:\.(?!$)|$)""")
+_PART = re.compile(
+    r"""
+    \s* (?: "(?P<double>[^"]+)" | '(?P<single>[^']+)' | (?P<bare>[^."'\[\]=]+) )
+    (?P<indices> (?: \[\d{1,9}\] )* )
+    \s* (?: \.(?!$) | $ )  # a dot with more to come, or the end
+    """,
+    re.VERBOSE,
+)
 _DATA_FILE = re.compile(f"({'|'.join(map(re.escape, DATA_SUFFIXES))}):", re.IGNORECASE)
-CONTROLLER_OPTION = "--controller"
-
-
-class Setting(NamedTuple):
-    key: tuple[str, ...]
-    value: Any
-
-    @property
-    def place(self) -> Place:
-        return Place(SET_OPTION, Path(), self.key)
+_CONTROLLER_OPTION = "--controller"
 
 
 def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[Setting]:
     """From a mapping of dotted keys to values, or from texts as on the command line."""
     if isinstance(given, Mapping):
         return [Setting(_split_key(key), value) for key, value in given.items()]
-    return [_from_text(text) for text in ([given] if isinstance(given, str) else given)]
+    texts = [given] if isinstance(given, str) else given
+    return [_from_text(text) for text in texts]
 
 
 @dataclass(frozen=True)
@@ -38,28 +38,60 @@ class Typed:
 
     table: dict[str, str] | str
 
+    @staticmethod
+    def place(name: str) -> Place:
+        """Where the controller `name` was typed, which is trusted."""
+        return Place(_CONTROLLER_OPTION, Path(), (name,), trusted=True)
+
 
 def read_controllers(texts: Iterable[str]) -> dict[str, Typed]:
-    """A target is Python code, an FMU, or else the name or file of a controller or a gain."""
+    """From texts NAME=TARGET. A target is Python code, an FMU, or else the name or file of a controller or a gain."""
     controllers = {}
     for text in texts:
-        name, _, target = (part.strip() for part in text.partition("="))
+        name, target = _split_at_equals(text)
         if not name or not target:
-            raise InputError(f"found {shown(text)}, need NAME=TARGET, such as mine=policy.py:act", CONTROLLER_OPTION)
+            raise InputError(f"found {shown(text)}, need NAME=TARGET, such as mine=policy.py:act", _CONTROLLER_OPTION)
         if name in controllers:
-            raise InputError(f"found {name!r} twice, need each name once", CONTROLLER_OPTION)
-        if target.lower().endswith(".fmu"):
-            controllers[name] = Typed({"kind": "fmu", "file": target})
-        elif target.lower().endswith(".py") or (":" in target[2:] and not _DATA_FILE.search(target)):
-            controllers[name] = Typed({"kind": "python", "target": target})
-        else:
-            controllers[name] = Typed(target)
+            raise InputError(f"found {name!r} twice, need each name once", _CONTROLLER_OPTION)
+        controllers[name] = Typed(_table_for(target))
     return controllers
 
 
+def apply(section: Section, setting: Setting, skip: int = 0) -> Section:
+    """A copy of `section`, which the first `skip` parts of the key lead to, with the value set."""
+    key: Key = ()
+    container: Any = section.values
+    for part in setting.key[skip:]:
+        if isinstance(container, list):
+            index = _list_index(container, part, setting.place)
+            key = (*key, index)
+            container = container[index]
+        elif isinstance(container, dict):
+            key = (*key, part)
+            container = container.get(part, {})
+        else:
+            raise setting.place.error(f"found {shown(container)} at {key[-1]!r}, need a table there")
+    return section.with_value(key, setting.value, setting.place)
+
+
+def _table_for(target: str) -> dict[str, str] | str:
+    if target.lower().endswith(".fmu"):
+        return {"kind": "fmu", "file": target}
+    # A colon also follows a drive letter, and stands before a variable of a data file.
+    names_attribute = ":" in target[2:] and not _DATA_FILE.search(target)
+    if target.lower().endswith(".py") or names_attribute:
+        return {"kind": "python", "target": target}
+    return target
+
+
+def _split_at_equals(text: str) -> tuple[str, str]:
+    left, _, right = text.partition("=")
+    return left.strip(), right.strip()
+
+
 def _from_text(text: str) -> Setting:
-    key, equals, value = (part.strip() for part in text.partition("="))
-    if not equals or not value:
+    key, value = _split_at_equals(text)
+    if not value:
         raise InputError(f"found {shown(text)}, need key=value, such as controllers.switched.threshold=2", SET_OPTION)
     try:
         return Setting(_split_key(key), tomllib.loads(f"value = {value}")["value"])
@@ -69,33 +101,21 @@ def _from_text(text: str) -> Setting:
 
 
 def _split_key(text: str) -> tuple[str, ...]:
+    """a."b c"[2] gives a, b c and 2."""
     parts: list[str] = []
     position = 0
     while position < len(text) or not parts:
         match = _PART.match(text, position)
         if not match:
             raise InputError(f"found {shown(text)}, need a key such as controllers.switched.threshold", SET_OPTION)
-        parts += [match[1] or match[2] or match[3].strip(), *re.findall(r"\d+", match[4])]
+        parts.append(match["double"] or match["single"] or match["bare"].strip())
+        parts += re.findall(r"\d+", match["indices"])
         position = match.end()
     return tuple(parts)
 
 
-def apply(section: Section, setting: Setting, skip: int = 0) -> Section:
-    """Set the value in `section`, which the first `skip` parts of the key lead to."""
-    key: Key = ()
-    container: Any = section.values
-    for part in setting.key[skip:]:
-        if isinstance(container, list):
-            index = _list_index(container, part, setting.place)
-            key, container = (*key, index), container[index]
-        elif isinstance(container, dict):
-            key, container = (*key, part), container.get(part, {})
-        else:
-            raise setting.place.error(f"found {shown(container)} at {key[-1]!r}, need a table there")
-    return section.with_value(key, setting.value, setting.place)
-
-
 def _list_index(items: list[Any], part: str, place: Place) -> int:
+    """An entry is named by its tag, or by its number from 1."""
     tags = [str(item.get("tag", "")) if isinstance(item, dict) else "" for item in items]
     if part in tags:
         return tags.index(part)

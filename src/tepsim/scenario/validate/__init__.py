@@ -1,1 +1,1 @@
-"""Stage 3: tables are checked against their schemas."""
+"""Stage 3: tables are checked against their schemas, and controllers' names are followed. Nothing is built yet."""

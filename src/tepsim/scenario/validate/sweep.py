@@ -12,17 +12,17 @@ from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
 from tepsim.protection.base import Setting
 from tepsim.protection.kinds import all_settings
-from tepsim.scenario.section import Place, Section
-from tepsim.scenario.validate.schema import Name, Number, Table, Whole, parse
+from tepsim.scenario.tables.schema import Name, Number, Table, Whole, parse
+from tepsim.scenario.tables.section import Place, Section
 
 
-class RangeTable(Table):
+class _RangeTable(Table):
     start: Number = Field(alias="from", description="the first value")
     to: Number = Field(description="the last value")
     step: Number = Field(1.0, gt=0)
 
 
-class SweepTable(Table):
+class _SweepTable(Table):
     controller: Name | None = None
     trajectories: Annotated[Whole, Field(ge=2, le=limits.TRAJECTORIES)] | None = None
     burn_in: Annotated[Whole, Field(ge=0, le=limits.STEPS)] | None = None
@@ -39,19 +39,25 @@ class SweepSettings:
     burn_in: int | None
 
 
-def build_sweep(section: Section) -> SweepSettings:
+def validate_sweep(section: Section) -> SweepSettings:
     """Any setting of any protection may be swept. Whether the chosen one has it is checked when the sweep starts."""
     settings = all_settings()
-    known = [*SweepTable.model_fields, *settings]
+    known = [*_SweepTable.model_fields, *settings]
     for key in section.values:
         if key not in known:
             raise section.at(key).error(f"unknown key. {suggestion(key, known)}")
-    table = parse(SweepTable, section.without(*settings))
+    table = parse(_SweepTable, section.without(*settings))
     grids = {name: _values(section, setting) for name, setting in settings.items() if name in section.values}
     points = math.prod(map(len, grids.values()))
     if points > limits.SWEEP_POINTS:
         raise section.place.error(f"found {points:,} points, and the limit is {limits.SWEEP_POINTS:,}")
-    return SweepSettings(section.place, table.controller, grids, table.trajectories, table.burn_in)
+    return SweepSettings(
+        place=section.place,
+        controller=table.controller,
+        grids=grids,
+        trajectories=table.trajectories,
+        burn_in=table.burn_in,
+    )
 
 
 def _values(section: Section, setting: Setting) -> tuple[float, ...]:
@@ -66,20 +72,32 @@ def _values(section: Section, setting: Setting) -> tuple[float, ...]:
 
 
 def _grid(section: Section, key: str) -> tuple[float, ...]:
-    value, place = section.get(key), section.at(key)
-    values = value if isinstance(value, list) and value else [value]
-    count = len(values)
-    if isinstance(value, dict):
-        table = parse(RangeTable, section.child(key))
-        # As typed, so that 0.4 to 3.1 in steps of 0.1 ends at 3.1.
-        start, stop, step = (Fraction(str(number)) for number in (table.start, table.to, table.step))
-        if stop < start:
-            raise place.at("to").error(f"found {table.to:g}, need at least from = {table.start:g}")
-        count = math.floor((stop - start) / step) + 1
-        values = [float(start + index * step) for index in range(min(count, limits.SWEEP_POINTS))]
-    if count > limits.SWEEP_POINTS:
-        raise place.error(f"found {count:,} values, and the limit is {limits.SWEEP_POINTS:,}")
+    """One number, a list or a range, as sorted values above 0 without repeats."""
+    typed = section.get(key)
+    place = section.at(key)
+    if isinstance(typed, dict):
+        values = _range(parse(_RangeTable, section.child(key)), place)
+    else:
+        values = typed if isinstance(typed, list) and typed else [typed]
+        _check_count(len(values), place)
     for number in values:
         if type(number) not in (int, float) or not 0 < number <= limits.MAGNITUDE:
             raise place.error(f"found {shown(number)}, need numbers above 0: one, a list, or {{ from, to, step }}")
     return tuple(sorted(set(map(float, values))))
+
+
+def _range(table: _RangeTable, place: Place) -> list[float]:
+    # As typed, so that 0.4 to 3.1 in steps of 0.1 ends at 3.1.
+    start = Fraction(str(table.start))
+    stop = Fraction(str(table.to))
+    step = Fraction(str(table.step))
+    if stop < start:
+        raise place.at("to").error(f"found {table.to:g}, need at least from = {table.start:g}")
+    count = math.floor((stop - start) / step) + 1
+    _check_count(count, place)
+    return [float(start + index * step) for index in range(count)]
+
+
+def _check_count(count: int, place: Place) -> None:
+    if count > limits.SWEEP_POINTS:
+        raise place.error(f"found {count:,} values, and the limit is {limits.SWEEP_POINTS:,}")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
+from typing_extensions import override
 
 from tepsim.core import limits
 from tepsim.core.arrays import Indices, Matrix
@@ -13,11 +14,12 @@ from tepsim.lti.kalman import filtered_gain
 from tepsim.lti.lqr import optimal_regulator
 from tepsim.lti.model import Model
 from tepsim.noise.random import RandomNoise
+from tepsim.plant.base import Plant
 from tepsim.plant.signals import operating_points
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
 from tepsim.scenario.kinds.controllers.linear import GainPlan, SystemPlan
 from tepsim.scenario.plans import Plan
-from tepsim.scenario.validate.schema import MatrixValue, Number
+from tepsim.scenario.tables.schema import MatrixValue, Number
 
 # With no process noise stated, each state is taken to wander by this share of its size in a sample.
 _WANDER = 1e-3
@@ -26,24 +28,36 @@ _LONGEST_PERIOD = 1000
 
 @dataclass(frozen=True, eq=False)
 class FilterPlan(SystemPlan):
+    """`gain` on the estimate of a Kalman filter for the model `seen`, with process noise W and sensor noise V.
+
+    `slower` keeps the plans for longer periods.
+    """
+
     seen: Model
     gain: Matrix
     W: Matrix
     V: Matrix
     slower: dict[Fraction, Plan] = field(default_factory=dict)
 
+    @override
     def at_period(self, samples: Fraction) -> Plan:
         """The filter then predicts a whole period ahead, taking the last input to have been held for it."""
         if samples % 1 or samples > _LONGEST_PERIOD:
             raise InputError(f"a Kalman filter needs a whole number of the plant's samples, up to {_LONGEST_PERIOD:,}")
         if samples > 1 and samples not in self.slower:
-            one, held, W = self.seen, self.seen, self.W
-            for _ in range(int(samples) - 1):
-                held, W = replace(held, A=one.A @ held.A, B=one.A @ held.B + one.B), one.A @ W @ one.A.T + self.W
-                if np.abs(held.A).max() > limits.MAGNITUDE:
-                    raise InputError("the plant overflows within one period, need a shorter one")
-            self.slower[samples] = SystemPlan(filtered_gain(held, self.gain, symmetrised(W), self.V), self.details)
+            self.slower[samples] = self._predicting(int(samples))
         return self.slower.get(samples, self)
+
+    def _predicting(self, samples: int) -> SystemPlan:
+        one = self.seen
+        held = self.seen
+        W = self.W
+        for _ in range(samples - 1):
+            held = replace(held, A=one.A @ held.A, B=one.A @ held.B + one.B)
+            W = one.A @ W @ one.A.T + self.W
+            if np.abs(held.A).max() > limits.MAGNITUDE:
+                raise InputError("the plant overflows within one period, need a shorter one")
+        return SystemPlan(filtered_gain(held, self.gain, symmetrised(W), self.V), self.details)
 
 
 class LqrTable(FeedbackTable):
@@ -55,57 +69,94 @@ class LqrTable(FeedbackTable):
     process_noise: MatrixValue = None
     measurement_noise: MatrixValue = None
 
+    @override
     def feedback_indices(self, context: LoopContext) -> Indices | None:
-        signals = context.plant.signals
+        """The state of a nonlinear plant cannot be read, so there the default is what its sensors measure."""
         if self.feedback is None and not context.plant.is_linear:
-            sent = {signal.total for signal in signals.inputs}
-            noisy = context.plant.sensor_noise > 0
-            measured = [
-                signal.tag not in sent and (noisy[index] or not noisy.any())
-                for index, signal in enumerate(signals.outputs)
-            ]
-            return len(signals.states) + np.flatnonzero(measured)
+            return _measured_outputs(context.plant)
         return super().feedback_indices(context)
 
+    @override
     def build(self, context: LoopContext) -> Plan:
-        section, reader, plant, cost = context.section, context.reader, context.plant, context.cost
+        section = context.section
         reads, moves = self.wiring(context)
-        moves = np.arange(len(cost.R)) if moves is None else moves
-        Q, R = cost.Q, cost.R[np.ix_(moves, moves)]
-        if self.Q is not None:
-            sides = "states x states" if cost.chosen is None else "as the cost's tags"
-            Q = cost.on_model(
-                reader.semidefinite(section, "Q", len(cost.weight), sides, plant.delay_states * (cost.chosen is None))
-            )
-        if self.R is not None:
-            R = reader.semidefinite(section, "R", len(R), "inputs x inputs")
-        model = plant.linear_model
+        if moves is None:
+            moves = np.arange(len(context.cost.R))
+        Q, R = self._weights(context, moves)
+        model = context.plant.linear_model
         with section.place.blame():
             gain = optimal_regulator(model.A, model.B[:, moves], Q, R).gain + self.offset
         if reads is None:
-            for key in section.values.keys() & {"process_noise", "measurement_noise"}:
-                raise section.at(key).error("this key tunes the Kalman filter, which needs feedback = [tags]")
+            filter_keys = ("process_noise", "measurement_noise")
+            section.refuse(filter_keys, "this key tunes the Kalman filter, which needs feedback = [tags]")
             return GainPlan(gain)
-        through = np.vstack([np.zeros((len(plant.signals.states), len(cost.R))), model.D])
-        seen = Model(model.A, model.B[:, moves], plant.readout[reads], through[np.ix_(reads, moves)], continuous=False)
-        W, V = self._noise(context, reads)
+        seen = _seen_model(context.plant, reads, moves)
+        W = self._process_covariance(context)
+        V = self._sensor_covariance(context, reads)
         with section.place.blame():
             law = filtered_gain(seen, gain, W, V)
-        return FilterPlan(law, {"kalman_filter_states": law.order, "gain_on_estimate": gain}, seen, gain, W, V)
+        details = {"kalman_filter_states": law.order, "gain_on_estimate": gain}
+        return FilterPlan(law=law, details=details, seen=seen, gain=gain, W=W, V=V)
 
-    def _noise(self, context: LoopContext, reads: Indices) -> tuple[Matrix, Matrix]:
-        section, reader, plant, experiment = context.section, context.reader, context.plant, context.experiment
-        assert experiment is not None
+    def _weights(self, context: LoopContext, moves: Indices) -> tuple[Matrix, Matrix]:
+        """Q on the state of the linear model, and R on the inputs `moves`."""
+        cost = context.cost
+        Q = cost.Q
+        R = cost.R[np.ix_(moves, moves)]
+        if self.Q is not None:
+            on_states = cost.chosen is None
+            meaning = "states x states" if on_states else "as the cost's tags"
+            unweighted = context.plant.delay_states if on_states else 0
+            Q = cost.on_model(context.reader.semidefinite(context.section, "Q", len(cost.weight), meaning, unweighted))
+        if self.R is not None:
+            R = context.reader.semidefinite(context.section, "R", len(R), "inputs x inputs")
+        return Q, R
+
+    def _process_covariance(self, context: LoopContext) -> Matrix:
+        """On the state of the linear model: as typed, or else the scenario's, or else a small share of each state."""
+        assert context.experiment is not None
+        plant = context.plant
+        noise = context.experiment.noise
         states = len(plant.signals.states)
         if self.process_noise is not None:
-            W = reader.semidefinite(section, "process_noise", states, "states x states", plant.delay_states)
-        elif isinstance(experiment.noise, RandomNoise) and experiment.noise.covariance.any():
-            W = experiment.noise.covariance
+            W = context.reader.semidefinite(
+                context.section, "process_noise", states, "states x states", plant.delay_states
+            )
+        elif isinstance(noise, RandomNoise) and noise.covariance.any():
+            W = noise.covariance
         else:
             sizes = np.abs(operating_points(plant.signals.states))
             W = np.diag((_WANDER * np.where(sizes > 0, sizes, 1)) ** 2)
-        V = np.diag(plant.sensor_noise**2) + (experiment.measurement.covariance if experiment.measurement else 0)
-        V = np.pad(V, (states, 0))[np.ix_(reads, reads)]
+        return np.pad(W, (0, plant.linear_model.order - states))
+
+    def _sensor_covariance(self, context: LoopContext, reads: Indices) -> Matrix:
+        """On the signals `reads`: as typed, or else the plant's own noise plus the scenario's. States have none."""
         if self.measurement_noise is not None:
-            V = reader.semidefinite(section, "measurement_noise", len(reads), "feedback x feedback")
-        return np.pad(W, (0, plant.linear_model.order - states)), V
+            return context.reader.semidefinite(context.section, "measurement_noise", len(reads), "feedback x feedback")
+        assert context.experiment is not None
+        added = context.experiment.measurement
+        on_outputs = np.diag(context.plant.sensor_noise**2) + (added.covariance if added else 0)
+        on_readable = np.pad(on_outputs, (len(context.plant.signals.states), 0))
+        return on_readable[np.ix_(reads, reads)]
+
+
+def _measured_outputs(plant: Plant) -> Indices:
+    """Among the readable signals: the outputs that do not merely show an input, and have noise if any has."""
+    signals = plant.signals
+    showing_inputs = {signal.total for signal in signals.inputs}
+    noisy = plant.sensor_noise > 0
+    measured = [
+        signal.tag not in showing_inputs and (noisy[index] or not noisy.any())
+        for index, signal in enumerate(signals.outputs)
+    ]
+    return len(signals.states) + np.flatnonzero(measured)
+
+
+def _seen_model(plant: Plant, reads: Indices, moves: Indices) -> Model:
+    """The linear model from the inputs `moves` to the readable signals `reads`."""
+    model = plant.linear_model
+    to_states = np.zeros((len(plant.signals.states), len(plant.signals.inputs)))
+    direct = np.vstack([to_states, model.D])
+    return Model(
+        A=model.A, B=model.B[:, moves], C=plant.readout[reads], D=direct[np.ix_(reads, moves)], continuous=False
+    )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import Field
+from typing_extensions import override
 
 from tepsim.controllers.base import Controller
 from tepsim.controllers.external.program import Launch, Program
@@ -19,7 +20,7 @@ from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
 from tepsim.scenario.kinds.controllers import user_code
 from tepsim.scenario.plans import Assembly, Plan
-from tepsim.scenario.validate.schema import TimeValue
+from tepsim.scenario.tables.schema import TimeValue
 
 _EXAMPLE = "gain_program.py"
 _SCRIPTS = (".py", ".js", ".mjs", ".jl", ".m", ".r", ".pl", ".rb", ".lua", ".sh", ".jar")
@@ -32,15 +33,19 @@ def seed_for(assembly: Assembly) -> int:
 
 @dataclass(frozen=True, eq=False)
 class ProgramPlan(Plan):
+    """`greeting` is the part of the handshake that is the same in every run. `details` is what `show` prints."""
+
     launch: Launch
     greeting: dict[str, Any]
     details: dict[str, object]
     fully_saved = False
 
+    @override
     def make(self, assembly: Assembly) -> Controller:
-        timing = {"period": float(assembly.period), "time_unit": assembly.roster.plant.sampling.unit}
+        timing = {"period": float(assembly.period), "time_unit": assembly.controllers.plant.sampling.unit}
         return Program(self.launch, self.greeting | timing | {"seed": seed_for(assembly)})
 
+    @override
     def facts(self, assembly: Assembly) -> dict[str, object]:
         return self.details
 
@@ -53,6 +58,7 @@ class CodeTable(FeedbackTable):
     start_timeout: TimeValue = None
 
     def greeting(self, context: LoopContext, finite: bool = False) -> dict[str, Any]:
+        """What the code is told at the start: its tags and parameters. `finite` refuses nan and inf among those."""
         return {
             "feedback": tags_of(self.feedback_signals(context)),
             "inputs": tags_of(self.moved_signals(context)),
@@ -61,48 +67,75 @@ class CodeTable(FeedbackTable):
 
 
 class ProgramTable(CodeTable):
+    """A program in any language. `command` runs in `directory`; `files` are others that a result must keep."""
+
     command: list[str] = Field(min_length=1, description='a list such as ["python", "controller.py"]')
     directory: str | None = None
     files: list[str] = Field(default_factory=list)
 
+    @override
     def build(self, context: LoopContext) -> Plan:
-        section, command, place = context.section, list(self.command), context.section.at("command")
-        if any("\0" in word for word in command):
+        section = context.section
+        place = section.at("command")
+        if any("\0" in word for word in self.command):
             raise place.error("found a NUL character, which no command can hold")
-        home = section.at("directory").path(self.directory) if self.directory else place.folder
-        if not os.path.isdir(home):  # noqa: PTH112 (unlike Path.is_dir, it never raises)
-            raise section.at("directory").error(f"there is no folder {home}")
-        home = home.resolve()
-        # Words that name files beside the scenario. A bare first word is a program on the PATH.
-        files = {
-            index: user_code.absolute(path)
-            for index, word in enumerate(command)
-            if is_file(path := home / word.replace("\\", "/"))
-            and not Path(word).is_absolute()
-            and (index or "/" in word or "\\" in word or not shutil.which(word))
-        }
-        folder = home
-        if not (context.trusted or place.trusted):
-            example = len(command) == 2 and command[0] == "python" and 1 in files and 0 not in files
-            if not (shipped := example and user_code.shipped_example(files[1], _EXAMPLE)):
-                raise user_code.untrusted(place, f"the command {shlex.join(command)}")
-            command, folder = [sys.executable, "-I", str(shipped)], shipped.parent
-        else:
+        home = self._home(context)
+        files = self._named_files(home)
+        if context.trusted or place.trusted:
             command = [self._program(context, home, files.get(0)), *self._arguments(context, home, files)]
+            folder = home
+        else:
+            example = self._shipped_example(files)
+            if example is None:
+                raise user_code.untrusted(place, f"the command {shlex.join(self.command)}")
+            command = [sys.executable, "-I", str(example)]
+            folder = example.parent
         self._keep_files(context, home, files)
-        launch = Launch(command, str(folder), *user_code.timeouts(section, user_code.START_TIMEOUT))
-        details = {"command": shlex.join(self.command), "timeout_seconds": launch.timeout}
+        timeout, start_timeout = user_code.timeouts(section, user_code.START_TIMEOUT)
+        launch = Launch(command, str(folder), timeout=timeout, start_timeout=start_timeout)
+        details = {"command": shlex.join(self.command), "timeout_seconds": timeout}
         return ProgramPlan(launch, self.greeting(context, finite=True), details)
 
+    def _home(self, context: LoopContext) -> Path:
+        """The folder that the command runs in: `directory`, or else that of the file in which it was typed."""
+        place = context.section.at("directory")
+        home = place.path(self.directory) if self.directory else context.section.at("command").folder
+        if not _is_folder(home):
+            raise place.error(f"there is no folder {home}")
+        return home.resolve()
+
+    def _named_files(self, home: Path) -> dict[int, Path]:
+        """The files that words of the command name relative to `home`, by the index of the word."""
+        files = {}
+        for index, word in enumerate(self.command):
+            path = home / word.replace("\\", "/")
+            if not is_file(path) or Path(word).is_absolute():
+                continue
+            is_bare = "/" not in word and "\\" not in word
+            is_program_on_path = index == 0 and is_bare and shutil.which(word)
+            if not is_program_on_path:
+                files[index] = user_code.absolute(path)
+        return files
+
+    def _shipped_example(self, files: dict[int, Path]) -> Path | None:
+        """The shipped script, if the command is just `python` and a copy of it. That needs no trust."""
+        if len(self.command) == 2 and self.command[0] == "python" and files.keys() == {1}:
+            return user_code.shipped_example(files[1], _EXAMPLE)
+        return None
+
     def _program(self, context: LoopContext, home: Path, file: Path | None) -> str:
-        name, place = self.command[0], context.section.at("command", 0)
+        """The absolute path of what the first word names. `file` is that word as a file in `home`, if it is one."""
+        name = self.command[0]
+        place = context.section.at("command", 0)
         if name == "python":
             return sys.executable
-        if found := shutil.which(str(file or (home / name if "/" in name else name))):
+        typed = home / name if "/" in name else name
+        found = shutil.which(str(file or typed))
+        if found:
             return str(Path(found).absolute())
         if file:
             raise place.error(f'{file} is not executable. Name its interpreter first, as in ["python", "{file.name}"].')
-        hint = " No shell splits it: give each word as an item of the list." * (" " in name.strip())
+        hint = " No shell splits it: give each word as an item of the list." if " " in name.strip() else ""
         raise place.error(f"there is no program {shown(name)}.{hint}")
 
     def _arguments(self, context: LoopContext, home: Path, files: dict[int, Path]) -> list[str]:
@@ -112,11 +145,20 @@ class ProgramTable(CodeTable):
         return [word.replace("\\", "/") if index in files else word for index, word in enumerate(words, 1)]
 
     def _keep_files(self, context: LoopContext, home: Path, files: dict[int, Path]) -> None:
+        """Keeps the files for the result folder, and points the saved command at those copies."""
         saved = context.section.saved_as
-        if not (places := user_code.keep_copies(context.section, context.reader, home, files.values())):
+        copies = user_code.keep_copies(context.section, context.reader, home, files.values())
+        if not copies:
             saved[("directory",)] = str(home) if self.directory else "."
             return
-        saved[("directory",)] = places[home]
+        saved[("directory",)] = copies[home]
         for index, path in files.items():
-            moved = Path(os.path.relpath(places[path], places[home])).as_posix()
+            moved = Path(os.path.relpath(copies[path], copies[home])).as_posix()
             saved[("command", index)] = moved if index else f"./{moved}"
+
+
+def _is_folder(path: Path) -> bool:
+    try:
+        return path.is_dir()
+    except OSError:  # a name that is too long, or a folder that may not be entered
+        return False

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import Field, PrivateAttr
+from typing_extensions import override
 
 from tepsim.controllers.base import Controller
 from tepsim.controllers.external.plugin import Plugin, PluginController, declared_feedback, takes_seed
@@ -20,97 +21,114 @@ from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.controllers import user_code
 from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan, seed_for
 from tepsim.scenario.plans import Assembly, Plan
-from tepsim.scenario.signals import chosen_indices
+from tepsim.scenario.tables.section import Place
+from tepsim.scenario.tables.tags import chosen_indices
 
-_EXAMPLE, _EXAMPLE_ATTRIBUTE = "policy.py", "Policy"
+_EXAMPLE = "policy.py"
+_EXAMPLE_ATTRIBUTE = "Policy"
 _DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
+_CODING_COMMENT = re.compile(rb"(?:[^\n]*\n)?[ \t]*#[^\n]*coding[:=]")
 
 
 @dataclass(frozen=True, eq=False)
 class PluginPlan(Plan):
+    """Code that runs in this process. `feedback` has the tags that it reads, unless its table chose them."""
+
     plugin: Plugin
     feedback: list[str] | None
     inputs: int
     target: str
     fully_saved = False
 
+    @override
     def make(self, assembly: Assembly) -> Controller:
         return PluginController(self.plugin, self.feedback, self.inputs, seed_for(assembly))
 
+    @override
     def facts(self, assembly: Assembly) -> dict[str, object]:
         return {"target": self.target}
 
 
 class PythonTable(CodeTable):
+    """`isolate` runs the `target` in a child process. `files` are others that a result must keep."""
+
     target: str = Field(description='a function or class, such as "policy.py:act" or "package.module:Policy"')
     files: list[str] = Field(default_factory=list)
     isolate: bool = False
     _plugin: Plugin | None = PrivateAttr(None)
     _own_feedback: list[str] | None = PrivateAttr(None)
 
+    @override
     def feedback_indices(self, context: LoopContext) -> Indices | None:
+        """Those that the table chooses, or else those that the code declares."""
         self._examined(context)
         if self.feedback or not self._own_feedback:
             return super().feedback_indices(context)
         readable = context.plant.signals.readable
-        return chosen_indices(context.section, "feedback", self._own_feedback, readable, "state or output")
+        return chosen_indices(context.section.at("feedback"), self._own_feedback, readable, "state or output")
 
+    @override
     def build(self, context: LoopContext) -> Plan:
-        section, plugin, greeting = context.section, self._examined(context), self.greeting(context)
-        greeting["default_feedback"] = None if self.feedback else greeting["feedback"]
+        section = context.section
+        plugin = self._examined(context)
+        greeting = self.greeting(context)
+        default_feedback = None if self.feedback else greeting["feedback"]
         if not self.isolate:
-            for key in section.values.keys() & {"timeout", "start_timeout"}:
-                raise section.at(key).error("only a process can be stopped in time; add isolate = true")
-            return PluginPlan(plugin, greeting["default_feedback"], len(greeting["inputs"]), self.target)
-        launch = Launch.of_host(plugin.source, *user_code.timeouts(section, user_code.HOST_START_TIMEOUT))
+            section.refuse(("timeout", "start_timeout"), "only a process can be stopped in time; add isolate = true")
+            return PluginPlan(plugin, feedback=default_feedback, inputs=len(greeting["inputs"]), target=self.target)
+        timeout, start_timeout = user_code.timeouts(section, user_code.HOST_START_TIMEOUT)
+        launch = Launch.of_host(plugin.source, timeout, start_timeout)
+        greeting["default_feedback"] = default_feedback
         greeting["plugin"] = {key: getattr(plugin, key) for key in ("attribute", "module", "path", "neighbours")}
-        return ProgramPlan(launch, greeting, {"target": self.target, "timeout_seconds": launch.timeout})
+        return ProgramPlan(launch, greeting, {"target": self.target, "timeout_seconds": timeout})
 
     def _examined(self, context: LoopContext) -> Plugin:
-        """It is imported once now, so that a mistake in naming it is reported before anything runs."""
-        if self._plugin is None:
-            place = context.section.at("target")
-            with place.blame():
-                plugin, typed_path = self._located(context)
-                plugin = replace(plugin, parameters=user_code.plain_parameters(context.section))
-                # Isolated code is never imported here: it might crash or hang on the way in.
-                helpers = [] if self.isolate else self._inspect(context, plugin)
-            if typed_path:
-                helpers += plugin.imported_neighbours() if plugin.neighbours else []
-                places = user_code.keep_copies(
-                    context.section, context.reader, typed_path.parent, [typed_path, *helpers]
-                )
-                context.section.saved_as[("target",)] = f"{places[typed_path]}:{plugin.attribute}"
-            else:
-                user_code.keep_copies(context.section, context.reader, place.folder.resolve(), [])
-            self._plugin = plugin
-        return self._plugin
+        """It is imported once while loading, so that a mistake in naming it is reported before anything runs."""
+        if self._plugin is not None:
+            return self._plugin
+        section = context.section
+        place = section.at("target")
+        with place.blame():
+            plugin, file = self._located(context)
+            plugin = replace(plugin, parameters=user_code.plain_parameters(section))
+            # Isolated code is never imported here: it might crash or hang on the way in.
+            imported = [] if self.isolate else self._inspect(context, plugin)
+        if file:
+            if plugin.neighbours:
+                imported += plugin.imported_neighbours()
+            copies = user_code.keep_copies(section, context.reader, file.parent, [file, *imported])
+            section.saved_as[("target",)] = f"{copies[file]}:{plugin.attribute}"
+        else:
+            user_code.keep_copies(section, context.reader, place.folder.resolve(), [])
+        self._plugin = plugin
+        return plugin
 
     def _located(self, context: LoopContext) -> tuple[Plugin, Path | None]:
+        """The code, and the file that the target names, if any. Only the shipped example needs no trust."""
         place = context.section.at("target")
-        where, _, attribute = (part.strip() for part in self.target.rpartition(":"))
+        where, _, attribute = self.target.rpartition(":")
+        where = where.strip()
+        attribute = attribute.strip()
         in_file = where.lower().endswith(".py")
         if not re.fullmatch(_DOTTED, attribute) or not (in_file or re.fullmatch(_DOTTED, where)):
             raise InputError(f"found {shown(self.target)}, need {type(self).model_fields['target'].description}")
         path = place.path(where)
         if not (context.trusted or place.trusted):
-            if not (
-                example := in_file and attribute == _EXAMPLE_ATTRIBUTE and user_code.shipped_example(path, _EXAMPLE)
-            ):
+            may_be_example = in_file and attribute == _EXAMPLE_ATTRIBUTE
+            example = user_code.shipped_example(path, _EXAMPLE) if may_be_example else None
+            if example is None:
                 raise user_code.untrusted(place, f"the Python code {path if in_file else where}:{attribute}")
             return Plugin(attribute, path=str(example), source=example.read_bytes()), user_code.absolute(path)
         if not in_file:
             return Plugin(attribute, module=where), None
-        file, path = read_source(path, limits.DATA_FILE_BYTES), user_code.absolute(path)
-        # Python itself reads UTF-8, and what a coding comment declares. Windows editors also write the others.
-        declared = re.match(rb"(?:[^\n]*\n)?[ \t]*#[^\n]*coding[:=]", file.content)
-        source = file.content if declared else file.text().encode()
-        return Plugin(attribute, path=str(path), source=source, neighbours=True), path
+        source = _python_source(path)
+        file = user_code.absolute(path)
+        return Plugin(attribute, path=str(file), source=source, neighbours=True), file
 
     def _inspect(self, context: LoopContext, plugin: Plugin) -> list[Path]:
-        """Returns the neighbouring files that it imports."""
+        """Imports the code and checks that it can be a controller. Returns the neighbouring files that it imports."""
         try:
-            with as_fault(plugin.path), plugin.loaded() as (module, helpers):
+            with as_fault(plugin.path), plugin.loaded() as (module, imported):
                 found = plugin.target_in(module)
                 defined = [name for name, value in vars(module).items() if is_code(value) and not name.startswith("_")]
         except ControllerFault as fault:
@@ -121,28 +139,38 @@ class PythonTable(CodeTable):
         if not is_stepped(found) and "__call__" not in dir(found):
             what = "a class without step" if isinstance(found, type) else shown(found)
             raise InputError(f"found {what}, need a function, or a class with step(sample)")
-        self._check_parameters(context, found, dict(plugin.parameters))
+        name = self.target.rpartition(":")[2]
+        _check_parameters(found, name, dict(plugin.parameters), context.section.at("parameters"))
         self._own_feedback = declared_feedback(found)
-        return helpers
+        return imported
 
-    def _check_parameters(self, context: LoopContext, found: Any, parameters: dict[str, Any]) -> None:
-        place, name = context.section.at("parameters"), self.target.rpartition(":")[2]
-        if is_stepped(found) and not isinstance(found, type):
-            if parameters:
-                raise place.error(f"{name} is an object already; name its class to give it parameters")
-            return
-        try:
-            signature = inspect.signature(found)
-        except (TypeError, ValueError):  # compiled code need not have one
-            return
-        if all(each.kind != each.VAR_KEYWORD for each in signature.parameters.values()):
-            for key in parameters.keys() - signature.parameters.keys():
-                known = list(signature.parameters)[not isinstance(found, type) :]
-                raise place.at(key).error(f"{name} has no such parameter. {suggestion(key, known)}")
-        try:
-            signature.bind(
-                *[None] * (not isinstance(found, type)), **({"seed": 0} if takes_seed(found) else {}) | parameters
-            )
-        except TypeError as error:
-            given = "its parameters" if isinstance(found, type) else "the feedback vector and its parameters"
-            raise place.error(f"{name} cannot be called with {given}: {error}") from None
+
+def _python_source(path: Path) -> bytes:
+    # Python itself reads UTF-8, and what a coding comment declares. Windows editors also write the others.
+    file = read_source(path, limits.DATA_FILE_BYTES)
+    return file.content if _CODING_COMMENT.match(file.content) else file.text().encode()
+
+
+def _check_parameters(code: Any, name: str, parameters: dict[str, Any], place: Place) -> None:
+    """A class is called with its parameters, and a function with the feedback vector before them."""
+    is_class = isinstance(code, type)
+    if is_stepped(code) and not is_class:
+        if parameters:
+            raise place.error(f"{name} is an object already; name its class to give it parameters")
+        return
+    try:
+        signature = inspect.signature(code)
+    except (TypeError, ValueError):  # compiled code need not have one
+        return
+    positional = [] if is_class else [None]
+    takes_any_keyword = any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
+    unknown = [key for key in parameters if key not in signature.parameters]
+    if unknown and not takes_any_keyword:
+        known = list(signature.parameters)[len(positional) :]
+        raise place.at(unknown[0]).error(f"{name} has no such parameter. {suggestion(unknown[0], known)}")
+    try:
+        seed = {"seed": 0} if takes_seed(code) else {}
+        signature.bind(*positional, **(seed | parameters))
+    except TypeError as error:
+        given = "its parameters" if is_class else "the feedback vector and its parameters"
+        raise place.error(f"{name} cannot be called with {given}: {error}") from None

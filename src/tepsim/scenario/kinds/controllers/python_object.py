@@ -5,6 +5,8 @@ import types
 from dataclasses import dataclass
 from typing import Any
 
+from typing_extensions import override
+
 from tepsim.controllers.base import Controller
 from tepsim.controllers.foreign import Foreign, error_text, is_code
 from tepsim.core.errors import InputError
@@ -14,10 +16,13 @@ from tepsim.scenario.plans import Assembly, Plan
 
 @dataclass(frozen=True, eq=False)
 class ObjectPlan(Plan):
+    """Each run gets a deep copy of `law`, which must answer with so many `inputs`."""
+
     law: Any
     inputs: int
     fully_saved = False
 
+    @override
     def make(self, assembly: Assembly) -> Controller:
         try:
             return Foreign(copy.deepcopy(self.law), self.inputs)
@@ -29,8 +34,11 @@ class ObjectPlan(Plan):
 
 
 class ObjectTable(FeedbackTable):
+    """`object` is the function or object. A saved scenario holds only its name."""
+
     object: Any = None
 
+    @override
     def build(self, context: LoopContext) -> Plan:
         if not is_code(self.object):
             raise context.section.place.error(

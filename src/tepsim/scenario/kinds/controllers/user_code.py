@@ -10,16 +10,19 @@ from tepsim.core import limits
 from tepsim.core.errors import InputError, shown
 from tepsim.core.times import SECONDS, parse_time
 from tepsim.files.source import is_file, read_source
-from tepsim.scenario.find.workbench import shipped_root
-from tepsim.scenario.reader import Reader
-from tepsim.scenario.section import Place, Section
+from tepsim.scenario.shipped import shipped_root
+from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.section import Place, Section
 
-TIMEOUT, START_TIMEOUT = 5.0, 10.0
+# In seconds on the wall clock.
+_TIMEOUT = 5.0
+START_TIMEOUT = 10.0
 # tepsim's own host has libraries to import before it can answer.
 HOST_START_TIMEOUT = 60.0
 
 
 def untrusted(place: Place, code: str) -> InputError:
+    """The error to raise in place of running `code` that the user has not said to trust."""
     return place.error(
         f"this would run {code}, with all your rights on this computer. "
         "If you trust it, add --trust (in Python: tepsim.load(..., trust=True))."
@@ -29,6 +32,7 @@ def untrusted(place: Place, code: str) -> InputError:
 def shipped_example(path: Path, name: str) -> Path | None:
     """The shipped file `name`, if `path` has its content. Run that one: other files may lie beside the copy."""
     original = shipped_root() / "controllers" / name
+    # Windows line ends at most double the size.
     if not is_file(path) or path.stat().st_size > 2 * original.stat().st_size:
         return None
     copy = read_source(path, limits.SCENARIO_BYTES).content
@@ -36,9 +40,12 @@ def shipped_example(path: Path, name: str) -> Path | None:
 
 
 def plain_parameters(section: Section, finite: bool = False) -> dict[str, Any]:
-    """As JSON would carry them, so that they are the same from a file, from Python and in a child process."""
+    """The table's `parameters` as JSON would carry them: the same from a file, from Python and in a child process.
 
-    def listed(value: Any) -> Any:
+    `finite` refuses nan and inf.
+    """
+
+    def as_list(value: Any) -> Any:
         if hasattr(value, "tolist"):
             return value.tolist()
         raise section.at("parameters").error(
@@ -46,7 +53,7 @@ def plain_parameters(section: Section, finite: bool = False) -> dict[str, Any]:
         )
 
     try:
-        text = json.dumps(section.values.get("parameters", {}), default=listed, allow_nan=not finite)
+        text = json.dumps(section.values.get("parameters", {}), default=as_list, allow_nan=not finite)
     except ValueError:
         raise section.at("parameters").error("found nan or inf, which JSON cannot carry") from None
     parameters: dict[str, Any] = json.loads(text)
@@ -65,11 +72,12 @@ def timeouts(section: Section, least_start: float) -> tuple[float, float]:
                 raise InputError(f"found {shown(section.values[key])}, need a time above 0, and up to a day")
         return time
 
-    timeout = seconds("timeout", TIMEOUT)
+    timeout = seconds("timeout", _TIMEOUT)
     return timeout, seconds("start_timeout", max(timeout, least_start))
 
 
 def absolute(path: Path) -> Path:
+    """With links followed in its folders, but not in its own name, by which a program may know itself."""
     return Path(os.path.realpath(path.parent), path.name)
 
 
@@ -78,19 +86,29 @@ def keep_copies(section: Section, reader: Reader, home: Path, paths: Iterable[Pa
 
     Returns where each went, and where `home` is among them.
     """
-    contents = {}
-    for index, text in enumerate(section.values.get("files", ())):
-        with (place := section.at("files", index)).blame():
-            path = place.path(text)
-            contents[absolute(path)] = read_source(path, limits.DATA_FILE_BYTES).content
+    contents = _listed_files(section)
     with section.place.blame():
         contents |= {path: read_source(path, limits.DATA_FILE_BYTES).content for path in paths if path not in contents}
     if not contents:
         return {}
     folders = [path.parent for path in contents]
     home_has_files = any(folder.is_relative_to(home) for folder in folders)
-    root = Path(os.path.commonpath([*folders, *[home] * home_has_files]))
-    kept = reader.keep_together({path.relative_to(root).as_posix(): content for path, content in contents.items()})
-    places = {path: f"{kept}/{path.relative_to(root).as_posix()}" for path in contents}
-    section.saved_as[("files",)] = sorted(places.values())
-    return places | {home: Path(kept, home.relative_to(root)).as_posix() if home_has_files else kept}
+    if home_has_files:
+        folders.append(home)
+    root = Path(os.path.commonpath(folders))
+    names = {path: path.relative_to(root).as_posix() for path in contents}
+    kept = reader.keep_together({names[path]: content for path, content in contents.items()})
+    copies = {path: f"{kept}/{name}" for path, name in names.items()}
+    section.saved_as[("files",)] = sorted(copies.values())
+    copies[home] = Path(kept, home.relative_to(root)).as_posix() if home_has_files else kept
+    return copies
+
+
+def _listed_files(section: Section) -> dict[Path, bytes]:
+    contents = {}
+    for index, text in enumerate(section.values.get("files", ())):
+        place = section.at("files", index)
+        with place.blame():
+            path = place.path(text)
+            contents[absolute(path)] = read_source(path, limits.DATA_FILE_BYTES).content
+    return contents

@@ -15,12 +15,15 @@ from tepsim.lti.model import Channel, Model
 from tepsim.lti.modes import without_hidden_lasting_modes
 from tepsim.lti.reduce import reduce
 from tepsim.plant.linear import LinearPlant
+from tepsim.plant.signals import Signals
 from tepsim.scenario.kinds.base import Context, PlantTable
-from tepsim.scenario.section import Place
-from tepsim.scenario.signals import SignalList, build_signals
-from tepsim.scenario.validate.schema import TimeValue, Whole
+from tepsim.scenario.kinds.plants.signals import SignalList, SignalTable, build_signals
+from tepsim.scenario.tables.schema import TimeValue, Whole
+from tepsim.scenario.tables.section import Place, Section
 
 PadeOrder = Annotated[Whole, Field(ge=1, le=limits.PADE_ORDER)]
+# A mode that no input reaches is refused beyond this radius, which lets an integrator through despite rounding.
+_UNSTABLE_BEYOND = 1 + 1e-7
 
 
 class SampledTable(PlantTable):
@@ -32,8 +35,15 @@ class SampledTable(PlantTable):
     inputs: SignalList | None = None
     outputs: SignalList | None = None
 
+    @property
+    def signal_tables(self) -> dict[str, list[SignalTable] | None]:
+        """By role, as `build_signals` takes them."""
+        return {"states": self.states, "inputs": self.inputs, "outputs": self.outputs}
+
     def sampling(self, context: Context, continuous: bool) -> Sampling:
-        section, typed = context.section, 1 if self.sample_time is None else self.sample_time
+        """The sample time, by default 1, in the model's unit of time, by default that of the sample time or seconds."""
+        section = context.section
+        typed = 1 if self.sample_time is None else self.sample_time
         with section.at("sample_time").blame():
             amount, typed_unit = split_time(typed)
         if amount == 0:
@@ -52,12 +62,15 @@ class SampledTable(PlantTable):
 
 
 class LinearPlantTable(SampledTable):
+    """`pade` approximates dead times to that order. `order` reduces the model, with `state_signs` on its states."""
+
     continuous: bool | None = None
     pade: PadeOrder | None = None
     order: Annotated[Whole, Field(ge=1)] | None = None
     state_signs: list[Literal[1, -1]] | None = None
 
     def dead_time(self, value: object, sampling: Sampling, continuous: bool, place: Place) -> Fraction:
+        """A typed dead time in the model's unit. That of a discrete model must be a whole number of samples."""
         with place.blame():
             delay = sampling.parse(value)
         if not continuous and delay % sampling.period:
@@ -76,8 +89,44 @@ class LinearPlantTable(SampledTable):
         sampling: Sampling,
         stacked: bool = False,
     ) -> LinearPlant:
-        """`stacked` says that the states are tepsim's own, so that copies of a shared pole may go."""
-        section, reduction = context.section, None
+        """Reduces and samples `model`, whose B has a column for each of `channels`, and names its signals.
+
+        `stacked` says that the states are tepsim's own, so that copies of a shared pole may go.
+        """
+        section = context.section
+        self._check_model(section, model)
+        if stacked:
+            model = without_hidden_lasting_modes(model)
+        reduction = None
+        if self.order is not None:
+            with section.at("order").blame():
+                reduction = reduce(model, self.order, self.state_signs)
+            model = reduction.reduced
+        with section.place.blame():
+            sampled, delay_states = discretise(model, channels, inputs, sampling.period)
+            unreduced = discretise(reduction.full, channels, inputs, sampling.period)[0] if reduction else None
+            if stacked and delay_states:
+                sampled = without_hidden_lasting_modes(sampled, protected=delay_states)
+            if sampled.order == 0:
+                raise section.place.error("the plant is a static gain; need at least one pole or a dead time")
+            require_stabilisable(sampled.A, sampled.B, beyond=_UNSTABLE_BEYOND)
+        same_states = model.order == sampled.order - delay_states
+        holds_between_samples = (
+            model.continuous and same_states and not _has_late_direct_term(model, channels, sampling)
+        )
+        return LinearPlant(
+            description=self.description,
+            signals=self._signals(section, sampled, inputs, delay_states),
+            sampling=sampling,
+            model=sampled,
+            stored_inputs=delay_states,
+            reduced_by=reduction,
+            unreduced=unreduced,
+            continuous=model if holds_between_samples else None,
+            channels=tuple(channels),
+        )
+
+    def _check_model(self, section: Section, model: Model) -> None:
         if self.pade and not model.continuous:
             raise section.at("pade").error("a discrete model keeps its dead time exact; leave pade out")
         if model.order > limits.STATES:
@@ -85,33 +134,17 @@ class LinearPlantTable(SampledTable):
         if self.state_signs is not None and len(self.state_signs) != self.order:
             need = f"one for each of the {counted(self.order, 'state')}" if self.order else "order to be set too"
             raise section.at("state_signs").error(f"found {counted(len(self.state_signs), 'sign')}, need {need}")
-        if stacked:
-            model = without_hidden_lasting_modes(model)
-        if self.order is not None:
-            with section.at("order").blame():
-                reduction = reduce(model, self.order, self.state_signs)
-            model = reduction.reduced
-        unsampled = model
-        with section.place.blame():
-            model, delay_states = discretise(model, channels, inputs, sampling.period)
-            unreduced = discretise(reduction.full, channels, inputs, sampling.period)[0] if reduction else None
-            if stacked and delay_states:
-                model = without_hidden_lasting_modes(model, protected=delay_states)
-            if model.order == 0:
-                raise section.place.error("the plant is a static gain; need at least one pole or a dead time")
-            require_stabilisable(model.A, model.B, beyond=1 + 1e-7)
-        tables = {"states": self.states, "inputs": self.inputs, "outputs": self.outputs}
-        counts = {"states": model.order, "inputs": inputs, "outputs": len(model.C)}
-        if self.states and len(self.states) == model.order - delay_states:
-            tables["states"] = [*self.states, *[type(self.states[0])()] * delay_states]
-        signals = build_signals(section, tables, counts)
-        # Between samples, the stored inputs do not tell what a delayed direct term passes on.
-        splits = (
-            unsampled.continuous
-            and unsampled.order == model.order - delay_states
-            and not unsampled.D[:, [bool(channel.delay % sampling.period) for channel in channels]].any()
-        )
-        continuous = unsampled if splits else None
-        return LinearPlant(
-            self.description, signals, sampling, model, delay_states, reduction, unreduced, continuous, tuple(channels)
-        )
+
+    def _signals(self, section: Section, sampled: Model, inputs: int, delay_states: int) -> Signals:
+        """The states that only store past inputs need not be listed."""
+        tables = self.signal_tables
+        if self.states and len(self.states) == sampled.order - delay_states:
+            tables["states"] = self.states + [SignalTable()] * delay_states
+        counts = {"states": sampled.order, "inputs": inputs, "outputs": len(sampled.C)}
+        return build_signals(section, tables, counts)
+
+
+def _has_late_direct_term(model: Model, channels: Sequence[Channel], sampling: Sampling) -> bool:
+    """Between samples, the stored inputs do not tell what a direct term passes on after a fractional dead time."""
+    fractional = [bool(channel.delay % sampling.period) for channel in channels]
+    return bool(model.D[:, fractional].any())

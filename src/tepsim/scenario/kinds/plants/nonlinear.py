@@ -4,20 +4,25 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from typing_extensions import override
 
 from tepsim.plant.control_system import ControlSystem, call
 from tepsim.plant.nonlinear import NonlinearPlant
-from tepsim.plant.signals import operating_points
+from tepsim.plant.signals import Signal, Signals, operating_points
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.kinds.plants.linear import SampledTable
-from tepsim.scenario.signals import build_signals
+from tepsim.scenario.kinds.plants.signals import build_signals
 
 
 class ControlSystemTable(SampledTable):
+    """`object` is the system. A saved scenario holds only its name."""
+
     object: Any = None
 
+    @override
     def build(self, context: Context) -> NonlinearPlant:
-        section, system = context.section, self.object
+        section = context.section
+        system = self.object
         if not hasattr(system, "dynamics"):
             raise section.place.error(
                 "this plant was a Python object, which a file cannot hold. Pass it again, with load(..., plant=)."
@@ -26,23 +31,37 @@ class ControlSystemTable(SampledTable):
         if not all(counts.values()):
             raise section.place.error("need a system that declares its states, inputs and outputs")
         section.saved_as[("object",)] = str(system.name)
-        sampling = self.sampling(context, system.dt == 0)
-        signals = build_signals(section, {role: getattr(self, role) for role in counts}, counts)
+        sampling = self.sampling(context, continuous=system.dt == 0)
+        signals = build_signals(section, self.signal_tables, counts)
         with section.place.blame():
-            at_rest = call(
-                system.output, 0, operating_points(signals.states), operating_points(signals.inputs), counts["outputs"]
-            )
-        outputs = tuple(
-            signal
-            if self.outputs and "operating_point" in self.outputs[index].model_fields_set
-            else replace(signal, operating_point=float(at_rest[index]))
-            for index, signal in enumerate(signals.outputs)
-        )
-        signals = replace(signals, outputs=outputs)
+            signals = self._with_outputs_at_rest(signals)
         # The process has no shutdown limits of its own, so the plant watches them all.
-        bare = {
-            role: tuple(replace(each, trip_low=None, trip_high=None) for each in getattr(signals, role))
-            for role in counts
-        }
-        process = ControlSystem(system, replace(signals, **bare), sampling.period)
-        return NonlinearPlant(self.description, signals, sampling, process, np.arange(counts["inputs"]), 1.0)
+        unwatched = Signals(
+            states=_without_trips(signals.states),
+            inputs=_without_trips(signals.inputs),
+            outputs=_without_trips(signals.outputs),
+        )
+        return NonlinearPlant(
+            description=self.description,
+            signals=signals,
+            sampling=sampling,
+            process=ControlSystem(system, unwatched, sampling.period),
+            chosen=np.arange(counts["inputs"]),
+            noise_scale=1.0,
+        )
+
+    def _with_outputs_at_rest(self, signals: Signals) -> Signals:
+        """An output with no typed operating point gets its value at that of the states and inputs."""
+        x = operating_points(signals.states)
+        u = operating_points(signals.inputs)
+        at_rest = call(self.object.output, 0, x, u, len(signals.outputs))
+        outputs = list(signals.outputs)
+        for index, signal in enumerate(signals.outputs):
+            is_typed = self.outputs and "operating_point" in self.outputs[index].model_fields_set
+            if not is_typed:
+                outputs[index] = replace(signal, operating_point=float(at_rest[index]))
+        return replace(signals, outputs=tuple(outputs))
+
+
+def _without_trips(signals: tuple[Signal, ...]) -> tuple[Signal, ...]:
+    return tuple(replace(signal, trip_low=None, trip_high=None) for signal in signals)

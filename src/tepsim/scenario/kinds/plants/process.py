@@ -1,18 +1,22 @@
 """What the tables of the nonlinear plants share."""
 
 from abc import abstractmethod
+from fractions import Fraction
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
+from typing_extensions import override
 
-from tepsim.core.times import Sampling, format_time, parse_time
+from tepsim.core.times import SECONDS, Sampling, format_time, parse_time
 from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.process import Process
 from tepsim.plant.signals import Signals
 from tepsim.scenario.kinds.base import Context, PlantTable
-from tepsim.scenario.signals import chosen_indices
-from tepsim.scenario.validate.schema import Names, Number, TimeValue
+from tepsim.scenario.tables.schema import Names, Number, TimeValue
+from tepsim.scenario.tables.tags import chosen_indices
+
+_LONGEST_SAMPLE_HOURS = 100
 
 
 class ProcessTable(PlantTable):
@@ -25,20 +29,36 @@ class ProcessTable(PlantTable):
     sensor_noise: Number = Field(default=1.0, ge=0)
 
     @abstractmethod
-    def process(self) -> Process: ...
+    def process(self) -> Process:
+        """The equations, with their PI layer if `base_layer` is set."""
 
+    @override
     def build(self, context: Context) -> NonlinearPlant:
-        section, process = context.section, self.process()
-        with section.at("sample_time").blame():
+        process = self.process()
+        period = self._period(context, process)
+        every = process.signals
+        chosen = chosen_indices(context.section.at("inputs"), self.inputs, every.inputs, "valve or set point")
+        if chosen is None:
+            chosen = np.arange(process.usual_inputs)
+        inputs = tuple(every.inputs[index] for index in chosen)
+        return NonlinearPlant(
+            description=self.description,
+            signals=Signals(every.states, inputs, every.outputs),
+            sampling=Sampling(period, "h"),
+            process=process,
+            chosen=chosen,
+            noise_scale=self.sensor_noise,
+        )
+
+    def _period(self, context: Context, process: Process) -> Fraction:
+        """The sample time, in hours."""
+        place = context.section.at("sample_time")
+        with place.blame():
             period = parse_time(self.usual_sample_time if self.sample_time is None else self.sample_time, "h")
         assert process.resolution is not None
-        if not period or period % process.resolution or period > 100:
-            raise section.at("sample_time").error(
+        if not period or period % process.resolution or period > _LONGEST_SAMPLE_HOURS:
+            raise place.error(
                 f"found {format_time(period, 'h')}, need a multiple of the plant's own step, "
-                f"{format_time(process.resolution * 3600, 's')}, up to 100 h"
+                f"{format_time(process.resolution * SECONDS['h'], 's')}, up to {_LONGEST_SAMPLE_HOURS} h"
             )
-        every = process.signals
-        chosen = chosen_indices(section, "inputs", self.inputs, every.inputs, "valve or set point")
-        chosen = np.arange(process.usual_inputs) if chosen is None else chosen
-        signals = Signals(every.states, tuple(every.inputs[index] for index in chosen), every.outputs)
-        return NonlinearPlant(self.description, signals, Sampling(period, "h"), process, chosen, self.sensor_noise)
+        return period

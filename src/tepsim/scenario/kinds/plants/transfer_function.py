@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from typing_extensions import override
 
 from tepsim.core import limits
 from tepsim.core.arrays import Vector
@@ -14,14 +15,17 @@ from tepsim.lti.realise import Element, realise
 from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.kinds.plants.linear import LinearPlantTable, PadeOrder
-from tepsim.scenario.section import Section
-from tepsim.scenario.signals import default_tag
-from tepsim.scenario.validate.schema import MatrixValue, Table, TimeValue, index_of, parse
+from tepsim.scenario.kinds.plants.signals import default_tag
+from tepsim.scenario.tables.schema import MatrixValue, Table, TimeValue, parse
+from tepsim.scenario.tables.section import Section
+from tepsim.scenario.tables.tags import index_of
 
 _SINGLE_ELEMENT = ("numerator", "denominator", "delay")
 
 
 class ElementTable(Table):
+    """numerator / denominator from an `input` to an `output`, each a tag or a number from 1, after a dead time."""
+
     input: Any = None
     output: Any = None
     numerator: MatrixValue = Field(description="its coefficients, highest power first")
@@ -31,34 +35,47 @@ class ElementTable(Table):
 
 
 class TransferFunctionTable(LinearPlantTable):
+    """A list of `elements`, or the keys of a single one. The model is continuous unless it says otherwise."""
+
     numerator: MatrixValue = None
     denominator: MatrixValue = None
     delay: TimeValue = None
-    elements: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=limits.STATES * 10)] | None = None
+    elements: Annotated[list[ElementTable], Field(min_length=1, max_length=limits.STATES * 10)] | None = None
 
-    def build(self, context: Context) -> LinearPlant:
-        section, continuous = context.section, self.continuous is not False
-        sampling = self.sampling(context, continuous)
+    @override
+    def check_keys(self, section: Section) -> None:
         if self.elements is None:
-            tables = [section.without(*section.values.keys() - set(_SINGLE_ELEMENT))]
+            parse(ElementTable, _single_element(section))
         else:
-            for key in section.values.keys() & set(_SINGLE_ELEMENT):
-                raise section.at(key).error("the plant has elements too, need this key inside one of them")
-            tables = [section.child("elements", index) for index in range(len(self.elements))]
-        elements = [self._element(table, sampling, continuous, alone=len(tables) == 1) for table in tables]
+            section.refuse(_SINGLE_ELEMENT, "the plant has elements too, need this key inside one of them")
+
+    @override
+    def build(self, context: Context) -> LinearPlant:
+        section = context.section
+        continuous = self.continuous is not False
+        sampling = self.sampling(context, continuous)
+        elements = [self._element(table, typed, sampling, continuous) for table, typed in self._element_tables(section)]
         inputs = len(self.inputs or ()) or max(element.input for element in elements) + 1
         outputs = len(self.outputs or ()) or max(element.output for element in elements) + 1
         elements = [element for element in elements if element.numerator.size]
         if not elements:
             raise section.place.error("every numerator is zero; need an input that moves an output")
-        if (states := sum(len(element.denominator) - 1 for element in elements)) > limits.STATES:
+        states = sum(len(element.denominator) - 1 for element in elements)
+        if states > limits.STATES:
             raise section.place.error(f"found {states:,} states, and the limit is {limits.STATES:,}")
         model, channels = realise(elements, outputs, continuous)
         return self.finish(context, model, channels, inputs, sampling, stacked=True)
 
-    def _element(self, section: Section, sampling: Sampling, continuous: bool, alone: bool) -> Element:
-        table = parse(ElementTable, section)
-        numerator, denominator = _polynomial(section, "numerator"), _polynomial(section, "denominator")
+    def _element_tables(self, section: Section) -> list[tuple[ElementTable, Section]]:
+        """Each element, and where it was typed."""
+        if self.elements is None:
+            single = _single_element(section)
+            return [(ElementTable(**single.values), single)]
+        return [(table, section.child("elements", index)) for index, table in enumerate(self.elements)]
+
+    def _element(self, table: ElementTable, section: Section, sampling: Sampling, continuous: bool) -> Element:
+        numerator = _polynomial(section, "numerator")
+        denominator = _polynomial(section, "denominator")
         if not denominator.size:
             raise section.at("denominator").error("found only zeros, need a polynomial")
         if len(numerator) > len(denominator):
@@ -69,22 +86,29 @@ class TransferFunctionTable(LinearPlantTable):
             raise section.at("pade").error("a discrete model keeps its dead time exact; leave pade out")
         delay = self.dead_time(table.delay, sampling, continuous, section.at("delay"))
         element = Element(
-            self._index(section, "input", alone),
-            self._index(section, "output", alone),
-            numerator,
-            denominator,
-            delay,
+            input=self._index(section, "input"),
+            output=self._index(section, "output"),
+            numerator=numerator,
+            denominator=denominator,
+            delay=delay,
         )
         pade = table.pade or self.pade
-        return element.with_pade(pade) if pade and delay and continuous and numerator.size else element
+        if pade and delay and continuous and numerator.size:
+            return element.with_pade(pade)
+        return element
 
-    def _index(self, section: Section, key: str, alone: bool) -> int:
-        role, place = f"{key}s", section.at(key)
-        given = getattr(self, role)
-        tags = [default_tag(role, index) for index in range(limits.SIGNALS)]
+    def _index(self, section: Section, key: str) -> int:
+        """Which "input" or "output" an element belongs to, from 0. It need not say so where there is only one."""
+        role = f"{key}s"
+        place = section.at(key)
+        given = self.signal_tables[role]
         if given:
-            tags = [signal.tag or default for signal, default in zip(given, tags, strict=False)]
-        value = section.values.get(key, 1 if len(tags) == 1 or (alone and not given) else None)
+            tags = [signal.tag or default_tag(role, index) for index, signal in enumerate(given)]
+            only_one = len(given) == 1
+        else:
+            tags = [default_tag(role, index) for index in range(limits.SIGNALS)]
+            only_one = self.elements is None or len(self.elements) == 1
+        value = section.values.get(key, 1 if only_one else None)
         if value is None:
             raise place.error(f"this key is missing, need the {key}'s tag or number")
         if isinstance(value, str):
@@ -97,10 +121,17 @@ class TransferFunctionTable(LinearPlantTable):
         return value - 1
 
 
+def _single_element(plant: Section) -> Section:
+    others = [key for key in plant.values if key not in _SINGLE_ELEMENT]
+    return plant.without(*others)
+
+
 def _polynomial(section: Section, key: str) -> Vector:
+    """Its coefficients, highest power first, without leading zeros."""
     with section.at(key).blame():
         array = real_array(section.values[key])
-    if array.size != max(array.shape, default=1) or array.size > limits.POLYNOMIAL_DEGREE + 1:
+    is_flat = array.size == max(array.shape, default=1)
+    if not is_flat or array.size > limits.POLYNOMIAL_DEGREE + 1:
         raise section.at(key).error(
             f"found {describe_shape(array)}, need a flat list of coefficients up to degree {limits.POLYNOMIAL_DEGREE}"
         )

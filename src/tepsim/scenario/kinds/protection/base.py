@@ -16,8 +16,9 @@ from tepsim.plant.signals import tags_of
 from tepsim.protection.base import Protection, ProtectionKind
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.plans import Assembly, Plan
-from tepsim.scenario.section import Key
-from tepsim.scenario.validate.schema import Name, index_of
+from tepsim.scenario.tables.schema import Name
+from tepsim.scenario.tables.section import Key
+from tepsim.scenario.tables.tags import index_of
 
 # A numerical linearisation cannot tell an integrator from a mode just beside one.
 _LINEARISATION_ERROR = 1e-5
@@ -63,20 +64,20 @@ class ProtectionPlan(Plan):
     @override
     def check(self, assembly: Assembly) -> None:
         """Refuses a fallback that is known not to stabilise the plant."""
-        roster = assembly.roster
-        timed = roster.is_timed(assembly.name)
-        for name in roster.last_resorts(self.fallback):
-            if timed and roster.is_timed(name):
+        controllers = assembly.controllers
+        timed = controllers.is_timed(assembly.name)
+        for name in controllers.last_resorts(self.fallback):
+            if timed and controllers.is_timed(name):
                 continue
-            radius = roster.radius(name, assembly.entry.timing if timed else None)
+            radius = controllers.radius(name, assembly.entry.timing if timed else None)
             if not radius:
                 continue
-            unstable = not is_stable(radius) if roster.plant.is_linear else radius > 1 + _LINEARISATION_ERROR
+            unstable = not is_stable(radius) if controllers.plant.is_linear else radius > 1 + _LINEARISATION_ERROR
             if unstable:
-                over_link = " with this period and delay" if timed or roster.is_timed(name) else ""
+                over_link = " with this period and delay" if timed or controllers.is_timed(name) else ""
                 raise assembly.entry.section.at("fallback").error(
                     f"{name!r} does not stabilise the plant{over_link}: found a closed-loop spectral radius of "
-                    f"{radius:.6g}, need one below 1. {roster.sign_hint(name)}".rstrip()
+                    f"{radius:.6g}, need one below 1. {controllers.sign_hint(name)}".rstrip()
                 )
 
     @override
@@ -89,6 +90,11 @@ class ProtectionTable(ControllerTable):
 
     primary: Name = Field(description="the name of the controller to guard")
     fallback: Name = Field(description="the name of a controller that stabilises the plant")
+
+    @property
+    @override
+    def parts(self) -> dict[Key, str]:
+        return {("primary",): self.primary, ("fallback",): self.fallback}
 
 
 def read_scale(typed: Any, context: LoopContext) -> Vector | None:

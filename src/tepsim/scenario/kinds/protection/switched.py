@@ -15,7 +15,7 @@ from tepsim.protection.switch.rule import Switch
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.protection.base import ProtectionPlan, ProtectionTable, read_scale
 from tepsim.scenario.plans import Assembly, Plan
-from tepsim.scenario.validate.schema import Number, Whole
+from tepsim.scenario.tables.schema import Number, Whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,4 +47,10 @@ class SwitchedTable(ProtectionTable):
 
     @override
     def build(self, context: LoopContext) -> Plan:
-        return SwitchPlan(self.primary, self.fallback, self.threshold, self.dwell, read_scale(self.scale, context))
+        return SwitchPlan(
+            primary=self.primary,
+            fallback=self.fallback,
+            threshold=self.threshold,
+            dwell=self.dwell,
+            scale=read_scale(self.scale, context),
+        )

@@ -3,26 +3,29 @@
 import contextlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from tepsim.core.errors import InputError
 
+#: The way to a value through nested tables and lists. Indices count from 0.
 Key = tuple[str | int, ...]
 SET_OPTION = "--set"
+_LONGEST_PART = 80
 
 
 def dotted(key: Key) -> str:
     """As TOML spells a key. Entries of a list count from 1."""
-    parts = (
-        f"[{part + 1}]"
-        if isinstance(part, int)
-        else "." + (part if re.fullmatch(r"[\w-]+", part) else json.dumps(part, ensure_ascii=False))[:80]
-        for part in key
-    )
-    return "".join(parts).removeprefix(".")
+    return "".join(map(_spelt, key)).removeprefix(".")
+
+
+def _spelt(part: str | int) -> str:
+    if isinstance(part, int):
+        return f"[{part + 1}]"
+    text = part if re.fullmatch(r"[\w-]+", part) else json.dumps(part, ensure_ascii=False)
+    return f".{text[:_LONGEST_PART]}"
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,16 @@ class Place:
     trusted: bool = False
 
     def at(self, *key: str | int) -> "Place":
+        """The place of `key` inside this one."""
         return replace(self, key=self.key + key)
 
     @property
     def label(self) -> str:
+        """How a note refers to it: by its key, or by the file if it is a whole file."""
         return dotted(self.key) or self.file
 
     def error(self, problem: str) -> InputError:
+        """An error to raise, whose message starts with this file and key."""
         return InputError(problem, self.file, dotted(self.key))
 
     @contextlib.contextmanager
@@ -52,20 +58,26 @@ class Place:
         except InputError as error:
             if error.file:
                 raise
-            raise (self.at(error.key) if error.key else self).error(error.problem) from None
+            place = self.at(error.key) if error.key else self
+            raise place.error(error.problem) from None
 
     def path(self, text: str) -> Path:
+        """The path that `text` means when typed here. Backslashes and ~ work on every system."""
         try:
             return self.folder / Path(text.replace("\\", "/")).expanduser()
         except RuntimeError:  # "~" names no user
             return self.folder / text
 
 
+FROM_PYTHON = Place("Python", Path())
+
+
 @dataclass(frozen=True, eq=False)
 class Section:
     """A table. Values under the keys of `overrides` were typed elsewhere: in another file, or with --set.
 
-    `saved_as` collects the values that a result's copy of the scenario writes differently.
+    `saved_as` collects the values that a result's copy of the scenario writes differently; None leaves a key out.
+    A section made from another starts with none.
     """
 
     values: dict[str, Any]
@@ -74,22 +86,27 @@ class Section:
     saved_as: dict[Key, Any] = field(default_factory=dict)
 
     def at(self, *key: str | int) -> Place:
+        """Where the value at `key` was typed, or would be if it is absent."""
         for length in range(len(key), 0, -1):
-            if place := self.overrides.get(key[:length]):
-                return place.at(*key[length:])
+            if key[:length] in self.overrides:
+                return self.overrides[key[:length]].at(*key[length:])
         return self.place.at(*key)
 
     def get(self, *key: str | int) -> Any:
+        """The value at `key`, or None if its table lacks it."""
         value: Any = self.values
         for part in key:
             value = value.get(part) if isinstance(value, dict) else value[part]
         return value
 
     def child(self, *key: str | int) -> "Section":
-        inner = {path[len(key) :]: place for path, place in self.overrides.items() if path[: len(key)] == key}
-        return Section(self.get(*key) or {}, self.at(*key), {path: place for path, place in inner.items() if path})
+        """The table at `key`, which is empty if there is none."""
+        depth = len(key)
+        inside = {path[depth:]: place for path, place in self.overrides.items() if path[:depth] == key and path != key}
+        return Section(self.get(*key) or {}, self.at(*key), inside)
 
     def without(self, *keys: str) -> "Section":
+        """A copy that lacks `keys`."""
         kept = {key: value for key, value in self.values.items() if key not in keys}
         return Section(kept, self.place, self.overrides)
 
@@ -102,14 +119,29 @@ class Section:
         return Section(base.values | self.values, base.place, inherited | own | self.overrides)
 
     def with_value(self, key: Key, value: Any, place: Place) -> "Section":
+        """A copy with `value`, which was typed at `place`, under `key`."""
         others = {path: other for path, other in self.overrides.items() if path[: len(key)] != key}
         return Section(assigned(self.values, key, value), self.place, others | {key: place})
+
+    def refuse(self, keys: Iterable[str], problem: str) -> None:
+        """Raises `InputError` at the first of `keys` that the table has."""
+        for key in keys:
+            if key in self.values:
+                raise self.at(key).error(problem)
+
+    def as_saved(self) -> dict[str, Any]:
+        """A copy of the values, with `saved_as` applied."""
+        values = dict(self.values)
+        for key, value in self.saved_as.items():
+            values = assigned(values, key, value)
+        return values
 
 
 def assigned(container: Any, key: Key, value: Any) -> Any:
     """A copy of nested tables and lists with one value changed."""
     if not key:
         return value
-    if isinstance(key[0], int):
-        return [assigned(item, key[1:], value) if index == key[0] else item for index, item in enumerate(container)]
-    return {**container, key[0]: assigned(container.get(key[0], {}), key[1:], value)}
+    first = key[0]
+    if isinstance(first, int):
+        return [assigned(item, key[1:], value) if index == first else item for index, item in enumerate(container)]
+    return {**container, first: assigned(container.get(first, {}), key[1:], value)}

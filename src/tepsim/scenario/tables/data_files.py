@@ -20,14 +20,16 @@ from tepsim.files.options import Options, parse_options
 from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source, read_source
 from tepsim.files.variable import Variables
-from tepsim.scenario.section import Key, Section
+from tepsim.scenario.tables.section import Key, Section
 
+# As in "model.mat:A".
 _WITH_VARIABLE = re.compile(r"(.+\.\w+):([^/\\]+)")
 
 Tags = Sequence[str] | None
 
 
 def names_file(value: object) -> bool:
+    """Whether a typed value stands for a file, and is not the numbers themselves."""
     return isinstance(value, str | dict | os.PathLike)
 
 
@@ -48,7 +50,8 @@ class Reader:
 
     def keep_together(self, files: Mapping[str, bytes]) -> str:
         """Keeps files that must stay side by side. Returns their folder."""
-        digest = hashlib.sha256(repr([(name, hashlib.sha256(files[name]).digest()) for name in sorted(files)]).encode())
+        digests = [(name, hashlib.sha256(files[name]).digest()) for name in sorted(files)]
+        digest = hashlib.sha256(repr(digests).encode())
         folder = f"files/code-{digest.hexdigest()[:8]}"
         self.copies |= {f"{folder}/{name}": content for name, content in files.items()}
         return folder
@@ -60,7 +63,10 @@ class Reader:
             return read_file(source, options, tags or ()), options
 
     def array(self, section: Section, *key: str | int, any_width: bool = False) -> Matrix:
-        """`any_width` says that no later check of the shape would notice one column read as two."""
+        """The numbers at `key`, in whatever shape they have.
+
+        `any_width` says that no later check of the shape would notice one column read as two.
+        """
         array, doubt = self._array(section, key)
         if doubt and any_width:
             raise section.at(*key).error(doubt)
@@ -77,72 +83,95 @@ class Reader:
         row_tags: Tags = None,
         column_tags: Tags = None,
     ) -> Matrix:
-        """Where a file's labels name the tags, its rows and columns are put in their order."""
+        """The matrix at `key`, of `rows` x `columns`. None allows any number, and `meaning` words the shape in errors.
+
+        Where a file's labels name the tags, its rows and columns are put in their order.
+        """
         array, doubt = self._array(section, (key,), row_tags, column_tags, any_length=rows is None)
         try:
             return fit_matrix(array, rows, columns, meaning)
         except InputError as error:
-            raise section.at(key).error(f"{error.problem.rstrip('.')}. {doubt}" if doubt else error.problem) from None
+            problem = f"{error.problem.rstrip('.')}. {doubt}" if doubt else error.problem
+            raise section.at(key).error(problem) from None
 
-    def semidefinite(
-        self,
-        section: Section,
-        key: str,
-        size: int,
-        meaning: str,
-        unweighted: int = 0,
-        *,
-        row_tags: Tags = None,
-        column_tags: Tags = None,
-    ) -> Matrix:
-        """A weight or covariance; the identity if the key is absent."""
-        array = self._array(section, (key,), row_tags, column_tags)[0] if key in section.values else real_array(1.0)
+    def semidefinite(self, section: Section, key: str, size: int, meaning: str, unweighted: int = 0) -> Matrix:
+        """A weight or covariance of `size` x `size`; the identity if the key is absent.
+
+        A number is that multiple of the identity, except that the last `unweighted` entries are zero.
+        """
+        array = self.array(section, key) if key in section.values else real_array(1.0)
         with section.at(key).blame():
             return fit_semidefinite(array, size, meaning, unweighted)
 
     def log(self, section: Section, key: str, tags: Sequence[str], sampling: Sampling) -> list[Matrix]:
         """The columns `tags` of a log, as stretches of consecutive samples, oldest first."""
         with section.at(key).blame():
-            if not names_file(value := section.get(key)):
-                return stretches(bare_sheet("the log", real_array(value), tags), Options(), tags, sampling)
-            return log_in(*self.content(section, key, tags=tags), tags, sampling)
+            value = section.get(key)
+            if not names_file(value):
+                sheet = bare_sheet("the log", real_array(value), tags)
+                return stretches(sheet, Options(), tags, sampling)
+            content, options = self.content(section, key, tags=tags)
+            return log_in(content, options, tags, sampling)
 
     def _array(
         self, section: Section, key: Key, row_tags: Tags = None, column_tags: Tags = None, any_length: bool = False
     ) -> tuple[Matrix, str]:
         """The array, and any doubt about how its file was read."""
-        value, place = section.get(*key), section.at(*key)
+        value = section.get(*key)
+        place = section.at(*key)
         with place.blame():
             if not names_file(value):
                 return real_array(value), ""
-            if isinstance(value, str) and (value.lstrip().startswith("[") or "." not in value.strip("0123456789.")):
+            if isinstance(value, str) and not _could_be_file_name(value):
                 raise place.error(f'found {value!r}, need numbers without quotes, or a file such as "K.csv"')
             content, options = self.content(section, *key, tags=[*(row_tags or ()), *(column_tags or ())])
             if any_length and isinstance(content, Sheet):
                 refuse_numbered_header(content, options)
             array = real_array(matrix_in(content, options, row_tags or (), column_tags or ()))
-        # A file cannot tell a flat list from one row or column.
-        return array.reshape(-1) if 1 in array.shape else array, content.doubt if isinstance(content, Sheet) else ""
+        if 1 in array.shape:
+            # A file cannot tell a flat list from one row or column.
+            array = array.reshape(-1)
+        doubt = content.doubt if isinstance(content, Sheet) else ""
+        return array, doubt
 
     def _open(self, section: Section, key: Key) -> tuple[Source, Options]:
-        value, options = section.get(*key), Options()
+        """The file named at `key` and its settings. The saved scenario will name its copy."""
+        value = section.get(*key)
+        options = Options()
         if isinstance(value, dict):
-            value = {name: os.fspath(item) if isinstance(item, os.PathLike) else item for name, item in value.items()}
+            table = {name: os.fspath(item) if isinstance(item, os.PathLike) else item for name, item in value.items()}
             with section.at(*key).blame():
-                options = parse_options(value)
-            value, key = value["file"], (*key, "file")
-        text, place = os.fspath(value).strip(), section.at(*key)
-        match = _WITH_VARIABLE.fullmatch(text)
-        name, variable = match.groups() if match else (text, None)
+                options = parse_options(table)
+            value = table["file"]
+            key = (*key, "file")
+        place = section.at(*key)
+        name, variable = _split_variable(os.fspath(value).strip())
         if variable and (options.variable or options.sheet):
             raise place.error(f"found {variable!r} after the colon as well as a setting that names one, need only one")
-        path = place.path(name)
+        with place.blame():
+            source, copy = self._read_once(place.path(name))
+        section.saved_as[key] = f"{copy}:{variable}" if variable else copy
+        return source, replace(options, variable=variable or options.variable)
+
+    def _read_once(self, path: Path) -> tuple[Source, str]:
+        """The file, and the path of its copy."""
         if path not in self._sources:
-            with place.blame():
-                source = read_source(path, limits.DATA_FILE_BYTES)
-            stem = file_stems([path.stem], (Path(copy).stem for copy in self.copies))[path.stem]
+            source = read_source(path, limits.DATA_FILE_BYTES)
+            taken = (Path(copy).stem for copy in self.copies)
+            stem = file_stems([path.stem], taken)[path.stem]
             self._sources[path] = source, f"files/{stem}{source.suffix}"
         source, copy = self._sources[path]
         self.copies[copy] = source.content
-        section.saved_as[key] = f"{copy}:{variable}" if variable else copy
-        return source, replace(options, variable=variable or options.variable)
+        return source, copy
+
+
+def _could_be_file_name(text: str) -> bool:
+    """Numbers in quotes are a list, or have no dot but a decimal point."""
+    is_list = text.lstrip().startswith("[")
+    has_suffix = "." in text.strip("0123456789.")
+    return has_suffix and not is_list
+
+
+def _split_variable(text: str) -> tuple[str, str | None]:
+    match = _WITH_VARIABLE.fullmatch(text)
+    return (match[1], match[2]) if match else (text, None)

@@ -1,0 +1,89 @@
+"""The length of a run, and what happens when."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tepsim.core import limits
+from tepsim.core.errors import shown, suggestion
+from tepsim.core.times import Sampling
+from tepsim.plant.base import Disturbance, Plant
+from tepsim.plant.signals import tags_of
+from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.tables.section import Place
+from tepsim.scenario.tables.tags import index_of
+from tepsim.scenario.tables.times import step_at
+from tepsim.scenario.validate.schemas import DisturbanceTable, SetpointTable
+from tepsim.scenario.validate.stage import ValidScenario
+
+
+def run_length(valid: ValidScenario, sampling: Sampling, notes: list[str]) -> int:
+    """In samples. A duration is rounded up. The saved scenario keeps only the key that counted."""
+    top = valid.document.top
+    place = top.at(valid.length_key)
+    if valid.length_key == "steps":
+        length = valid.top.steps
+        top.saved_as[("duration",)] = None
+    else:
+        length = step_at(valid.top.duration, place, sampling, notes)
+        top.saved_as[("steps",)] = None
+    if not length or length > limits.STEPS:
+        raise place.error(f"found {length:,} steps, need 1 to {limits.STEPS:,}")
+    return length
+
+
+def build_disturbances(tables: Sequence[DisturbanceTable], context: LoopContext) -> tuple[Disturbance, ...]:
+    """In the order typed. `context` is that of the scenario's top table."""
+    return tuple(
+        _disturbance(table, replace(context, section=context.section.child("disturbances", index)))
+        for index, table in enumerate(tables)
+    )
+
+
+def build_setpoints(tables: Sequence[SetpointTable], context: LoopContext) -> tuple[Disturbance, ...]:
+    """Each as a step from the operating point, which holds until the next one for the same output."""
+    outputs = context.plant.signals.outputs
+    changes: list[Disturbance] = []
+    for index, table in enumerate(tables):
+        place = context.section.at("setpoints", index)
+        with place.at("output").blame():
+            output = index_of(table.output, tags_of(outputs), "output")
+        start = context.step_at(table.at, place.at("at"))
+        if any((other.start, other.output) == (start, output) for other in changes):
+            raise place.at("at").error(f"found a second set point for {table.output} at this sample, need one")
+        size = table.value - outputs[output].operating_point
+        changes.append(Disturbance(f"{table.output} set point", start, step=size, output=output))
+    return tuple(replace(change, stop=_next_start(change, changes)) for change in changes)
+
+
+def _next_start(change: Disturbance, changes: Sequence[Disturbance]) -> int | None:
+    later = [other.start for other in changes if other.output == change.output and other.start > change.start]
+    return min(later, default=None)
+
+
+def _disturbance(table: DisturbanceTable, context: LoopContext) -> Disturbance:
+    section = context.section
+    start = context.step_at(table.at, section.at("at"))
+    stop = None
+    if table.until is not None:
+        # It may outlast the run without a note.
+        stop = step_at(table.until, section.at("until"), context.plant.sampling, context.notes)
+        if stop <= start:
+            raise section.at("until").error(
+                f"found {shown(table.until)}, need a later sample than at = {shown(table.at)}"
+            )
+    if table.name is not None and table.input is None and table.step is None:
+        return Disturbance(_known_name(table.name, context.plant, section.at("name")), start, stop)
+    if table.name is not None or table.input is None or table.step is None:
+        found = " and ".join(key for key in ("name", "input", "step") if key in section.values) or "none of them"
+        raise section.place.error(f"need either name, or input with step; found {found}")
+    with section.at("input").blame():
+        index = index_of(table.input, tags_of(context.plant.signals.inputs), "input")
+    return Disturbance(table.input, start, stop, input=index, step=table.step)
+
+
+def _known_name(name: str, plant: Plant, place: Place) -> str:
+    known = plant.named_disturbances
+    if name.casefold() not in known:
+        hint = suggestion(name, known) if known else "It defines none; give input and step."
+        raise place.error(f"the plant has no disturbance {shown(name)}. {hint}")
+    return name.casefold()

@@ -1,0 +1,111 @@
+"""From a scenario's file and the settings to a `Document`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tepsim.core import limits
+from tepsim.core.errors import shown
+from tepsim.scenario.find.names import SearchPath
+from tepsim.scenario.merge.controllers import add_controllers, with_tables_for
+from tepsim.scenario.merge.python_values import as_toml_types, plant_table
+from tepsim.scenario.merge.references import Resolver, file_section
+from tepsim.scenario.merge.settings import apply
+from tepsim.scenario.tables.document import FORMAT, Document, Setting
+from tepsim.scenario.tables.section import FROM_PYTHON, Section
+
+
+def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: Mapping[str, Any]) -> Document:
+    """The tables of the scenario in a file or a mapping, with `settings` applied in order and controllers `added`.
+
+    Raises `InputError` only for what cannot be merged. Other mistakes are left for validation.
+    """
+    top = file_section(source) if isinstance(source, Path) else Section(as_toml_types(source), FROM_PYTHON)
+    settings = [Setting(key, as_toml_types(value)) for key, value in settings]
+    top = _with_top_settings(top, settings)
+    _refuse_newer_format(top)
+    controllers = _controllers(top)
+    defined = tuple(controllers.values)
+    if isinstance(source, Mapping):
+        objects = {name: value for name, value in controllers.values.items() if not isinstance(value, str | dict)}
+        controllers = with_tables_for(controllers, objects)
+    plant = _plant(top, list(filter(_is_inside_plant, settings)))
+    document = Document(
+        name=source.stem if isinstance(source, Path) else "scenario",
+        top=top.without("controllers"),
+        plant=plant,
+        noise=_table_or_empty(top, "noise").over(_table_or_empty(plant, "noise")),
+        cost=_cost(top, plant),
+        controllers=controllers,
+        controller_settings=tuple(filter(_is_inside_controller, settings)),
+        defined=defined,
+    )
+    return add_controllers(document, added)
+
+
+def _is_inside_plant(setting: Setting) -> bool:
+    return setting.key[0] == "plant" and len(setting.key) > 1
+
+
+def _is_inside_controller(setting: Setting) -> bool:
+    return setting.key[0] == "controllers" and len(setting.key) > 2
+
+
+def _with_top_settings(top: Section, settings: Sequence[Setting]) -> Section:
+    """Keys inside the plant or a controller wait until its name has been resolved to a table."""
+    for setting in settings:
+        if _is_inside_controller(setting):
+            is_new = setting.key[1] not in _table_or_empty(top, "controllers").values
+            if is_new and setting.key[2:] == ("kind",):
+                # Setting a kind defines a controller.
+                top = apply(top, Setting(setting.key[:2], {}))
+        elif not _is_inside_plant(setting):
+            top = apply(top, setting)
+    return top
+
+
+def _refuse_newer_format(top: Section) -> None:
+    """This comes first, since anything else in such a file may look like a mistake."""
+    version = top.values.get("format")
+    if type(version) is int and version > FORMAT:
+        raise top.at("format").error(f"found {version}, but this tepsim reads up to {FORMAT}. Upgrade tepsim.")
+
+
+def _controllers(top: Section) -> Section:
+    given = top.values.get("controllers", {})
+    if not isinstance(given, dict):
+        raise top.at("controllers").error(f"found {shown(given)}, need tables such as [controllers.primary]")
+    if len(given) > limits.CONTROLLERS:
+        raise top.at("controllers").error(f"found {len(given):,} controllers, and the limit is {limits.CONTROLLERS}")
+    return top.child("controllers")
+
+
+def _plant(top: Section, settings: Sequence[Setting]) -> Section:
+    if "plant" not in top.values:
+        # The key may be misspelt, which validation can tell.
+        return top.child("plant")
+    with top.at("plant").blame():
+        parent = replace(top, values={"plant": plant_table(top.values["plant"])})
+    resolver = Resolver("plant", SearchPath("plant", top.place.folder), data_kind="state-space", data_key="file")
+    plant = resolver.table_at(parent, "plant", siblings={})
+    for setting in settings:
+        plant = apply(plant, setting, skip=1)
+    base_layer = top.values.get("base_layer")
+    if base_layer is not None:
+        plant = plant.with_value(("base_layer",), base_layer, top.at("base_layer"))
+    return plant
+
+
+def _cost(top: Section, plant: Section) -> Section:
+    own = _table_or_empty(top, "cost")
+    defaults = _table_or_empty(plant, "cost")
+    if "tags" in own.values:
+        # The plant file's Q is for the plant file's tags.
+        defaults = defaults.without("Q")
+    return own.over(defaults)
+
+
+def _table_or_empty(parent: Section, key: str) -> Section:
+    """What is no table has nothing to merge. Validating `parent` reports it."""
+    return parent.child(key) if isinstance(parent.get(key), dict) else Section({}, parent.at(key))

@@ -1,0 +1,76 @@
+"""The schemas of a scenario's own tables. Those of plants, noises and controllers are in `kinds`."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from tepsim.core import limits
+from tepsim.scenario.kinds.plants.signals import LimitsTable
+from tepsim.scenario.tables.document import FORMAT
+from tepsim.scenario.tables.schema import MatrixValue, Name, Names, Number, Table, TimeValue, Whole
+
+
+class CostTable(Table):
+    """[cost]: the stage cost z'Qz + u'Ru, where z is the signals `tags`, or else the state."""
+
+    tags: Names | None = None
+    Q: MatrixValue = None
+    R: MatrixValue = None
+
+
+class DisturbanceTable(Table):
+    """[[disturbances]]: one that the plant knows by `name`, or a `step` added to an `input`."""
+
+    at: TimeValue = Field(description="the time at which it starts")
+    until: TimeValue = None
+    name: str | None = None
+    input: str | None = None
+    step: Number | None = None
+
+
+class SetpointTable(Table):
+    """[[setpoints]]: a change that holds until the next one for the same output."""
+
+    at: TimeValue = Field(description="the time from which it holds")
+    output: str = Field(description="the tag of an output")
+    value: Number = Field(description="the new set point, in engineering units")
+
+
+class ReportTable(Table):
+    """[report]: the signals to draw."""
+
+    tags: Names | None = None
+
+
+class TuneTable(Table):
+    """[tune]: which switch to tune, and the `risk`, `loss` and `deviation` of each tag that it must keep within."""
+
+    controller: Name | None = None
+    risk: Number = Field(default=1e-6, ge=1e-300, lt=0.5)
+    loss: Annotated[Number, Field(ge=1e-100)] | None = None
+    deviation: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
+    trajectories: Annotated[Whole, Field(ge=2, le=limits.TRAJECTORIES)] | None = None
+
+
+class ScenarioTable(Table):
+    """The top of a scenario file. `plant`, `noise`, `cost`, `controllers` and `sweep` are each parsed on their own."""
+
+    format: Annotated[Whole, Field(ge=1)] = FORMAT
+    title: str | None = None
+    description: str = ""
+    plant: Any = None
+    steps: Whole | None = Field(None, ge=1)
+    duration: TimeValue = None
+    seed: Whole = Field(0, ge=0, le=2**63 - 1)
+    compare: Names | None = None
+    initial_state: MatrixValue = None
+    noise: dict[str, Any] = Field(default_factory=dict)
+    cost: dict[str, Any] = Field(default_factory=dict)
+    controllers: Any = None
+    disturbances: list[DisturbanceTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    setpoints: list[SetpointTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    base_layer: bool | None = None
+    limits: dict[str, LimitsTable] = Field(default_factory=dict)
+    report: ReportTable = Field(default_factory=ReportTable)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    tune: TuneTable = Field(default_factory=TuneTable)

@@ -1,0 +1,72 @@
+"""From a `Document` to tables that fit their schemas."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tepsim.scenario.kinds import NOISES, PLANTS
+from tepsim.scenario.kinds.base import NoiseTable, PlantTable
+from tepsim.scenario.tables.document import Document
+from tepsim.scenario.tables.schema import parse
+from tepsim.scenario.tables.section import Place, Section
+from tepsim.scenario.validate.controllers import ValidControllers, validate_controllers
+from tepsim.scenario.validate.kinds import parse_kind
+from tepsim.scenario.validate.schemas import CostTable, ScenarioTable
+from tepsim.scenario.validate.sweep import SweepSettings, validate_sweep
+
+
+@dataclass(frozen=True, eq=False)
+class ValidScenario:
+    """Every table of `document`, parsed. Shapes, tags and times can only be checked against the built plant."""
+
+    document: Document
+    top: ScenarioTable
+    plant: PlantTable
+    #: "steps" or "duration": the one that sets the length of a run.
+    length_key: str
+    cost: CostTable
+    noise: NoiseTable
+    sweep: SweepSettings
+    controllers: ValidControllers
+
+
+def validate(document: Document, compare: Mapping[str, Place] | None) -> ValidScenario:
+    """Raises `InputError` for a table that does not fit. `compare` replaces the scenario's own choice."""
+    top = parse(ScenarioTable, document.top)
+    plant = _plant(document)
+    length_key = _length_key(document.top)
+    cost = parse(CostTable, document.cost)
+    noise = parse_kind(NOISES, document.noise, default="gaussian").table
+    sweep = validate_sweep(document.top.child("sweep"))
+    usual = top.compare or document.defined
+    controllers = validate_controllers(document, compare, usual=usual, sweep=sweep, tune=top.tune)
+    return ValidScenario(
+        document=document,
+        top=top,
+        plant=plant,
+        length_key=length_key,
+        cost=cost,
+        noise=noise,
+        sweep=sweep,
+        controllers=controllers,
+    )
+
+
+def _plant(document: Document) -> PlantTable:
+    if "plant" not in document.top.values:
+        raise document.top.at("plant").error('this key is missing, need a name such as "tennessee-eastman", or a table')
+    has_polynomials = "elements" in document.plant.values or "numerator" in document.plant.values
+    default = "transfer-function" if has_polynomials else "state-space"
+    return parse_kind(PLANTS, document.plant, default).table
+
+
+def _length_key(top: Section) -> str:
+    given = [key for key in ("steps", "duration") if key in top.values]
+    if not given:
+        raise top.at("steps").error('this key is missing, need steps = 1000 or duration = "600 h"')
+    if len(given) == 1:
+        return given[0]
+    # One that comes from --set replaces the file's other one.
+    from_outside = [key for key in given if (key,) in top.overrides]
+    if len(from_outside) != 1:
+        raise top.at("duration").error("found both steps and duration, need one of them")
+    return from_outside[0]
