@@ -10,8 +10,8 @@ import numpy as np
 from _timing import best_times
 
 from tepsim.core.times import Sampling
-from tepsim.scenario.reader import Reader
-from tepsim.scenario.section import Place, Section
+from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.section import Place, Section
 
 TAGS = ["x1", "x2", "x3", "x4", "u1", "u2"]
 

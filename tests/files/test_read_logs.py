@@ -14,8 +14,8 @@ from support import write
 import tepsim
 from tepsim.core.times import Sampling
 from tepsim.files.writing import write_csv
-from tepsim.scenario.reader import Reader
-from tepsim.scenario.section import Place, Section
+from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.section import Place, Section
 
 DATA = np.arange(12).reshape(6, 2) + 0.5
 TIMES = [datetime.datetime(2024, 2, 29, 23, 30) + datetime.timedelta(minutes=10 * row) for row in range(6)]

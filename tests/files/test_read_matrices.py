@@ -15,9 +15,9 @@ from support import gain, scenario, write
 
 import tepsim
 from tepsim.files.toml import read_toml
-from tepsim.scenario.reader import Reader
-from tepsim.scenario.section import Place, Section
 from tepsim.scenario.snapshot import snapshot
+from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.section import Place, Section
 
 K = np.array([[-1.5, 0.25, 1200.0], [4.0, -0.005, 6.0]])
 CLEAN = "-1.5,0.25,1200\n4,-0.005,6\n"

@@ -11,9 +11,10 @@ from tepsim.api.scenarios import ScenarioSource, as_scenario, compared
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import TepsimError
 from tepsim.core.shapes import fit_sizes, real_array
-from tepsim.scenario.build.scenario import Scenario, with_controllers
-from tepsim.scenario.merge.document import FROM_PYTHON
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.loading import with_controllers
 from tepsim.scenario.protections import chosen_protection
+from tepsim.scenario.tables.section import FROM_PYTHON
 
 if TYPE_CHECKING:
     import gymnasium

@@ -16,7 +16,8 @@ from tepsim.report.shared.terminal import Terminal
 from tepsim.results.run import RunRecord
 from tepsim.results.run_files import summarise, write_run
 from tepsim.results.verdict import Assessment, assess
-from tepsim.scenario.build.scenario import Scenario, with_controllers
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.loading import with_controllers
 from tepsim.studies.run.repeats import check_repeats, with_repeats
 from tepsim.studies.run.study import paced_seconds, run_scenario
 

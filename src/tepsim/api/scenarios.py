@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from tepsim.core.errors import InputError, shown
-from tepsim.scenario.build.scenario import Scenario, build_scenario
-from tepsim.scenario.merge.document import read_document
-from tepsim.scenario.merge.settings import Setting, read_settings
-from tepsim.scenario.section import Place
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.loading import load_scenario
+from tepsim.scenario.merge.settings import read_settings
+from tepsim.scenario.tables.document import Setting
+from tepsim.scenario.tables.section import Place
 
 PathLike = str | os.PathLike[str]
 ScenarioSource = PathLike | Mapping[str, Any]
@@ -35,8 +36,8 @@ def load(
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"found {shown(source)}, need the name or path of a scenario, or a mapping")
     settings = ([] if plant is None else [Setting(("plant",), plant)]) + read_settings(set)
-    document = read_document(source if isinstance(source, Mapping) else os.fspath(source), settings, trust)
-    return build_scenario(document, controllers or {}, compared(compare))
+    source = source if isinstance(source, Mapping) else os.fspath(source)
+    return load_scenario(source, settings=settings, added=controllers or {}, compare=compared(compare), trusted=trust)
 
 
 def as_scenario(scenario: Scenario | ScenarioSource) -> Scenario:

@@ -21,7 +21,7 @@ from tepsim.results.tuning import TuningRecord
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.protections import chosen_protection
-from tepsim.scenario.validate.schema import index_of
+from tepsim.scenario.tables.tags import index_of
 from tepsim.studies.certify.any_primary import MODEL_ASSUMED, Safety
 from tepsim.studies.design import design_of
 from tepsim.studies.linear_switch import compiled_loop
