@@ -1,0 +1,1 @@
+"""Stage 4: valid tables become the plant, the experiment and the plans of the controllers."""

@@ -1,0 +1,81 @@
+"""What all controllers face: the cost, the noise, the initial state and what happens when."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tepsim.core.arrays import Indices, Vector
+from tepsim.core.shapes import fit_vector
+from tepsim.cosim.loop import Experiment
+from tepsim.noise.base import Noise
+from tepsim.noise.fixed import Silence
+from tepsim.noise.random import Gaussian, RandomNoise
+from tepsim.plant.base import Plant
+from tepsim.plant.cost import Cost
+from tepsim.scenario.build.timeline import build_disturbances, build_setpoints
+from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.section import Place, Section
+from tepsim.scenario.tables.tags import chosen_indices
+from tepsim.scenario.validate.schemas import CostTable
+from tepsim.scenario.validate.stage import ValidScenario
+
+
+def build_cost(table: CostTable, section: Section, plant: Plant, reader: Reader) -> Cost:
+    """A weight that is left out is the identity."""
+    signals = plant.signals
+    chosen = chosen_indices(section.at("tags"), table.tags, signals.readable, "state or output")
+    R = reader.semidefinite(section, "R", len(signals.inputs), "inputs x inputs")
+    if chosen is None:
+        Q = reader.semidefinite(section, "Q", len(signals.states), "states x states", plant.delay_states)
+        return Cost(plant, Q, R)
+    if plant.is_linear:
+        _refuse_direct_terms(plant, chosen, section.at("tags"))
+    Q = reader.semidefinite(section, "Q", len(chosen), "tags x tags")
+    return Cost(plant, Q, R, chosen)
+
+
+def build_experiment(valid: ValidScenario, context: LoopContext) -> Experiment:
+    """`context` is that of the scenario's top table."""
+    noise_context = replace(context, section=valid.document.noise)
+    noise = valid.noise.build(noise_context)
+    initial_state = _initial_state(context)
+    disturbances = build_disturbances(valid.top.disturbances, context)
+    setpoints = build_setpoints(valid.top.setpoints, context)
+    return Experiment(
+        plant=context.plant,
+        noise=noise,
+        steps=context.steps,
+        seed=valid.top.seed,
+        initial_state=initial_state,
+        disturbances=disturbances + setpoints,
+        measurement=_measurement_noise(noise, noise_context),
+    )
+
+
+def _refuse_direct_terms(plant: Plant, chosen: Indices, place: Place) -> None:
+    """An output that an input reaches at once would need a cross term between state and input in the cost."""
+    states = len(plant.signals.states)
+    for index in chosen:
+        if index >= states and plant.linear_model.D[index - states].any():
+            raise place.error(f"found {plant.signals.readable[index].tag!r}, need outputs that D leaves out")
+
+
+def _initial_state(context: LoopContext) -> Vector:
+    top = context.section
+    states = len(context.plant.signals.states)
+    if top.get("initial_state") is None:
+        return np.zeros(states)
+    with top.at("initial_state").blame():
+        return fit_vector(context.reader.array(top, "initial_state"), states, "one for each state")
+
+
+def _measurement_noise(noise: Noise, context: LoopContext) -> RandomNoise | None:
+    """Of the same law as the process noise."""
+    if "measurement" not in context.section.values:
+        return None
+    outputs = len(context.plant.signals.outputs)
+    covariance = context.reader.semidefinite(context.section, "measurement", outputs, "outputs x outputs")
+    if isinstance(noise, Silence) or not covariance.any():
+        return None
+    return replace(noise, covariance=covariance) if isinstance(noise, RandomNoise) else Gaussian(covariance)

@@ -1,0 +1,94 @@
+"""From valid tables to a `Scenario`."""
+
+from dataclasses import replace
+
+from tepsim.core import limits
+from tepsim.core.errors import counted
+from tepsim.plant.base import Plant
+from tepsim.plant.signals import tags_of
+from tepsim.scenario.build.controllers import build_entries, check_controllers
+from tepsim.scenario.build.experiment import build_cost, build_experiment
+from tepsim.scenario.build.plant import build_plant
+from tepsim.scenario.build.scenario import Origin, Scenario
+from tepsim.scenario.build.timeline import run_length
+from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.plans import ControllerSet
+from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.document import Document
+from tepsim.scenario.tables.section import Section
+from tepsim.scenario.tables.tags import index_of
+from tepsim.scenario.validate.controllers import ValidControllers
+from tepsim.scenario.validate.stage import ValidScenario
+
+
+def build(valid: ValidScenario, trusted: bool) -> Scenario:
+    """Reads the data files and makes the objects. `trusted` lets the tables run code that they name.
+
+    Raises `InputError` for what does not fit the plant: a shape, a tag, a time, a fallback that does not stabilise it.
+    """
+    document = valid.document
+    reader = Reader()
+    notes: list[str] = []
+    plant = build_plant(valid, reader, notes)
+    steps = run_length(valid, plant.sampling, notes)
+    cost = build_cost(valid.cost, document.cost, plant, reader)
+    context = LoopContext(section=document.top, reader=reader, notes=notes, plant=plant, cost=cost, steps=steps)
+    experiment = build_experiment(valid, context)
+    without_controllers = Scenario(
+        name=document.name,
+        title=valid.top.title or document.name,
+        description=valid.top.description,
+        compare=(),
+        notes=(),
+        tags=_report_tags(valid, plant),
+        experiment=experiment,
+        cost=cost,
+        roster=ControllerSet(experiment, cost, {}),
+        sweep=valid.sweep,
+        tune=valid.top.tune,
+        origin=Origin(document=document, reader=reader, notes=notes, trusted=trusted),
+    )
+    return rebuild_controllers(without_controllers, document, valid.controllers)
+
+
+def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidControllers) -> Scenario:
+    """`scenario` with the controllers `valid`, which come from `document`, in place of its own."""
+    origin = scenario.origin
+    context = LoopContext(
+        section=document.controllers,
+        reader=origin.reader,
+        notes=list(origin.notes),
+        plant=scenario.plant,
+        cost=scenario.cost,
+        steps=scenario.steps,
+        experiment=scenario.experiment,
+        trusted=origin.trusted,
+    )
+    controllers = replace(scenario.controllers, entries=build_entries(valid, context))
+    check_controllers(controllers, context.notes)
+    _check_recorded_size(scenario, len(valid.compare), document.top)
+    return replace(
+        scenario,
+        compare=valid.compare,
+        notes=tuple(dict.fromkeys(context.notes)),
+        roster=controllers,
+        origin=replace(origin, document=document),
+    )
+
+
+def _report_tags(valid: ValidScenario, plant: Plant) -> tuple[str, ...]:
+    tags = tuple(valid.top.report.tags or ())
+    with valid.document.top.at("report", "tags").blame():
+        for tag in tags:
+            index_of(tag, tags_of(plant.signals.all), "tag")
+    return tags
+
+
+def _check_recorded_size(scenario: Scenario, controllers: int, top: Section) -> None:
+    signals = len(scenario.plant.signals.all)
+    values = scenario.steps * signals * controllers
+    if values > limits.RECORDED_VALUES:
+        raise top.at("steps" if "steps" in top.values else "duration").error(
+            f"{scenario.steps:,} steps of {signals} signals under {counted(controllers, 'controller')} would record "
+            f"{values:,} values, and the limit is {limits.RECORDED_VALUES:,}. Use fewer steps or controllers."
+        )
