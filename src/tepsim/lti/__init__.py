@@ -1,1 +1,4 @@
-"""Linear algebra of linear plants: realise, reduce, discretise, LQR."""
+"""Linear algebra of linear plants: realise, reduce, discretise, identify, and close the loop.
+
+Every gain has a plus sign: u = +K x. In the formulas, A' is the transpose of A.
+"""

@@ -13,13 +13,19 @@ from tepsim.lti.model import Channel, Model
 
 
 def hold_equivalent(model: Model, period: Fraction) -> Model:
+    """A continuous model at the sample times, with u held in between: x[k+1] = Φ x[k] + Γ(period) u[k].
+
+    Φ = exp(A period), and Γ(t) is the integral of exp(A s) B from 0 to t. `period` is in the model's unit of time.
+    Raises InputError if either overflows.
+    """
     import control
 
     if model.order == 0:
         return Model(model.A, model.B, model.C, model.D, continuous=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        held = Model.from_control(control.c2d(model.to_control(), float(period), "zoh"), continuous=False)
+        system = control.c2d(model.to_control(), float(period), "zoh")
+        held = Model.from_control(system, continuous=False)
     if not (np.abs(held.A).max() <= limits.MAGNITUDE and np.abs(held.B).max() <= limits.MAGNITUDE):
         raise InputError(f"the plant overflows within one sample of {float(period):g}; need a shorter sample_time")
     return held
@@ -30,11 +36,12 @@ def discretise(model: Model, channels: Sequence[Channel], inputs: int, period: F
 
     Those states come last, input by input, newest first. A channel that is d samples and a part f late
     gives x[k+1] = Φ x[k] + Γ(period − f) u[k−d] + (Γ(period) − Γ(period − f)) u[k−d−1].
+    Raises InputError if that takes too many states, or overflows.
     """
-    depths = [0] * inputs
-    for channel in channels:
-        depths[channel.input] = max(depths[channel.input], math.ceil(channel.delay / period))
-    dynamic, order = model.order, model.order + sum(depths)
+    depths = _depths(channels, inputs, period)
+    dynamic = model.order
+    stored = sum(depths)
+    order = dynamic + stored
     if order > limits.STATES:
         raise InputError(
             f"keeping the dead time exact takes {order:,} states, and the limit is {limits.STATES:,}. "
@@ -44,19 +51,34 @@ def discretise(model: Model, channels: Sequence[Channel], inputs: int, period: F
 
     def column(input_index: int, age: int) -> int:
         """Where u[k − age] stands in the vector (x, u)."""
-        return order + input_index if age == 0 else dynamic + sum(depths[:input_index]) + age - 1
+        if age == 0:
+            return order + input_index
+        return dynamic + sum(depths[:input_index]) + age - 1
 
-    AB, CD = np.zeros((order, order + inputs)), np.zeros((len(model.C), order + inputs))
-    AB[:dynamic, :dynamic], CD[:, :dynamic] = sampled.A, sampled.C
+    AB = np.zeros((order, order + inputs))
+    CD = np.zeros((len(model.C), order + inputs))
+    AB[:dynamic, :dynamic] = sampled.A
+    CD[:, :dynamic] = sampled.C
     for index, (input_index, delay) in enumerate(channels):
         whole, part = divmod(delay, period)
-        newer = hold_equivalent(model, period - part).B[:, index] if part else sampled.B[:, index]
-        older = column(input_index, whole + (part > 0))
-        AB[:dynamic, column(input_index, whole)] += newer
-        AB[:dynamic, older] += sampled.B[:, index] - newer
+        newer = column(input_index, whole)
+        older = column(input_index, math.ceil(delay / period))
+        rest_of_sample = hold_equivalent(model, period - part) if part else sampled
+        AB[:dynamic, newer] += rest_of_sample.B[:, index]
+        AB[:dynamic, older] += sampled.B[:, index] - rest_of_sample.B[:, index]
         CD[:, older] += sampled.D[:, index]
+    # At each sample, every stored input grows one sample older.
     for input_index, depth in enumerate(depths):
         for age in range(depth):
             AB[column(input_index, age + 1), column(input_index, age)] = 1
-    A, B, C, D = (np.ascontiguousarray(part) for rows in (AB, CD) for part in np.hsplit(rows, [order]))
-    return Model(A, B, C, D, continuous=False), order - dynamic
+    A, B = map(np.ascontiguousarray, np.hsplit(AB, [order]))
+    C, D = map(np.ascontiguousarray, np.hsplit(CD, [order]))
+    return Model(A, B, C, D, continuous=False), stored
+
+
+def _depths(channels: Sequence[Channel], inputs: int, period: Fraction) -> list[int]:
+    """For each input, how many past values its latest channel needs."""
+    depths = [0] * inputs
+    for channel in channels:
+        depths[channel.input] = max(depths[channel.input], math.ceil(channel.delay / period))
+    return depths

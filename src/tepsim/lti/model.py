@@ -11,7 +11,7 @@ from tepsim.core.arrays import Matrix
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """x' = A x + B u, y = C x + D u, where x' is dx/dt if `continuous` and x[k+1] otherwise."""
+    """x⁺ = A x + B u, y = C x + D u, where x⁺ is dx/dt if `continuous` and x[k+1] otherwise."""
 
     A: Matrix
     B: Matrix
@@ -21,25 +21,35 @@ class Model:
 
     @property
     def order(self) -> int:
+        """The number of states, which is 0 for a pure gain."""
         return len(self.A)
 
     def dual(self) -> Self:
-        return type(self)(self.A.T, self.C.T, self.B.T, self.D.T, self.continuous)
+        """(A', C', B', D'): its inputs reach the modes that this model's outputs show."""
+        return type(self)(A=self.A.T, B=self.C.T, C=self.B.T, D=self.D.T, continuous=self.continuous)
 
     def to_control(self) -> Any:
+        """A python-control `StateSpace` with the same states. A discrete one has no stated sample time."""
         import control
 
+        timebase = 0 if self.continuous else True
         # Passed explicitly, so that a user's python-control defaults cannot drop states.
-        return control.ss(self.A, self.B, self.C, self.D, 0 if self.continuous else True, remove_useless_states=False)
+        return control.ss(self.A, self.B, self.C, self.D, timebase, remove_useless_states=False)
 
     @classmethod
     def from_control(cls, system: Any, continuous: bool) -> Self:
-        A, B, C, D = (np.array(part, dtype=float) for part in (system.A, system.B, system.C, system.D))
-        return cls(A, B, C, D, continuous)
+        """Copy the matrices of a python-control `StateSpace`. Its own timebase is not read."""
+        return cls(
+            A=np.array(system.A, dtype=float),
+            B=np.array(system.B, dtype=float),
+            C=np.array(system.C, dtype=float),
+            D=np.array(system.D, dtype=float),
+            continuous=continuous,
+        )
 
 
 class Channel(NamedTuple):
-    """What drives one column of B: a plant input, after a dead time."""
+    """What drives one column of B: the index of a plant input, after a dead time in the model's unit of time."""
 
     input: int
     delay: Fraction

@@ -22,6 +22,7 @@ class Element:
     delay: Fraction = Fraction(0)
 
     def with_pade(self, order: int) -> "Element":
+        """A continuous element without dead time: exp(−delay s) gives way to its Padé form of this order."""
         import control
 
         numerator, denominator = control.pade(float(self.delay), order)
@@ -34,37 +35,50 @@ class Element:
 
 
 def realise(elements: Sequence[Element], outputs: int, continuous: bool) -> tuple[Model, list[Channel]]:
-    """Stack the elements in order, each in controller canonical form. B has a column per channel."""
-    import control
-
+    """Stack the elements in order, each in controller canonical form. B and D have a column per channel returned."""
     channels = sorted({Channel(element.input, element.delay) for element in elements})
-    # scipy's form, by name: slycot's would make the states depend on what is installed.
-    parts = [control.tf2ss(control.tf(*_unit_gain_fraction(element)), method="scipy") for element in elements]
-    order = sum(part.nstates for part in parts)
-    A, B = np.zeros((order, order)), np.zeros((order, len(channels)))
-    C, D = np.zeros((outputs, order)), np.zeros((outputs, len(channels)))
+    parts = [_monic_form(element, continuous) for element in elements]
+    order = sum(part.order for part in parts)
+    A = np.zeros((order, order))
+    B = np.zeros((order, len(channels)))
+    C = np.zeros((outputs, order))
+    D = np.zeros((outputs, len(channels)))
     start = 0
     for element, part in zip(elements, parts, strict=True):
-        states = slice(start, start := start + part.nstates)
+        states = slice(start, start + part.order)
         column = channels.index(Channel(element.input, element.delay))
         gain = element.numerator[0] / element.denominator[0]
-        A[states, states], B[states, column] = part.A, part.B.ravel()
+        A[states, states] = part.A
+        B[states, column] = part.B.ravel()
         C[element.output, states] = gain * part.C.ravel()
         D[element.output, column] += gain * part.D[0, 0]
+        start += part.order
     return Model(A, B, C, D, continuous), channels
 
 
-def _unit_gain_fraction(element: Element) -> tuple[Vector, Vector]:
+def _monic_form(element: Element, continuous: bool) -> Model:
+    """The controller canonical form of the element, with both leading coefficients scaled to 1."""
+    import control
+
     # scipy takes leading coefficients below 1e-14 for zeros, which would erase a plant in small units.
-    return element.numerator / element.numerator[0], element.denominator / element.denominator[0]
+    numerator = element.numerator / element.numerator[0]
+    denominator = element.denominator / element.denominator[0]
+    # scipy's form, by name: slycot's would make the states depend on what is installed.
+    system = control.tf2ss(control.tf(numerator, denominator), method="scipy")
+    return Model.from_control(system, continuous)
 
 
 def with_input_pade(model: Model, delays: Sequence[Fraction], order: int) -> Model:
-    """Put a Padé form of its dead time ahead of each input. The new states come last."""
+    """Put a Padé form of its dead time ahead of each input of a continuous model. The new states come last."""
     one = np.ones(1)
-    lags = [Element(index, index, one, one, delay).with_pade(order) for index, delay in enumerate(delays)]
-    lag, _ = realise(lags, len(delays), continuous=True)
+    elements = [
+        Element(input=index, output=index, numerator=one, denominator=one, delay=delay).with_pade(order)
+        for index, delay in enumerate(delays)
+    ]
+    lag, _ = realise(elements, outputs=len(delays), continuous=True)
     A = scipy.linalg.block_diag(model.A, lag.A)
     A[: model.order, model.order :] = model.B @ lag.C
-    B, C = np.vstack([model.B @ lag.D, lag.B]), np.hstack([model.C, model.D @ lag.C])
-    return Model(A, B, C, model.D @ lag.D, continuous=True)
+    B = np.vstack([model.B @ lag.D, lag.B])
+    C = np.hstack([model.C, model.D @ lag.C])
+    D = model.D @ lag.D
+    return Model(A, B, C, D, continuous=True)

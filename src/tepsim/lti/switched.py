@@ -12,7 +12,10 @@ from tepsim.lti.analysis import is_stable, spectral_radius, stationary_covarianc
 
 @dataclass(frozen=True, eq=False)
 class GainLoop:
-    """x[k+1] = A x + B u + w under u = +K x, with stage cost x'Qx + u'Ru and noise covariance W."""
+    """x[k+1] = A x + B u + w under u = +K x, with stage cost x'Qx + u'Ru and noise covariance W.
+
+    What describes the long run (`cost_to_go`, `covariance`, `cost`, `advantage`) needs a stable loop.
+    """
 
     A: Matrix
     B: Matrix
@@ -23,49 +26,64 @@ class GainLoop:
 
     @cached_property
     def closed(self) -> Matrix:
+        """A + B K, so that x[k+1] = closed x + w."""
         return self.A + self.B @ self.K
 
     @cached_property
     def radius(self) -> float:
+        """The spectral radius of A + B K."""
         return spectral_radius(self.closed)
 
     @property
     def stable(self) -> bool:
+        """Whether every mode of A + B K decays."""
         return is_stable(self.radius)
 
     @cached_property
     def weight(self) -> Matrix:
-        """The stage cost is x' weight x."""
+        """Q + K'RK, so that the stage cost is x' weight x."""
         return symmetrised(self.Q + self.K.T @ self.R @ self.K)
 
     @cached_property
     def cost_to_go(self) -> Matrix:
+        """P = closed' P closed + weight. Without noise, the total cost from x is x'Px."""
         return stationary_covariance(self.closed.T, self.weight)
 
     @cached_property
     def covariance(self) -> Matrix:
-        """Of the state, in the long run."""
+        """S = closed S closed' + W: the covariance of the state in the long run."""
         return stationary_covariance(self.closed, self.W)
 
     @property
     def cost(self) -> float:
+        """J = tr(W P): the mean stage cost in the long run."""
         return float(np.sum(self.W * self.cost_to_go))
 
     def covariance_after(self, steps: int) -> Matrix:
         """Of the state, that many steps after a known one. Summed by doubling, so nothing cancels."""
-        total, block, power = np.zeros_like(self.W), self.W, self.closed
+        total = np.zeros_like(self.W)
+        # The noise gathered over 1, 2, 4, … steps, and the transition over as many.
+        gathered = self.W
+        transition = self.closed
         while steps:
             if steps % 2:
-                total = block + power @ total @ power.T
-            if steps := steps // 2:
-                block, power = block + power @ block @ power.T, power @ power
+                total = gathered + transition @ total @ transition.T
+            steps //= 2
+            if steps:
+                gathered = gathered + transition @ gathered @ transition.T
+                transition = transition @ transition
         return symmetrised(total)
 
     @cached_property
     def advantage(self) -> tuple[Matrix, Matrix]:
-        """(H, G): departing from K x by e, once, adds e'He + 2 e'Gx to the expected total cost."""
+        """(H, G): applying u = K x + e, once, adds e'He + 2 e'Gx to the expected total cost.
+
+        H = R + B'PB and G = R K + B'P (A + B K). G is zero for the optimal gain.
+        """
         P = self.cost_to_go
-        return symmetrised(self.R + self.B.T @ P @ self.B), self.R @ self.K + self.B.T @ P @ self.closed
+        H = symmetrised(self.R + self.B.T @ P @ self.B)
+        G = self.R @ self.K + self.B.T @ P @ self.closed
+        return H, G
 
 
 class TriggerCost(NamedTuple):
@@ -77,7 +95,10 @@ class TriggerCost(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SwitchedLoop:
-    """Both loops have the same plant, weights and noise. The fallback is stable."""
+    """The fallback u = +K0 x and the primary u = +K1 x, with the same plant, weights and noise.
+
+    A0 and A1 are their closed loops. The fallback is stable.
+    """
 
     fallback: GainLoop
     primary: GainLoop
@@ -88,14 +109,18 @@ class SwitchedLoop:
         return self.primary.K - self.fallback.K
 
     def over_dwell(self, dwell: int) -> Matrix:
+        """A0^dwell: what that many steps of the fallback do to the state, without noise."""
         return np.linalg.matrix_power(self.fallback.closed, dwell)
 
     def trigger_cost(self, dwell: int) -> TriggerCost:
-        """For a stable primary."""
-        L, (H, G), A0 = self.difference, self.primary.advantage, self.fallback.closed
+        """What `dwell` steps of the fallback add to the cost of a stable primary. Each departs by e = −L x."""
+        L = self.difference
+        H, G = self.primary.advantage
         per_step = symmetrised(L.T @ (H @ L - 2 * G))
-        for_ever, held = stationary_covariance(A0.T, per_step), self.over_dwell(dwell)
-        quadratic = symmetrised(for_ever - held.T @ for_ever @ held)
         if dwell == 1:
-            return TriggerCost(per_step, 0.0)
-        return TriggerCost(quadratic, float(np.sum((dwell * per_step - quadratic) * self.fallback.covariance)))
+            return TriggerCost(quadratic=per_step, constant=0.0)
+        for_ever = stationary_covariance(self.fallback.closed.T, per_step)
+        held = self.over_dwell(dwell)
+        quadratic = symmetrised(for_ever - held.T @ for_ever @ held)
+        from_noise = np.sum((dwell * per_step - quadratic) * self.fallback.covariance)
+        return TriggerCost(quadratic=quadratic, constant=float(from_noise))
