@@ -1,8 +1,13 @@
-"""Lu & Mo's own results, in forms that can be proved. Several fail as printed: see docs/guarantees.md."""
+"""Lu & Mo's own results, in forms that can be proved. Several fail as printed: see docs/guarantees.md.
+
+Each is an upper bound, for a loop that starts from rest. (P0, ρ0) is a form that shrinks under the fallback, (P, ρ)
+one that meets the dwell condition, n the number of states, and `mu4` is μ₄ = E |w|⁴.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,50 +17,76 @@ from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import square_root
 from tepsim.lti.switched import GainLoop, SwitchedLoop
 
+# A sum stops after this many terms, or once those left out are this share of it.
 _MOST_TERMS = 400
+_TOLERANCE = 1e-6
 
 
 def state_bound(fallback: GainLoop, form: ShrinkingForm, threshold: float) -> float:
-    """Lemma 1: E x'P0x at every step."""
+    """Lemma 1: E x'P0x ≤ V = 4 (1 + ρ0) (M² |B|² |P0| + J0) / (1 − ρ0)² at every step, for any primary."""
     P0, rho0 = form
-    return (
-        4 * (1 + rho0) * (threshold**2 * norm(fallback.B) ** 2 * norm(P0) + fallback.cost) / (1 - rho0) ** 2 * ROUND_UP
-    )
+    pushed = threshold**2 * norm(fallback.B) ** 2 * norm(P0)
+    return 4 * (1 + rho0) * (pushed + fallback.cost) / (1 - rho0) ** 2 * ROUND_UP
 
 
 def cost_bound(fallback: GainLoop, form: ShrinkingForm, threshold: float) -> float:
-    """Theorem 2."""
+    """Theorem 2: the long-run cost is at most 2 V + 2 |R| M² for any primary, with V from Lemma 1."""
     return (2 * state_bound(fallback, form, threshold) + 2 * norm(fallback.R) * threshold**2) * ROUND_UP
 
 
-def weighted_sum_tail(c1: float, c2: float, r: float, a: float) -> tuple[float, float]:
-    """Theorem 3, for terms with P(X ≥ a) ≤ c1 exp(−c2 a²): the least a it covers, and log P(Σ r^i X_i ≥ a)."""
-    gap = -math.expm1(math.log(r) / 2)
-    return 2 / (math.sqrt(c2) * gap), math.log(2 * c1 / min(1 / r - 1, 1)) - gap**2 * c2 * a * a
-
-
 def noise_fourth_moment(W: Matrix, form: ShrinkingForm, mu4: float) -> float:
-    """Lemma 14: bounds E (v'P0v)² for the noise v that gathers under the fallback. mu4 = E |w|⁴."""
+    """Lemma 14: bounds E (v'P0v)² for the noise v that gathers under the fallback.
+
+    The bound is μ = (|P0|² μ₄ + 6 ρ0 tr(W P0)² / (1 − ρ0)) / (1 − ρ0²).
+    """
     P0, rho0 = form
-    return (norm(P0) ** 2 * mu4 + 6 * rho0 * float(np.sum(W * P0)) ** 2 / (1 - rho0)) / (1 - rho0**2)
+    within_steps = norm(P0) ** 2 * mu4
+    between_steps = 6 * rho0 * float(np.sum(W * P0)) ** 2 / (1 - rho0)
+    return (within_steps + between_steps) / (1 - rho0**2)
 
 
 def fourth_moment_bound(fallback: GainLoop, form: ShrinkingForm, threshold: float, mu4: float | None) -> float:
-    """E (x'P0x)² at every step, for any primary; it closes the gap in Theorems 5(1) and 9(1). None is Gaussian."""
+    """E (x'P0x)² ≤ (a^¼ + M |P0^½ B| / (1 − √ρ0))⁴ at every step, for any primary.
+
+    a is that moment under the fallback alone, and `mu4` is None for Gaussian noise. This closes the gap in
+    Theorems 5(1) and 9(1).
+    """
     P0, rho0 = form
-    product = fallback.covariance @ P0
-    noise = (
-        product.trace() ** 2 + 2 * np.sum(product * product.T)
-        if mu4 is None
-        else noise_fourth_moment(fallback.W, form, mu4)
+    if mu4 is None:
+        product = fallback.covariance @ P0
+        alone = product.trace() ** 2 + 2 * np.sum(product * product.T)
+    else:
+        alone = noise_fourth_moment(fallback.W, form, mu4)
+    input_gain = math.sqrt(max(largest_eigenvalue(fallback.B.T @ P0 @ fallback.B), 0))
+    pushed = threshold * input_gain / (1 - math.sqrt(rho0))
+    # numpy's power overflows to infinity, where Python's would raise.
+    return float((np.float64(alone) ** 0.25 + pushed) ** 4 * ROUND_UP)
+
+
+class _SumTail(NamedTuple):
+    least_level: float
+    log_chance: float
+
+
+def _weighted_sum_tail(factor: float, decay: float, ratio: float, level: float) -> _SumTail:
+    """Theorem 3: bounds log P(Σ ratio^i X_i ≥ level), and gives the least level that it covers.
+
+    Each term has P(X ≥ a) ≤ factor exp(−decay a²).
+    """
+    gap = -math.expm1(math.log(ratio) / 2)  # 1 − √ratio
+    return _SumTail(
+        least_level=2 / (math.sqrt(decay) * gap),
+        log_chance=math.log(2 * factor / min(1 / ratio - 1, 1)) - gap**2 * decay * level * level,
     )
-    pushed = threshold * math.sqrt(max(largest_eigenvalue(fallback.B.T @ P0 @ fallback.B), 0)) / (1 - math.sqrt(rho0))
-    return float((np.float64(noise) ** 0.25 + pushed) ** 4 * ROUND_UP)
 
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    """The results for a stabilising linear primary that meets the dwell condition. Logarithms are natural."""
+    """The results for a stabilising linear primary that meets the dwell condition. Logarithms are natural.
+
+    `own` is (P0, ρ0) and `common` is (P, ρ). The `gaussian` results need Gaussian noise, and the `heavy` ones
+    only a finite μ₄.
+    """
 
     loop: SwitchedLoop
     own: ShrinkingForm
@@ -66,101 +97,119 @@ class Published:
     @property
     def gaussian_threshold(self) -> float:
         """The least threshold that Theorems 5 and 6 cover."""
-        return self._escape[0] * norm(self.loop.difference) * ROUND_UP
+        return self._escape.least_level * norm(self.loop.difference) * ROUND_UP
 
     @property
     def gaussian_log_fraction(self) -> float:
-        """Theorem 5(2)."""
-        return math.log(self.dwell * ROUND_UP) + min(self._escape[1], 0)
+        """Theorem 5(2): the share of steps in fallback is at most t times Theorem 3's chance of a trigger."""
+        return math.log(self.dwell * ROUND_UP) + min(self._escape.log_chance, 0)
 
     @property
     def gaussian_fourth_moment(self) -> float:
-        """Theorem 5(1), as a time average of E (x'P0x)²."""
-        (P, rho), P0, entries = self.common, self.own.P, len(self.own.P) * (len(self.own.P) + 2)
-        at_decisions = (6 * rho * self._tau**2 + (1 - rho) * entries * self._peak(P) ** 2) / ((1 - rho) * (1 - rho**2))
-        return self.dwell * 8 * (at_decisions * relative_size(P0, P) ** 2 + entries * self._peak(P0) ** 2) * ROUND_UP
+        """Theorem 5(1): bounds the time average of E (x'P0x)²."""
+        P, rho = self.common
+        P0 = self.own.P
+        normal_moment = len(P0) * (len(P0) + 2)  # E |z|⁴ for a standard normal z
+        added = 6 * rho * self._tau**2 + (1 - rho) * normal_moment * self._peak(P) ** 2
+        at_decisions = added / ((1 - rho) * (1 - rho**2))
+        within_dwell = normal_moment * self._peak(P0) ** 2
+        return self._time_average(at_decisions, within_dwell)
 
     @property
     def gaussian_log_gap(self) -> float:
-        """Theorem 6."""
-        (P, rho), primary, P0 = self.common, self.loop.primary, self.own.P
+        """Theorem 6: gap ≤ 2 C1 C2 G + (C2² + C3) G², where G⁴ is the product of the two bounds of Theorem 5."""
+        P, rho = self.common
+        primary = self.loop.primary
         log_G = (log_of(self.gaussian_fourth_moment) + self.gaussian_log_fraction) / 4
         C1 = math.sqrt(np.sum(primary.W * P) * relative_size(primary.weight, P) / (1 - rho))
-        C2, C3 = self._response_sum(), norm(self.loop.fallback.weight - primary.weight) * norm(np.linalg.inv(P0))
-        return float(np.logaddexp(log_of(2 * C1 * C2) + log_G, log_of(C2**2 + C3) + 2 * log_G)) + math.log(ROUND_UP)
+        C2 = self._response_sum()
+        C3 = norm(self.loop.fallback.weight - primary.weight) * norm(np.linalg.inv(self.own.P))
+        log_linear = log_of(2 * C1 * C2) + log_G
+        log_quadratic = log_of(C2**2 + C3) + 2 * log_G
+        return float(np.logaddexp(log_linear, log_quadratic)) + math.log(ROUND_UP)
 
     @property
     def gaussian_rate(self) -> float:
-        """Corollary 7: the gap is O(exp(−rate M²))."""
-        return (
-            (1 - math.pow(self.common.rho, 0.25)) ** 2
-            / (16 * self._spread * norm(self.loop.difference) ** 2)
-            / ROUND_UP
-        )
+        """Corollary 7: the gap is O(exp(−rate M²)). It is rounded down."""
+        forgetting = 1 - math.pow(self.common.rho, 0.25)
+        return forgetting**2 / (16 * self._spread * norm(self.loop.difference) ** 2) / ROUND_UP
 
     def heavy_fourth_moment(self, mu4: float) -> float:
-        """Theorem 9(1), as a time average of E (x'P0x)²."""
-        noise = noise_fourth_moment(self.loop.fallback.W, self.own, mu4)
-        return (
-            self.dwell
-            * 8
-            * (self._at_decisions(mu4) * relative_size(self.own.P, self.common.P) ** 2 + noise)
-            * ROUND_UP
-        )
+        """Theorem 9(1): bounds the time average of E (x'P0x)²."""
+        within_dwell = noise_fourth_moment(self.loop.fallback.W, self.own, mu4)
+        return self._time_average(self._at_decisions(mu4), within_dwell)
 
     def heavy_log_fraction(self, mu4: float) -> float:
-        """Theorem 9(2)."""
+        """Theorem 9(2): the share of steps in fallback is at most t p, with p = Q̃ |L P⁻¹L'|² / M⁴."""
         L = self.loop.difference
         reach = largest_eigenvalue(L @ np.linalg.solve(self.common.P, L.T))
-        return math.log(self.dwell * ROUND_UP) + min(
-            log_of(self._at_decisions(mu4)) + 2 * log_of(reach) - 4 * math.log(self.threshold), 0
-        )
+        log_rate = log_of(self._at_decisions(mu4)) + 2 * log_of(reach) - 4 * math.log(self.threshold)
+        return math.log(self.dwell * ROUND_UP) + min(log_rate, 0)
 
     def heavy_log_gap(self, mu4: float) -> float:
-        """Theorem 10, by the exact gap identity. It is O(1/M² + t/M⁴), which proves Corollary 11."""
-        (quadratic, constant), log_rate = (
-            self.loop.trigger_cost(self.dwell),
-            self.heavy_log_fraction(mu4) - math.log(self.dwell),
-        )
-        moment = log_of(relative_size(quadratic, self.common.P)) + (log_of(self._at_decisions(mu4)) + log_rate) / 2
-        return float(np.logaddexp(moment, log_of(constant) + log_rate))
+        """Theorem 10: gap ≤ rel(D, P)₊ √(Q̃ p) + c₊ p, where a trigger at x costs x'Dx + c.
+
+        It is O(1/M² + t/M⁴), which proves Corollary 11.
+        """
+        quadratic, constant = self.loop.trigger_cost(self.dwell)
+        log_rate = self.heavy_log_fraction(mu4) - math.log(self.dwell)
+        log_moment = (log_of(self._at_decisions(mu4)) + log_rate) / 2
+        from_state = log_of(relative_size(quadratic, self.common.P)) + log_moment
+        from_noise = log_of(constant) + log_rate
+        return float(np.logaddexp(from_state, from_noise))
+
+    def _time_average(self, at_decisions: float, within_dwell: float) -> float:
+        """Of E (x'P0x)², from E (x'Px)² at decisions and E (v'P0v)² of the noise v that gathers after one."""
+        return self.dwell * 8 * (at_decisions * relative_size(self.own.P, self.common.P) ** 2 + within_dwell) * ROUND_UP
 
     def _at_decisions(self, mu4: float) -> float:
-        """Lemma 15: E (y'Py)² at decision times."""
-        (P, rho), noise = self.common, noise_fourth_moment(self.loop.fallback.W, self.own, mu4)
-        return (8 * rho * self._tau**2 + 3 * (1 - rho) * relative_size(P, self.own.P) ** 2 * noise) / (
-            (1 - rho) * (1 - rho**2)
-        )
+        """Lemma 15: Q̃, which bounds E (x'Px)² at decision times."""
+        P, rho = self.common
+        noise = noise_fourth_moment(self.loop.fallback.W, self.own, mu4)
+        added = 8 * rho * self._tau**2 + 3 * (1 - rho) * relative_size(P, self.own.P) ** 2 * noise
+        return added / ((1 - rho) * (1 - rho**2))
 
     @cached_property
     def _tau(self) -> float:
+        """τ = tr(Wf P)"""
         return float(np.sum(self.loop.fallback.covariance * self.common.P))
 
     @cached_property
     def _spread(self) -> float:
+        """|Wf| |P| |P⁻¹|"""
         return norm(self.loop.fallback.covariance) * float(np.linalg.cond(self.common.P))
 
     @cached_property
-    def _escape(self) -> tuple[float, float]:
-        states, reach = len(self.own.P), self.threshold / norm(self.loop.difference)
-        return weighted_sum_tail(
-            2 * states, 1 / (2 * states * self._spread * ROUND_UP), math.sqrt(self.common.rho), reach
+    def _escape(self) -> _SumTail:
+        """Theorem 3 for |x| ≥ M / |L|, without which nothing triggers."""
+        states = len(self.own.P)
+        return _weighted_sum_tail(
+            factor=2 * states,
+            decay=1 / (2 * states * self._spread * ROUND_UP),
+            ratio=math.sqrt(self.common.rho),
+            level=self.threshold / norm(self.loop.difference),
         )
 
     def _peak(self, P: Matrix) -> float:
+        """The largest eigenvalue of Wf P."""
         root = np.linalg.cholesky(P)
         return largest_eigenvalue(root.T @ self.loop.fallback.covariance @ root)
 
     def _response_sum(self) -> float:
-        """Σ |Q1^½ A1^s B L P0^−½|, with a bound on the terms left out."""
-        (P, rho), primary = self.common, self.loop.primary
-        # Only the length of L P0^−½ v matters, so a factor with as many columns as inputs will do.
+        """C2 = Σ |Q1^½ A1^s B L P0^−½|, with a bound on the terms left out."""
+        P, rho = self.common
+        primary = self.loop.primary
         L = self.loop.difference
+        # Only the length of L P0^−½ v matters, so a factor with as many columns as inputs will do.
         response = primary.B @ square_root(L @ np.linalg.solve(self.own.P, L.T))
-        weigh, measure = square_root(primary.weight), np.linalg.cholesky(P).T
-        total, factor = 0.0, math.sqrt(max(relative_size(primary.weight, P), 0)) / (1 - math.sqrt(rho))
+        weight_root = square_root(primary.weight)
+        form_root = np.linalg.cholesky(P).T
+        tail_factor = math.sqrt(max(relative_size(primary.weight, P), 0)) / (1 - math.sqrt(rho))
+        total = 0.0
         for _ in range(_MOST_TERMS):
-            total, response = total + norm(weigh @ response), primary.closed @ response
-            if (tail := factor * norm(measure @ response)) <= 1e-6 * total:
+            total += norm(weight_root @ response)
+            response = primary.closed @ response
+            tail = tail_factor * norm(form_root @ response)
+            if tail <= _TOLERANCE * total:
                 break
         return total + tail
