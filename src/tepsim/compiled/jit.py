@@ -1,6 +1,7 @@
 """numba compilation with a cache that also works when the install is read-only."""
 
 import os
+import stat
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -8,37 +9,44 @@ from typing import Any, TypeVar
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: How many numbers vector code takes at once: several registers, so that the additions of one sum do not wait.
 LANES = 64
 
 
-def compiled(**options: Any) -> Callable[[Function], Function]:
-    """numba caches beside the source, or else in the user's home. Failing both, use a private temporary folder."""
+def compiled(**options: Any) -> Callable[[_Function], _Function]:
+    """A decorator: `numba.njit` with these options. The function frees the GIL, and divides by zero as numpy does.
 
-    def decorate(function: Function) -> Function:
-        def jit(cache: bool) -> Function:
-            made: Function = numba.njit(cache=cache, nogil=True, error_model="numpy", **options)(function)
+    numba caches beside the source, or else in the user's home. Failing both, the cache goes to a private temporary
+    folder, and failing that there is none. It notices a change in the function's own file, but not in a callee's.
+    """
+
+    def decorate(function: _Function) -> _Function:
+        def jit(cache: bool) -> _Function:
+            made: _Function = numba.njit(cache=cache, nogil=True, error_model="numpy", **options)(function)
             return made
 
         try:
             return jit(cache=True)
-        except RuntimeError:
+        except RuntimeError:  # numba found nowhere to write
             folder = _private_folder()
-        if folder:
-            numba.config.CACHE_DIR = str(folder)
-        return jit(cache=folder is not None)
+        if folder is None:
+            return jit(cache=False)
+        numba.config.CACHE_DIR = str(folder)
+        return jit(cache=True)
 
     return decorate
 
 
 def _private_folder() -> Path | None:
-    # The cache is executable code, so a folder that others could write to will not do.
+    """A temporary folder that is this user's alone, if there can be one. The cache is executable code."""
     try:
         folder = Path(tempfile.gettempdir(), f"tepsim-numba-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
+        folder.mkdir(mode=stat.S_IRWXU, exist_ok=True)
         status = folder.lstat()
-    except (OSError, AttributeError):
+    except (OSError, AttributeError):  # Windows has no getuid
         return None
-    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
+    owned = status.st_uid == os.getuid()
+    open_to_others = status.st_mode & (stat.S_IRWXG | stat.S_IRWXO)
+    return folder if owned and not open_to_others else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from tepsim.core.arrays import Matrix
 
-# Fixed, so that a longer run starts with the same noise as a shorter one.
+#: Fixed, so that a longer run starts with the same noise as a shorter one.
 BLOCK_ROWS = 512
 
 
@@ -27,11 +27,15 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(stream, *index))))
+    """The same draws for the same arguments, and independent ones otherwise. `index` tells repeats or blocks apart."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(stream, *index))
+    return np.random.Generator(np.random.PCG64(sequence))
 
 
 @dataclass(frozen=True, eq=False)
 class Noise(ABC):
+    """A source of the vector w[k] that is added at each step, as in x[k+1] = A x + B u + w. It keeps no state."""
+
     @property
     @abstractmethod
     def label(self) -> str:
@@ -44,4 +48,4 @@ class Noise(ABC):
 
     @abstractmethod
     def blocks(self, random: np.random.Generator) -> Iterator[Matrix]:
-        """w[0], w[1], ... as the rows of successive blocks."""
+        """w[0], w[1], ... as the rows of successive blocks, which the caller must not change."""
