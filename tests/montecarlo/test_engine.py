@@ -188,7 +188,7 @@ def test_moments_add_up_as_one_sample():
 
 
 def test_compiled_code_is_cached_when_neither_the_install_nor_the_home_can_be_written(tmp_path):
-    shutil.copy(ROOT / "src/tepsim/jit.py", tmp_path)
+    shutil.copy(ROOT / "src/tepsim/compiled/jit.py", tmp_path)
     Path("loop.py").write_text("from jit import compiled\n@compiled()\ndef twice(x):\n    return 2 * x\n")
     # Plain files in the way stop even the superuser.
     for name in ("__pycache__", "home"):

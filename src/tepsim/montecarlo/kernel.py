@@ -1,4 +1,7 @@
-"""The inner loop of a sweep. It reads as one trajectory, and runs `LANES` of them at once."""
+"""The inner loop of a sweep. It reads as one trajectory, and runs `LANES` of them at once.
+
+The last axis of every array of noise, states or tallies runs over those trajectories.
+"""
 
 from typing import Any, NamedTuple, Self
 
@@ -9,12 +12,17 @@ from tepsim.compiled.jit import compiled
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.montecarlo.lanes import every_lane, if_below, load, store
 
-# The rows of a point's tally. The excess costs follow, one for each form.
-COUNTER, FALLBACK_STEPS, TRIGGERS, EXCESS = range(4)
+# The rows of a point's tally.
+COUNTER = 0  # the steps of fallback still to come
+FALLBACK_STEPS = 1
+TRIGGERS = 2
+EXCESS = 3  # the first of the excess costs, one for each form
+
+_inlined = compiled(forceinline=True, _nrt=False)
 
 
 class Sparse(NamedTuple):
-    """A matrix by rows, without its zeros."""
+    """A matrix by rows, without its zeros. Row i has the entries `starts[i]` to `starts[i + 1]` − 1 of the others."""
 
     starts: NDArray[np.uint32]
     columns: NDArray[np.uint32]
@@ -22,17 +30,21 @@ class Sparse(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Matrix) -> Self:
+        """Keep every entry that is not exactly zero."""
         rows, columns = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
-        return cls(starts.astype(np.uint32), columns.astype(np.uint32), matrix[rows, columns])
+        return cls(starts=starts.astype(np.uint32), columns=columns.astype(np.uint32), values=matrix[rows, columns])
 
     def dense(self, width: int) -> Matrix:
-        matrix = np.zeros((len(self.starts) - 1, width))
-        matrix[np.repeat(np.arange(len(matrix)), np.diff(self.starts)), self.columns] = self.values
+        """The matrix with its zeros, `width` columns wide."""
+        height = len(self.starts) - 1
+        rows = np.repeat(np.arange(height), np.diff(self.starts))
+        matrix = np.zeros((height, width))
+        matrix[rows, self.columns] = self.values
         return matrix
 
 
-@compiled(forceinline=True, _nrt=False)
+@_inlined
 def _add_row_times(total: Any, matrix: Sparse, row: int, vectors: Matrix, first: int) -> Any:
     """total + matrix[row] · vectors[first:]"""
     for entry in range(matrix.starts[row], matrix.starts[row + 1]):
@@ -46,10 +58,25 @@ def shape_noise(
 ) -> None:
     """noise[k] = root · draws[k]. The root comes in parts, since numba holds the GIL long over a named tuple."""
     root = Sparse(starts, columns, values)
-    steps, states, _ = draws.shape
+    steps, order, _ = draws.shape
     for step in range(steps):
-        for row in range(states):
-            store(noise, step * states + row, _add_row_times(every_lane(0), root, row, draws, step * states))
+        first = step * order
+        for row in range(order):
+            store(noise, first + row, _add_row_times(every_lane(0), root, row, draws, first))
+
+
+@_inlined
+def _switch(tally: Matrix, square: Any, threshold: float, dwell: float) -> Any:
+    """1 where the fallback acts at this step, and else 0. Outside a dwell, |d|² = `square` may trigger a new one."""
+    counter = load(tally, COUNTER)
+    too_far = if_below(square, threshold**2, 0, 1)
+    triggered = if_below(counter, 1, too_far, 0)
+    counter += triggered * dwell
+    in_fallback = if_below(counter, 1, 0, 1)
+    store(tally, COUNTER, counter - in_fallback)
+    store(tally, TRIGGERS, load(tally, TRIGGERS) + triggered)
+    store(tally, FALLBACK_STEPS, load(tally, FALLBACK_STEPS) + in_fallback)
+    return in_fallback
 
 
 @compiled(_nrt=False)
@@ -65,16 +92,18 @@ def advance(
     states: Matrix,
     tallies: Matrix,
 ) -> None:
-    """Move every point of the sweep through the same `noise`.
+    """Move every point of the sweep through the same `noise`, updating its entry of `states` and of `tallies`.
 
-    With d = difference · x the gap between the two proposals, x[k+1] = transition · (x, d) + w[k], where d counts
-    as 0 while the fallback acts. Each form adds d · (form · (x, d)) to its excess cost, in one of the two modes.
-    `work` holds (x, d) twice: this step's and the next's.
+    With d = difference · x the primary's input less the fallback's, x[k+1] = transition · (x, d) + w[k], where d
+    counts as 0 while the fallback acts. Each form adds d · (form · (x, d)) to its excess cost, in one of the two modes.
     """
     steps, order, _ = noise.shape
     inputs = len(difference.starts) - 1
     for point in range(len(thresholds)):
-        tally, now, after = tallies[point], 0, order + inputs
+        tally = tallies[point]
+        # `work` holds (x, d) twice: this step's from the row `now`, and the next's from the row `after`.
+        now = 0
+        after = order + inputs
         for row in range(order):
             store(work, row, load(states[point], row))
         for step in range(steps):
@@ -84,13 +113,7 @@ def advance(
                 store(work, now + order + row, d)
                 square += d * d
 
-            counter = load(tally, COUNTER)
-            triggered = if_below(counter, 1, if_below(square, thresholds[point] ** 2, 0, 1), 0)
-            counter += triggered * dwells[point]
-            in_fallback = if_below(counter, 1, 0, 1)
-            store(tally, COUNTER, counter - in_fallback)
-            store(tally, TRIGGERS, load(tally, TRIGGERS) + triggered)
-            store(tally, FALLBACK_STEPS, load(tally, FALLBACK_STEPS) + in_fallback)
+            in_fallback = _switch(tally, square, thresholds[point], dwells[point])
 
             for form in range(len(form_in_fallback)):
                 excess = every_lane(0)
@@ -103,7 +126,9 @@ def advance(
             for row in range(now + order, now + order + inputs):
                 store(work, row, (1 - in_fallback) * load(work, row))
             for row in range(order):
-                store(work, after + row, _add_row_times(load(noise, step * order + row), transition, row, work, now))
-            now, after = after, now
+                w = load(noise, step * order + row)
+                store(work, after + row, _add_row_times(w, transition, row, work, now))
+            after = now
+            now = order + inputs - now
         for row in range(order):
             store(states[point], row, load(work, now + row))

@@ -18,15 +18,20 @@ class Moments:
 
     @classmethod
     def of(cls, samples: Matrix) -> Self:
-        """The samples run along the last axis."""
+        """The samples run along the last axis, and the moments have the shape of the others."""
         mean = samples.mean(axis=-1)
-        return cls(samples.shape[-1], mean, ((samples - mean[..., None]) ** 2).sum(axis=-1))
+        deviations = samples - mean[..., None]
+        return cls(count=samples.shape[-1], mean=mean, squares=(deviations**2).sum(axis=-1))
 
     def __add__(self, other: Self) -> Self:
-        count, shift = self.count + other.count, other.mean - self.mean
+        """The moments of both sets of samples together."""
+        count = self.count + other.count
+        shift = other.mean - self.mean
+        mean = self.mean + shift * (other.count / count)
         squares = self.squares + other.squares + shift**2 * (self.count * other.count / count)
-        return type(self)(count, self.mean + shift * (other.count / count), squares)
+        return type(self)(count=count, mean=mean, squares=squares)
 
     @property
     def standard_error(self) -> Matrix:
+        """Of the mean: √(squares / (n (n − 1))), or 0 for a single sample."""
         return np.sqrt(self.squares / (self.count * max(self.count - 1, 1)))

@@ -17,39 +17,41 @@ from tepsim.montecarlo.moments import Moments
 from tepsim.noise.base import Stream, generator
 from tepsim.noise.random import Gaussian, RandomNoise
 
-# The rows of a block's moments, per step. For each baseline there follow its excess cost, and the cost itself.
-FRACTION, TRIGGER_RATE, EXCESS = range(3)
+# The rows of a block's moments, per step.
+FRACTION = 0
+TRIGGER_RATE = 1
+EXCESS = 2  # the first of the excess costs, one for each baseline; as many estimates of the cost itself follow
 
 # Numbers. With more they leave the cache; with fewer, threads spend their time waiting for Python's lock.
 _NOISE_AT_ONCE = 98_304
+_FEWEST_STEPS_AT_ONCE = 4
 _WORK_PER_BLOCK = 2e8  # states x steps: about a tenth of a second
+_SHARED_WORK = 8  # in points: what a batch costs apart from them, chiefly for its noise
+_MOST_BATCHES_PER_BLOCK = 64
 _STEPS_WORTH_COMPILING = 2e8  # about a second's work for the general kernel
 
 
 class Batch:
-    """`LANES` trajectories at each point, as the kernel holds them."""
+    """`LANES` trajectories at each point, as the kernel holds them. A point is a threshold and its dwell.
+
+    `tallies` is points x rows x LANES, with the rows that `kernel` names. `chunk` is the most steps taken at once.
+    """
 
     def __init__(
         self, loop: KernelLoop, thresholds: Vector, dwells: Vector, initial_state: Vector, unroll: bool = False
     ) -> None:
-        self._loop, self._thresholds, self._dwells = loop, thresholds, dwells
-        order, inputs = len(loop.basis), len(loop.difference.starts) - 1
-        self.chunk = max(_NOISE_AT_ONCE // (order * LANES), 4)
-        self._advance: Callable[[Vector, Vector, Matrix, Matrix, Matrix], None]
-        if unroll:
-            self._advance = unrolled.kernel_for(loop)
-        else:
-            work = aligned_zeros(2 * (order + inputs))
-            self._advance = functools.partial(
-                kernel.advance, loop.difference, loop.transition, loop.forms, loop.form_in_fallback, work
-            )
-        self._noise = aligned_zeros(self.chunk, order)
-        self._states = aligned_zeros(len(thresholds), order)
+        self._loop = loop
+        self._thresholds = thresholds
+        self._dwells = dwells
+        self.chunk = max(_NOISE_AT_ONCE // (loop.order * LANES), _FEWEST_STEPS_AT_ONCE)
+        self._advance = unrolled.kernel_for(loop) if unroll else _general_kernel_for(loop)
+        self._noise = aligned_zeros(self.chunk, loop.order)
+        self._states = aligned_zeros(len(thresholds), loop.order)
         self._states += (loop.inverse @ initial_state)[:, None]
         self.tallies = aligned_zeros(len(thresholds), kernel.EXCESS + len(loop.baselines))
 
     def advance(self, draws: Matrix) -> None:
-        """`draws` is (up to `chunk`) steps x states x LANES, with entries of variance 1."""
+        """Take a step for each row of `draws`: (up to `chunk`) steps x states x LANES, with entries of variance 1."""
         noise = self._noise[: len(draws)]
         kernel.shape_noise(*self._loop.noise_root, draws, noise)
         self._advance(self._thresholds, self._dwells, noise, self._states, self.tallies)
@@ -60,14 +62,23 @@ class Batch:
         return np.asarray(self._loop.basis @ self._states)
 
     def costs_to_go(self) -> Matrix:
-        """baselines x points x LANES"""
+        """x'Px at the present states, with the cost-to-go P of each baseline: baselines x points x LANES."""
         states = self.states
         return np.array([((baseline.cost_to_go @ states) * states).sum(axis=1) for baseline in self._loop.baselines])
 
 
+def _general_kernel_for(loop: KernelLoop) -> unrolled.Advance:
+    """`kernel.advance` for `loop`, from the thresholds on. It has its own work space, so it serves one thread."""
+    work = aligned_zeros(2 * (loop.order + loop.inputs))
+    return functools.partial(kernel.advance, loop.difference, loop.transition, loop.forms, loop.form_in_fallback, work)
+
+
 @dataclass(frozen=True, eq=False)
 class PlainJob:
-    """Averages over `steps` steps that follow `burn_in` more. Each block has a random stream of its own."""
+    """Averages over `steps` steps that follow `burn_in` more. Each block has a random stream of its own.
+
+    `settled` says that the burn-in is long enough for the loop to forget `initial_state`.
+    """
 
     loop: KernelLoop
     noise: RandomNoise
@@ -81,36 +92,43 @@ class PlainJob:
     seed: int
 
     @property
-    def block_size(self) -> int:
-        work = LANES * (self.steps + self.burn_in) * len(self.initial_state) * (len(self.thresholds) + 8)
-        return LANES * int(np.clip(_WORK_PER_BLOCK // work, 1, 64))
-
-    @property
     def blocks(self) -> int:
-        return -(-self.trajectories // self.block_size)
+        """How many parts the job has. They can run in any order, and their moments add up."""
+        return -(-self.trajectories // self._block_size)
+
+    def run(self, block: int, check: Callable[[], None]) -> Moments:
+        """The moments of one block, rows x points. `check` is called often, and may raise to stop the work."""
+        random = generator(self.seed, Stream.SWEEP, block)
+        size = min(self._block_size, self.trajectories - block * self._block_size)
+        # The last batch may have more lanes than are wanted.
+        batches = (self._samples(random, check)[..., : size - start] for start in range(0, size, LANES))
+        return functools.reduce(operator.add, map(Moments.of, batches))
 
     @property
-    def unroll(self) -> bool:
+    def _block_size(self) -> int:
+        """In trajectories."""
+        state_steps = LANES * (self.steps + self.burn_in) * len(self.initial_state)
+        work_per_batch = state_steps * (len(self.thresholds) + _SHARED_WORK)
+        return LANES * int(np.clip(_WORK_PER_BLOCK // work_per_batch, 1, _MOST_BATCHES_PER_BLOCK))
+
+    @property
+    def _unroll(self) -> bool:
         """Depends on the job alone, never on what is cached, so that the digits do not either."""
         steps = self.trajectories * (self.steps + self.burn_in) * len(self.thresholds)
         return steps >= _STEPS_WORTH_COMPILING and unrolled.suits(self.loop)
 
-    def run(self, block: int, check: Callable[[], None]) -> Moments:
-        random = generator(self.seed, Stream.SWEEP, block)
-        size = min(self.block_size, self.trajectories - block * self.block_size)
-        batches = (self._samples(random, check)[..., : size - start] for start in range(0, size, LANES))
-        return functools.reduce(operator.add, map(Moments.of, batches))
-
     def _samples(self, random: np.random.Generator, check: Callable[[], None]) -> Matrix:
-        batch = Batch(self.loop, self.thresholds, self.dwells, self.initial_state, self.unroll)
-        draws, normals = aligned_zeros(batch.chunk, len(self.initial_state)), normal.seeded(random)
+        """The averages along each trajectory of one batch: rows x points x LANES."""
+        batch = Batch(self.loop, self.thresholds, self.dwells, self.initial_state, unroll=self._unroll)
+        draws = aligned_zeros(batch.chunk, len(self.initial_state))
+        normal_state = normal.seeded(random)
 
         def run_for(steps: int) -> None:
             for start in range(0, steps, batch.chunk):
                 check()
                 chunk = draws[: steps - start]
                 if isinstance(self.noise, Gaussian):
-                    normal.fill_normal(normals, chunk.reshape(-1))
+                    normal.fill_normal(normal_state, chunk.reshape(-1))
                 else:
                     chunk = self.noise.standard(random, chunk.shape)
                 batch.advance(chunk)
@@ -120,10 +138,11 @@ class PlainJob:
             batch.tallies[:, kernel.COUNTER] = np.floor(self.dwells[:, None] * random.random(LANES))
         run_for(self.burn_in)
         batch.tallies[:, kernel.FALLBACK_STEPS :] = 0
+        # The gap identity's end terms cancel on average once the loop has settled.
         at_start = 0 if self.settled else batch.costs_to_go()
         run_for(self.steps)
+        end_terms = 0 if self.settled else (at_start - batch.costs_to_go()) / self.steps
         means = batch.tallies.swapaxes(0, 1)[kernel.FALLBACK_STEPS :] / self.steps
-        # The identity's end terms cancel on average once the loop has settled.
-        ends = 0 if self.settled else (at_start - batch.costs_to_go()) / self.steps
         exact = np.array([baseline.cost for baseline in self.loop.baselines])
-        return np.concatenate([means, exact[:, None, None] + means[EXCESS:] + ends])
+        costs = exact[:, None, None] + means[EXCESS:] + end_terms
+        return np.concatenate([means, costs])

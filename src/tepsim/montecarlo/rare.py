@@ -11,52 +11,81 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from tepsim.compiled.jit import compiled
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.analysis import square_root
 from tepsim.lti.switched import SwitchedLoop
+from tepsim.montecarlo import rare_kernel
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.base import Stream, generator
 
-# The rows of a block's moments, each in units of its point's `scales`.
-GAP, FRACTION = range(2)
+#: A chance per step below this is too near underflow to be sampled.
 SMALLEST_CHANCE = 1e-250
+
+# The rows of a block's moments.
+_GAP = 0
+_FRACTION = 1
+
 _NUMBERS_PER_BLOCK = 500_000
+_MOST_SAMPLES_PER_BLOCK = 500
+_SAMPLES_FOR_CHANCE = 500
+# A variance below this share of the largest is rounding.
+_NEGLIGIBLE = 1e-12
+# A chance counts as zero below the first, and for a squared threshold of more variances than the second.
+_TINY = 1e-300
+_OUT_OF_REACH = 1e4
 
 
 class Exceedance:
-    """The event |L x| ≥ threshold for the stationary primary. z = `whiten` x has unit covariance."""
+    """The event |L x| ≥ threshold for the stationary primary.
+
+    z = `whiten` x has unit covariance, and |L x|² = Σ `variances` z², with the largest variance last.
+    """
 
     def __init__(self, loop: SwitchedLoop) -> None:
         L = loop.difference
         variances, axes = np.linalg.eigh(L @ loop.primary.covariance @ L.T)
-        kept = variances > 1e-12 * max(variances[-1], 0)
+        kept = variances > _NEGLIGIBLE * max(variances[-1], 0)
         self.variances = variances[kept]
         self.whiten = (axes[:, kept] / np.sqrt(self.variances)).T @ L
 
     def draw(self, threshold: float, normals: Matrix, uniforms: Vector) -> tuple[Matrix, Vector]:
-        """Values of z inside the event, and weights whose mean is its probability."""
-        variances, rank = self.variances, len(self.variances)
+        """Values of z inside the event, a row each, and weights whose mean is its probability.
+
+        A row of standard `normals` gives each its direction, and one of the `uniforms` in [0, 1) its length.
+        """
+        variances = self.variances
+        rank = len(variances)
         # Directions lean towards the largest variance, as the event itself does.
         lean = 1 / (1 + threshold**2 / variances[-1] * (1 - variances / variances[-1]))
         directions = normals * np.sqrt(lean)
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        chances = chdtrc(rank, threshold**2 / (directions**2 * variances).sum(axis=1))
+        log_likelihood_ratios = np.log(lean).sum() / 2 + rank / 2 * np.log((directions**2 / lean).sum(axis=1))
+
+        # |z|² is chi-squared in every direction, and must pass the threshold along this one.
+        least_squares = threshold**2 / (directions**2 * variances).sum(axis=1)
+        chances = chdtrc(rank, least_squares)
         tails = chances * (1 - uniforms)
-        weights = chances * np.exp(np.log(lean).sum() / 2 + rank / 2 * np.log((directions**2 / lean).sum(axis=1)))
-        return directions * np.sqrt(chdtri(rank, tails.clip(1e-300)))[:, None], np.where(tails < 1e-300, 0, weights)
+        lengths = np.sqrt(chdtri(rank, tails.clip(_TINY)))
+        weights = chances * np.exp(log_likelihood_ratios)
+        return directions * lengths[:, None], np.where(tails < _TINY, 0, weights)
 
     def chance(self, threshold: float) -> float:
-        """To a few per cent, and the same at every call."""
-        if not len(self.variances) or threshold**2 > 1e4 * self.variances[-1]:
+        """The event's probability at one step: to a few per cent, and the same at every call."""
+        rank = len(self.variances)
+        if rank == 0 or threshold**2 > _OUT_OF_REACH * self.variances[-1]:
             return 0.0
-        random = np.random.default_rng(0)
-        return float(self.draw(threshold, random.standard_normal((500, len(self.variances))), np.zeros(500))[1].mean())
+        normals = np.random.default_rng(0).standard_normal((_SAMPLES_FOR_CHANCE, rank))
+        _, weights = self.draw(threshold, normals, uniforms=np.zeros(_SAMPLES_FOR_CHANCE))
+        return float(weights.mean())
 
 
 @dataclass(frozen=True, eq=False)
 class RareJob:
-    """Counts the triggers of steps `burn_in` to `window` − 1. `scales` keep squares from underflowing."""
+    """Counts the triggers of steps `burn_in` to `window` − 1, on `samples` paths. The primary is stable.
+
+    A point is an entry of `thresholds`, `dwells` and `scales`. Its results are in units of its scale, which keeps
+    their squares from underflowing.
+    """
 
     loop: SwitchedLoop
     thresholds: Vector
@@ -68,12 +97,57 @@ class RareJob:
     seed: int
 
     @property
-    def block_size(self) -> int:
-        return int(np.clip(_NUMBERS_PER_BLOCK // (self.window * len(self.loop.primary.A)), 1, 500))
+    def blocks(self) -> int:
+        """How many parts the job has. They can run in any order, and their moments add up."""
+        return -(-self.samples // self._block_size)
+
+    def run(self, block: int, check: Callable[[], None]) -> Moments:
+        """The moments of one block: a row for the gap, one for the share of steps in fallback, and a column a point.
+
+        `check` is called before each point, and may raise to stop the work.
+        """
+        L = self.loop.difference
+        random = generator(self.seed, Stream.RARE, block)
+        size = min(self._block_size, self.samples - block * self._block_size)
+        paths = self._stationary_paths(random, size)
+        chosen_steps = random.integers(self.window, size=size)
+        normals = random.standard_normal((size, len(self._event.variances)))
+        uniforms = random.random(size)
+
+        unmoved = paths[np.arange(size), chosen_steps] @ self._event.whiten.T
+        differences = paths @ L.T
+        difference_pull = L @ self._pull
+        samples = np.empty((2, len(self.thresholds), size))
+        for point, (threshold, dwell) in enumerate(zip(self.thresholds.tolist(), self.dwells.tolist(), strict=True)):
+            check()
+            wanted, weights = self._event.draw(threshold, normals, uniforms)
+            quadratic, constant = self.loop.trigger_cost(dwell)
+            costs, triggers, exceedances = rare_kernel.switch_along(
+                paths=paths,
+                differences=differences,
+                chosen_steps=chosen_steps,
+                moves=wanted - unmoved,
+                pull=self._pull,
+                difference_pull=difference_pull,
+                A1=self.loop.primary.closed,
+                B=self.loop.primary.B,
+                L=L,
+                quadratic=quadratic,
+                threshold=threshold,
+                dwell=dwell,
+                burn_in=self.burn_in,
+            )
+            # A path with several exceedances could have been drawn through any of them.
+            share = weights / self.scales[point] * self.window / (self.window - self.burn_in) / exceedances
+            samples[_GAP, point] = share * (costs + constant * triggers)
+            samples[_FRACTION, point] = share * dwell * triggers
+        return Moments.of(samples)
 
     @property
-    def blocks(self) -> int:
-        return -(-self.samples // self.block_size)
+    def _block_size(self) -> int:
+        """In samples."""
+        numbers_per_path = self.window * len(self.loop.primary.A)
+        return int(np.clip(_NUMBERS_PER_BLOCK // numbers_per_path, 1, _MOST_SAMPLES_PER_BLOCK))
 
     @cached_property
     def _event(self) -> Exceedance:
@@ -81,126 +155,21 @@ class RareJob:
 
     @cached_property
     def _pull(self) -> Matrix:
-        """Cov(x[k + lag], z[k]), at index window + lag."""
-        A1, S1 = self.loop.primary.closed, self.loop.primary.covariance
-        earlier, later = [self._event.whiten.T], [S1 @ self._event.whiten.T]
+        """Cov(x[k + lag], z[k]), at index window + lag: how moving z at one step moves the path at the others."""
+        A1 = self.loop.primary.closed
+        S1 = self.loop.primary.covariance
+        earlier = [self._event.whiten.T]
+        later = [S1 @ self._event.whiten.T]
         for _ in range(self.window):
             earlier.append(A1.T @ earlier[-1])
             later.append(A1 @ later[-1])
         return np.concatenate([S1 @ np.array(earlier[:0:-1]), later])
 
-    def run(self, block: int, check: Callable[[], None]) -> Moments:
-        primary, L, event = self.loop.primary, self.loop.difference, self._event
-        random = generator(self.seed, Stream.RARE, block)
-        size = min(self.block_size, self.samples - block * self.block_size)
-        paths = random.standard_normal((size, self.window, len(primary.A)))
-        _colour(paths, square_root(primary.covariance), primary.closed, square_root(primary.W))
-        steps = random.integers(self.window, size=size)
-        normals, uniforms = random.standard_normal((size, len(event.variances))), random.random(size)
-        present, distances, pulled = paths[np.arange(size), steps] @ event.whiten.T, paths @ L.T, L @ self._pull
-        samples = np.empty((2, len(self.thresholds), size))
-        for point, (threshold, dwell) in enumerate(zip(self.thresholds.tolist(), self.dwells.tolist(), strict=True)):
-            check()
-            wanted, weights = event.draw(threshold, normals, uniforms)
-            quadratic, constant = self.loop.trigger_cost(dwell)
-            costs, triggers, exceedances = _switch_along(
-                paths,
-                distances,
-                steps,
-                wanted - present,
-                self._pull,
-                pulled,
-                primary.closed,
-                primary.B,
-                L,
-                quadratic,
-                threshold,
-                dwell,
-                self.burn_in,
-            )
-            share = weights / self.scales[point] * self.window / (self.window - self.burn_in) / exceedances
-            samples[:, point] = share * (costs + constant * triggers), share * dwell * triggers
-        return Moments.of(samples)
-
-
-@compiled(forceinline=True, fastmath={"contract", "reassoc"})
-def _add_product(total: Vector, matrix: Matrix, vector: Vector) -> None:
-    for row in range(len(total)):
-        entry = total[row]
-        for column in range(len(vector)):
-            entry += matrix[row, column] * vector[column]
-        total[row] = entry
-
-
-@compiled()
-def _colour(paths: Matrix, start_root: Matrix, A1: Matrix, noise_root: Matrix) -> None:
-    """Turn unit draws, in place, into stationary paths of x[k+1] = A1 x[k] + w[k]."""
-    draw = np.empty(len(A1))
-    for path in paths:
-        for step in range(len(path)):
-            for row in range(len(draw)):
-                draw[row], path[step, row] = path[step, row], 0.0
-            _add_product(path[step], noise_root if step else start_root, draw)
-            if step:
-                _add_product(path[step], A1, path[step - 1])
-
-
-@compiled()
-def _switch_along(
-    paths: Matrix,
-    distances: Matrix,
-    steps: Indices,
-    moves: Matrix,
-    pull: Matrix,
-    pulled: Matrix,
-    A1: Matrix,
-    B: Matrix,
-    L: Matrix,
-    quadratic: Matrix,
-    threshold: float,
-    dwell: int,
-    burn_in: int,
-) -> Matrix:
-    """For each moved path: the sum of x' quadratic x over its triggers, their number, and its exceedances.
-
-    The switched state is the unswitched one plus `offset`, which is zero until the first trigger.
-    """
-    samples, window, order = paths.shape
-    results = np.zeros((3, samples))
-    d, offset, following = np.empty(len(L)), np.empty(order), np.empty(order)
-    for sample in range(samples):
-        offset[:], counter, departed = 0.0, 0, False
-        for step in range(window):
-            lag = window + step - steps[sample]
-            for row in range(len(d)):
-                d[row] = -distances[sample, step, row]
-                for column in range(moves.shape[1]):
-                    d[row] -= pulled[lag, row, column] * moves[sample, column]
-            results[2, sample] += step == steps[sample] or _square(d) >= threshold**2
-            if departed:
-                for row in range(len(d)):
-                    for column in range(order):
-                        d[row] -= L[row, column] * offset[column]
-            if counter == 0 and not _square(d) < threshold**2:
-                counter, departed = dwell, True
-                if step >= burn_in:
-                    x = paths[sample, step] + offset
-                    _add_product(x, pull[lag], moves[sample])
-                    results[0, sample] += (quadratic * np.outer(x, x)).sum()
-                    results[1, sample] += 1
-            if departed:
-                following[:] = 0.0
-                _add_product(following, A1, offset)
-                if counter:
-                    _add_product(following, B, d)  # d is the fallback's input less the primary's
-                    counter -= 1
-                offset, following = following, offset
-    return results
-
-
-@compiled(forceinline=True)
-def _square(vector: Vector) -> float:
-    total = 0.0
-    for entry in vector:
-        total += entry * entry
-    return total
+    def _stationary_paths(self, random: np.random.Generator, count: int) -> Matrix:
+        """Of the primary alone: `count` x window x states."""
+        primary = self.loop.primary
+        paths = random.standard_normal((count, self.window, len(primary.A)))
+        rare_kernel.colour(
+            paths, start_root=square_root(primary.covariance), A1=primary.closed, noise_root=square_root(primary.W)
+        )
+        return paths

@@ -5,22 +5,24 @@ import hashlib
 import threading
 from collections.abc import Callable
 
-import numpy as np
-
 from tepsim.compiled.jit import LANES, compiled
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.montecarlo.coordinates import KernelLoop
 from tepsim.montecarlo.kernel import COUNTER, EXCESS
-from tepsim.montecarlo.lanes import (
+from tepsim.montecarlo.lanes import if_below
+from tepsim.montecarlo.strips import (
     STRIP,
     align_stack,
     dot,
-    if_below,
     load_strips,
+    pattern_and_values,
     product,
     store_strips,
     zero_unless_below,
 )
+
+#: `kernel.advance` for one loop. It takes the thresholds, dwells, noise, states and tallies.
+Advance = Callable[[Vector, Vector, Matrix, Matrix, Matrix], None]
 
 # Beyond this, compiling takes long and little of the state fits in registers.
 _MOST_ENTRIES = 400
@@ -28,29 +30,43 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def suits(loop: KernelLoop) -> bool:
+    """Whether the loop's matrices have few enough entries for unrolling to pay."""
     return sum(len(matrix.values) for matrix in (loop.difference, loop.transition, loop.forms)) <= _MOST_ENTRIES
 
 
 # Threads wait for each other while this runs, and every batch asks for it.
 @functools.lru_cache(maxsize=4)
-def kernel_for(loop: KernelLoop) -> Callable[[Vector, Vector, Matrix, Matrix, Matrix], None]:
+def kernel_for(loop: KernelLoop) -> Advance:
     """`kernel.advance` for `loop`, from the thresholds on. Loops with the same pattern share the compiled code."""
-    order, inputs = len(loop.basis), len(loop.difference.starts) - 1
-    forms = loop.forms.dense(order + inputs)
-    matrices = loop.difference.dense(order), loop.transition.dense(order + inputs), forms[:inputs], forms[-inputs:]
-    marks = [np.select([matrix == 0, matrix == 1], [".", "1"], "*") for matrix in matrices]
-    patterns = [" ".join(map("".join, rows.tolist())) for rows in marks]
+    width = loop.order + loop.inputs
+    forms = loop.forms.dense(width)
+    difference_pattern, difference = pattern_and_values(loop.difference.dense(loop.order))
+    transition_pattern, transition = pattern_and_values(loop.transition.dense(width))
+    first_pattern, first_form = pattern_and_values(forms[: loop.inputs])
+    last_pattern, last_form = pattern_and_values(forms[-loop.inputs :])
     with _ONE_AT_A_TIME:
-        advance = _kernel(*patterns, len(loop.baselines), bool(loop.form_in_fallback[0]))
-    return functools.partial(advance, *(matrix[mark == "*"] for matrix, mark in zip(matrices, marks, strict=True)))
+        advance = _kernel(
+            difference_pattern=difference_pattern,
+            transition_pattern=transition_pattern,
+            first_pattern=first_pattern,
+            last_pattern=last_pattern,
+            baselines=len(loop.baselines),
+            first_in_fallback=bool(loop.form_in_fallback[0]),
+        )
+    return functools.partial(advance, difference, transition, first_form, last_form)
 
 
 @functools.lru_cache(maxsize=32)
 def _kernel(
-    in_difference: str, in_transition: str, in_first: str, in_last: str, baselines: int, first_in_fallback: bool
+    difference_pattern: str,
+    transition_pattern: str,
+    first_pattern: str,
+    last_pattern: str,
+    baselines: int,
+    first_in_fallback: bool,
 ) -> Callable[..., None]:
     """The arguments are constants to the compiler. Of two forms, the last counts while the primary acts."""
-    order = len(in_transition.split())
+    order = len(transition_pattern.split())
 
     def advance(
         difference: Vector,
@@ -66,35 +82,46 @@ def _kernel(
         align_stack()
         for strip in range(LANES // STRIP):
             for point in range(len(thresholds)):
-                tally, limit, dwell = tallies[point], thresholds[point] ** 2, dwells[point]
+                tally = tallies[point]
+                limit = thresholds[point] ** 2
+                dwell = dwells[point]
                 x = load_strips(states[point], 0, strip, order)
-                counter, fallback_steps, triggers, first = load_strips(tally, COUNTER, strip, 4)
-                (last,) = load_strips(tally, EXCESS + baselines - 1, strip, 1)
+                counter, fallback_steps, triggers, first_excess = load_strips(tally, COUNTER, strip, 4)
+                (last_excess,) = load_strips(tally, EXCESS + baselines - 1, strip, 1)
                 # Every fallback step is owed to a trigger, or to the counter at the start, so none need be counted.
                 fallback_steps += counter - triggers * dwell
                 for step in range(len(noise)):
-                    d = product(difference, in_difference, x, None)
+                    d = product(difference, difference_pattern, x, None)
                     # The primary acts if square < bound. During a dwell, no square is below the bound.
-                    square, bound = dot(d, d), if_below(counter, 1, limit, 0)
-                    w = load_strips(noise, step * order, strip, order)
-                    xd, x = x + d, product(transition, in_transition, x + zero_unless_below(square, bound, d), w)
+                    square = dot(d, d)
+                    bound = if_below(counter, 1, limit, 0)
 
-                    excess = first + dot(product(first_form, in_first, xd, None), d)
+                    w = load_strips(noise, step * order, strip, order)
+                    proposed = (*x, *d)
+                    applied = (*x, *zero_unless_below(square, bound, d))
+                    x = product(transition, transition_pattern, applied, w)
+
+                    raised = first_excess + dot(product(first_form, first_pattern, proposed, None), d)
                     if first_in_fallback:
-                        first = if_below(square, bound, first, excess)
+                        first_excess = if_below(square, bound, first_excess, raised)
                     else:
-                        first = if_below(square, bound, excess, first)
+                        first_excess = if_below(square, bound, raised, first_excess)
                     if baselines == 2:
-                        last = if_below(square, bound, last + dot(product(last_form, in_last, xd, None), d), last)
-                    triggers = if_below(square, bound, triggers, if_below(counter, 1, triggers + 1, triggers))
-                    counter = if_below(square, bound, 0, if_below(counter, 1, dwell, counter) - 1)
+                        raised = last_excess + dot(product(last_form, last_pattern, proposed, None), d)
+                        last_excess = if_below(square, bound, raised, last_excess)
+
+                    triggers_if_fallback = if_below(counter, 1, triggers + 1, triggers)
+                    triggers = if_below(square, bound, triggers, triggers_if_fallback)
+                    counter_if_fallback = if_below(counter, 1, dwell, counter) - 1
+                    counter = if_below(square, bound, 0, counter_if_fallback)
                 fallback_steps += triggers * dwell - counter
                 store_strips(states[point], 0, strip, x)
-                store_strips(tally, COUNTER, strip, (counter, fallback_steps, triggers, first))
+                store_strips(tally, COUNTER, strip, (counter, fallback_steps, triggers, first_excess))
                 if baselines == 2:
-                    store_strips(tally, EXCESS + 1, strip, (last,))
+                    store_strips(tally, EXCESS + 1, strip, (last_excess,))
 
     # numba names its cache files after the function. Two processes that shared a name could mix up their kernels.
-    constants = in_difference, in_transition, in_first, in_last, baselines, first_in_fallback
-    advance.__qualname__ = f"advance_{hashlib.sha256(repr(constants).encode()).hexdigest()[:16]}"
+    constants = (difference_pattern, transition_pattern, first_pattern, last_pattern, baselines, first_in_fallback)
+    digest = hashlib.sha256(repr(constants).encode()).hexdigest()
+    advance.__qualname__ = f"advance_{digest[:16]}"
     return compiled(_nrt=False)(advance)
