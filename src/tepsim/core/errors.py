@@ -4,6 +4,12 @@ import difflib
 import reprlib
 from collections.abc import Iterable
 
+_LONGEST_QUOTE = 80
+_LONGEST_COMPARED = 200
+# On difflib's scale from 0 to 1.
+_LEAST_LIKENESS = 0.65
+_MOST_CHOICES = 20
+
 
 class TepsimError(Exception):
     """Base of every error that tepsim raises on purpose."""
@@ -33,23 +39,34 @@ def shown(value: object) -> str:
     if isinstance(value, dict):
         return "a table"
     short = reprlib.Repr()
-    short.maxstring = short.maxother = 80
+    short.maxstring = _LONGEST_QUOTE
+    short.maxother = _LONGEST_QUOTE
     return short.repr(value)
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
+    """The first `most` names and a count of the rest, as in "a, b and 3 more"."""
     names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word as a question, or else all of them."""
     by_folded = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word.casefold()[:200], by_folded, n=1, cutoff=0.65)
+    if not by_folded:
+        return "None is defined."
+    folded = word.casefold()[:_LONGEST_COMPARED]
+    close = difflib.get_close_matches(folded, by_folded, n=1, cutoff=_LEAST_LIKENESS)
     if close:
         return f"Did you mean {by_folded[close[0]]!r}?"
-    return f"Choose from: {listed(by_folded.values(), 20)}." if by_folded else "None is defined."
+    return f"Choose from: {listed(by_folded.values(), _MOST_CHOICES)}."
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    """A number with its noun, as in "1 row" or "1,200 rows". Give `plural` where adding an s is wrong."""
+    if number != 1:
+        noun = plural or f"{noun}s"
+    return f"{number:,} {noun}"

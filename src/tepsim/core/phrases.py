@@ -3,41 +3,64 @@
 import math
 from collections.abc import Sequence
 
+_NO_VALUE = "–"
+_WRITTEN_OUT_BELOW = 1e7
+_ROUNDS_TO_100_PERCENT = 0.9995
+_ERROR_DIGITS = 2
+_MOST_DIGITS = 8
+
 
 def number(value: float | None, digits: int = 4) -> str:
+    """`value` to `digits` significant digits, or a dash if it is None or not finite.
+
+    Below ten million, the digits before the point are all written out: 123,457 and not 1.235e5.
+    """
     if value is None or not math.isfinite(value):
-        return "–"
-    if 10**digits <= abs(value) < 1e7:
+        return _NO_VALUE
+    if 10**digits <= abs(value) < _WRITTEN_OUT_BELOW:
         return f"{value:,.0f}"
+    # Adding 0.0 takes the sign off a negative zero.
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
 def quantity(value: float | None, unit: str, digits: int = 4) -> str:
-    return number(value, digits) if value is None else f"{number(value, digits)} {unit}".rstrip()
+    """A number followed by its unit, which may be empty. None gives a dash alone."""
+    if value is None:
+        return _NO_VALUE
+    return f"{number(value, digits)} {unit}".rstrip()
 
 
 def percent(share: float | None) -> str:
-    """Never 0 % or 100 % unless it is exactly that."""
+    """A share of 1 as a percentage: never 0 % or 100 % unless it is exactly that."""
     if share is None:
-        return "–"
-    if 0.9995 <= share < 1:
+        return _NO_VALUE
+    if _ROUNDS_TO_100_PERCENT <= share < 1:
         return "over 99.9 %"
-    return f"{number(100 * share, 2 if abs(share) < 0.1 else 3)} %"
+    digits = 2 if abs(share) < 0.1 else 3
+    return f"{number(100 * share, digits)} %"
 
 
 def joined(items: Sequence[str], most: int = 6) -> str:
-    items = [*items[: most - 1], f"{len(items) - most + 1} more"] if len(items) > most else items
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    """A list for a sentence, as in "a, b and c". Of more than `most` items, the last place counts the rest."""
+    if len(items) > most:
+        named = items[: most - 1]
+        items = [*named, f"{len(items) - len(named)} more"]
+    all_but_last = ", ".join(items[:-1])
+    return " and ".join(part for part in (all_but_last, *items[-1:]) if part)
 
 
 def quoted(name: str) -> str:
+    """A user's name for something, set off from the sentence by typographic quotes."""
     return f"“{name}”"
 
 
 def with_error(value: float | None, error: float | None) -> str:
-    """A value to as many digits as its error warrants."""
+    """A value to as many digits as its error warrants, as in "12.35 ± 0.21"."""
     if value is None or not error:
-        return number(value, 6)
-    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
-    return f"{number(value, min(max(digits, 1), 8))} ± {number(error, 2)}"
+        return number(value, digits=6)
+    value_exponent = math.floor(math.log10(abs(value) or error))
+    error_exponent = math.floor(math.log10(error))
+    warranted = value_exponent - error_exponent + _ERROR_DIGITS
+    digits = min(max(warranted, 1), _MOST_DIGITS)
+    return f"{number(value, digits)} ± {number(error, _ERROR_DIGITS)}"

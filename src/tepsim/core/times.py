@@ -10,6 +10,7 @@ import numpy as np
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError, shown, suggestion
 
+#: The length of each unit of time.
 SECONDS = {
     "us": Fraction(1, 1_000_000),
     "ms": Fraction(1, 1000),
@@ -27,14 +28,17 @@ _SPELLINGS = {
     "d": ("day", "days"),
 }
 _UNITS = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit, *others)}
-_TIME = re.compile(
-    r"\s*([-+]?(?:\d{1,30}/[1-9]\d{0,30}|(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?))"
-    r"\s*([^\W\d]*)\s*"
-)
-_SHORTEST, _LONGEST = Fraction(1, 10**18), Fraction(10**18)
+_RATIO = r"\d{1,30}/[1-9]\d{0,30}"
+_DECIMAL = r"(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?"
+_TIME = re.compile(rf"\s*(?P<amount>[-+]?(?:{_RATIO}|{_DECIMAL}))\s*(?P<unit>[^\W\d]*)\s*")
+_SHORTEST = Fraction(1, 10**18)
+_LONGEST = Fraction(10**18)
+# Below this, a float holds every whole number.
+_EXACT_IN_FLOAT = 2**53
 
 
 def unit_named(text: str) -> str:
+    """The key in `SECONDS` of a unit in any usual spelling, such as "Hours". Raises `InputError` if it has none."""
     try:
         return _UNITS[text.strip().casefold()]
     except KeyError:
@@ -42,19 +46,24 @@ def unit_named(text: str) -> str:
 
 
 def split_time(value: object) -> tuple[Fraction, str | None]:
-    """The number as typed, and its unit if it has one."""
-    unit = None
-    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf:
-        amount = Fraction(str(value))
-    elif isinstance(value, str) and (match := _TIME.fullmatch(value)):
-        amount = Fraction(match[1])
-        unit = unit_named(match[2]) if match[2] else None
-    else:
-        raise InputError(f'found {shown(value)}, need a time: a number, or text such as "90 s" or "0.6 h"')
+    """The number as typed, and its unit if it has one. Raises `InputError` unless it is a time of 0 or more."""
+    amount, unit = _amount_and_unit(value)
     if amount < 0:
         raise InputError(f"found {shown(value)}, need a time that is not negative")
     if amount and not _SHORTEST <= amount <= _LONGEST:
         raise InputError(f"found {shown(value)}, need a time between 1e-18 and 1e18")
+    return amount, unit
+
+
+def _amount_and_unit(value: object) -> tuple[Fraction, str | None]:
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf:
+        # By way of text, so that 0.1 is a tenth and not the float nearest to it.
+        return Fraction(str(value)), None
+    match = _TIME.fullmatch(value) if isinstance(value, str) else None
+    if not match:
+        raise InputError(f'found {shown(value)}, need a time: a number, or text such as "90 s" or "0.6 h"')
+    amount = Fraction(match["amount"])
+    unit = unit_named(match["unit"]) if match["unit"] else None
     return amount, unit
 
 
@@ -65,29 +74,35 @@ def parse_time(value: object, unit: str) -> Fraction:
 
 
 def format_time(time: float | Fraction, unit: str) -> str:
+    """A time that is in `unit`, to ten digits, as in "0.6 h"."""
     return f"{float(time):.10g} {unit}"
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """A sample time, and the unit in which the plant counts time."""
+    """A sample time, and the unit in which the plant counts time. Step 0 is at time 0."""
 
     period: Fraction
     unit: str
 
     def parse(self, value: object) -> Fraction:
+        """A time as a user typed it, in the plant's unit."""
         return parse_time(value, self.unit)
 
     def first_step_from(self, time: Fraction) -> int:
+        """The first step at or after `time`."""
         return math.ceil(time / self.period)
 
     def time_of(self, step: int) -> float:
+        """The float nearest to the exact time of `step`."""
         return step * self.period.numerator / self.period.denominator
 
     def times(self, rows: int) -> Vector:
-        if max(rows * self.period.numerator, self.period.denominator) < 2**53:
+        """`time_of` each of the steps 0 to `rows` - 1."""
+        if max(rows * self.period.numerator, self.period.denominator) < _EXACT_IN_FLOAT:
             return np.arange(rows, dtype=float) * self.period.numerator / self.period.denominator
-        return np.fromiter(map(self.time_of, range(rows)), float, rows)
+        return np.fromiter(map(self.time_of, range(rows)), float, count=rows)
 
     def format(self, time: float | Fraction) -> str:
+        """A time in the plant's unit, as text with that unit."""
         return format_time(time, self.unit)
