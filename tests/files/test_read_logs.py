@@ -50,7 +50,8 @@ def test_timestamps(spelling):
 
 
 def test_other_clocks_and_layouts():
-    steps, whole = np.arange(6), [DATA.tolist()]
+    steps = np.arange(6)
+    whole = [DATA.tolist()]
     assert log(exported(10 * steps, "time")) == whole
     assert log(exported(600 * steps, "Time (s)")) == whole
     assert log(exported(45351 + steps / 144)) == whole
@@ -121,6 +122,7 @@ def test_binary_logs():
 
 @pytest.mark.parametrize("extra", [{}, {"disturbances": ["", "a;b", 'x,"y"\nz'] * 10_000}])
 def test_tepsims_own_rows_read_back_exactly(extra):
-    values, steps = np.random.default_rng(1).normal(size=(30_000, 2)), np.arange(30_000)
+    values = np.random.default_rng(1).normal(size=(30_000, 2))
+    steps = np.arange(30_000)
     write_csv(Path("log.csv"), {"step": steps, "time": steps / 10, "=x": values[:, 0], "T": values[:, 1], **extra})
     assert log("log.csv", ("=x", "T"), Fraction(1, 10)) == [values.tolist()]

@@ -21,7 +21,8 @@ from tepsim.scenario.snapshot import snapshot
 
 K = np.array([[-1.5, 0.25, 1200.0], [4.0, -0.005, 6.0]])
 CLEAN = "-1.5,0.25,1200\n4,-0.005,6\n"
-ROWS, COLUMNS = ["feed", "steam"], ["level", "débit", "tank temp"]
+ROWS = ["feed", "steam"]
+COLUMNS = ["level", "débit", "tank temp"]
 
 
 def read(value, rows=2, columns=3, row_tags=ROWS, column_tags=COLUMNS):
@@ -102,7 +103,9 @@ def test_binary_forms_give_the_clean_matrix():
     sparse = scipy.sparse.csc_array(K)
     with h5py.File("v73.mat", "w", userblock_size=512) as file:
         file["run/K"] = K.T
-        file["S/data"], file["S/ir"], file["S/jc"] = sparse.data, sparse.indices, sparse.indptr
+        file["S/data"] = sparse.data
+        file["S/ir"] = sparse.indices
+        file["S/jc"] = sparse.indptr
         file["S"].attrs["MATLAB_sparse"] = 2
     saved(json.dumps({"name": "tuned", "K": K.tolist()}).encode("utf-16"), "K.json")
     saved(CLEAN.replace(",", "  "), "ascii.mat")
@@ -172,7 +175,8 @@ def test_small_files_that_declare_huge_arrays_are_refused():
     with h5py.File("v73.mat", "w", userblock_size=512) as file:
         file.create_dataset("K", (10**6, 10**6), "f8", chunks=(10, 10))
     book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD100000"] = 1
+    book.active["A1"] = 1
+    book.active["XFD100000"] = 1
     book.save("K.xlsx")
     for name in ("K.npy", "K.npz", "K.mat", "v73.mat", "K.xlsx"):
         assert "the limit is 100,000,000" in refused(name)
@@ -194,9 +198,8 @@ def test_writing_and_reading_round_trips():
     random = np.random.default_rng(0)
     for _ in range(300):
         matrix = random.normal(size=random.integers(2, 6, 2)) * 10.0 ** random.integers(-20, 20)
-        rows, columns = (
-            [f"{letter}{at}" for at in range(size)] for letter, size in zip("ux", matrix.shape, strict=True)
-        )
+        rows = [f"u{at}" for at in range(matrix.shape[0])]
+        columns = [f"x{at}" for at in range(matrix.shape[1])]
         separator = str(random.choice([",", ";", "\t", " ", ", ", "|"]))
         mark = str(random.choice([".", "." if "," in separator else ","]))
         cells = [[repr(value).replace(".", mark) for value in row] for row in matrix.tolist()]

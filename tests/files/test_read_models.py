@@ -18,7 +18,8 @@ from tepsim.lti.lqr import optimal_regulator
 from tepsim.lti.model import Model
 from tepsim.lti.reduce import hankel_values
 
-A, B = np.array([[0.9, 0.1], [0, 0.8]]), np.array([[0], [1]], np.uint8)
+A = np.array([[0.9, 0.1], [0, 0.8]])
+B = np.array([[0], [1]], np.uint8)
 FAST = np.array([[-300, 100], [0, -200]], np.int16)
 
 
@@ -33,7 +34,9 @@ def plant_of(**keys):
 
 def test_the_stored_sample_time_is_used():
     with h5py.File("v73.mat", "w", userblock_size=512) as file:
-        file["sys/A"], file["sys/B"], file["sys/Ts"] = A.T, B.T, [[0.1]]
+        file["sys/A"] = A.T
+        file["sys/B"] = B.T
+        file["sys/Ts"] = [[0.1]]
     write("m.json", json.dumps({"a": A.tolist(), "b": [0, 1], "dt": 0.1}))
     for name in (mat(sys={"a": A, "b": B, "D": 0, "Ts": 0.1}, R=-A), "v73.mat", "v73.mat:sys", "m.json"):
         plant = plant_of(file=name)

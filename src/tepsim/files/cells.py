@@ -8,16 +8,22 @@ from dataclasses import dataclass
 from tepsim.core.errors import InputError, shown
 from tepsim.files.options import setting
 
-# A workbook's numbers arrive as floats; all else is text.
+#: A workbook's numbers arrive as floats; all else is text.
 Cell = str | float
 
-_PLAIN = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | {"’": "'"} | dict.fromkeys("\u200b\u200e\u200f\ufeff", ""))
-_EXPONENT = r"(?:[eEdD][-+]?\d+)?"
+_OTHER_MARK = {".": ",", ",": "."}
+_DASHES = "−‐‑‒–—"
+_INVISIBLE = "\u200b\u200e\u200f\ufeff"
+_PLAIN = str.maketrans(dict.fromkeys(_DASHES, "-") | {"’": "'"} | dict.fromkeys(_INVISIBLE, ""))
+_SMALL_DIGITS = re.compile("[²³¹⁰-₟¼-¾]")
 _NUMBERS = {
     mark: re.compile(
-        rf"([-+]?)(\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(?:\3\d{{3}})*)(?:[{mark}](\d*))?(?:[eEdD]([-+]?\d+))?"
+        r"(?P<sign>[-+]?)"
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<thousands>[{other}' ])\d{{3}}(?:(?P=thousands)\d{{3}})*)"
+        rf"(?:[{mark}](?P<fraction>\d*))?"
+        r"(?:[eEdD](?P<exponent>[-+]?\d+))?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in _OTHER_MARK.items()
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(
@@ -25,29 +31,45 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _BEGINS_AS_DATA = re.compile(r"[-+]?\d*[.,]\d|\d+[-/:]\d|\d+[- ][A-Za-z]{3,9}[- ]\d")
+_MOST_WORDS_IN_DATUM = 3
+_BEGINS_AS_WORD = re.compile(
+    r"[^\W\d]"  # a letter
+    r"|.*\d:\d\d"  # a time of day
+    r"|\d+([-/.])\w+\1\d"  # a date
+    r"|\d+[-_ ]?[^\W\d]{2}"  # a tag such as 10-FC
+)
 
 
-def tidy(cell: str) -> str:
+def _tidy(cell: str) -> str:
     """Without padding, typographic signs, or what a spreadsheet adds to keep a number as text."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC" if re.search("[²³¹⁰-₟¼-¾]", cell) else "NFKC", cell).translate(_PLAIN)
+        # NFKC would turn 10² into 102.
+        has_small_digits = _SMALL_DIGITS.search(cell)
+        cell = unicodedata.normalize("NFC" if has_small_digits else "NFKC", cell).translate(_PLAIN)
     cell = cell.strip()
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return cell.strip("'")
 
 
 def number(cell: Cell, mark: str) -> float:
     """The finite number in `cell`, whose decimal mark is `mark`, or else NaN."""
     if not isinstance(cell, str):
         return cell
-    match = _NUMBERS[mark].fullmatch(tidy(cell))
-    if not match or not (match[2] or match[4]):
+    match = _NUMBERS[mark].fullmatch(_tidy(cell))
+    if not match:
         return math.nan
-    sign, whole, group, fraction, exponent = match.groups()
-    value = float(f"{sign}{whole.replace(group, '') if group else whole}.{fraction or 0}e{exponent or 0}")
+    sign, whole, thousands, fraction, exponent = match.groups()
+    if not (whole or fraction):
+        return math.nan
+    if thousands:
+        whole = whole.replace(thousands, "")
+    value = float(f"{sign}{whole}.{fraction or 0}e{exponent or 0}")
     return value if math.isfinite(value) else math.nan
 
 
 def is_number(cell: Cell) -> bool:
+    """Whether it is a finite number with either decimal mark."""
     return not (math.isnan(number(cell, ".")) and math.isnan(number(cell, ",")))
 
 
@@ -55,16 +77,18 @@ def is_datum(cell: Cell) -> bool:
     """A number, a timestamp, or what stands in for a missing number: nothing that a header holds."""
     if not isinstance(cell, str) or is_number(cell):
         return True
-    text = tidy(cell)
-    return bool(_MISSING.fullmatch(text) or (_BEGINS_AS_DATA.match(text) and len(text.split()) < 4))
+    text = _tidy(cell)
+    if _MISSING.fullmatch(text):
+        return True
+    return bool(_BEGINS_AS_DATA.match(text)) and len(text.split()) <= _MOST_WORDS_IN_DATUM
 
 
 def is_word(cell: str) -> bool:
     """A label, a remark or a timestamp, as against a number that is missing or mistyped."""
-    text = tidy(cell)
+    text = _tidy(cell)
     if is_number(text) or _MISSING.fullmatch(text):
         return False
-    return bool(re.match(r"[^\W\d]|.*\d:\d\d|\d+([-/.])\w+\1\d|\d+[-_ ]?[^\W\d]{2}", text))
+    return bool(_BEGINS_AS_WORD.match(text))
 
 
 @dataclass(frozen=True)
@@ -75,37 +99,61 @@ class Notation:
     grouped: bool = False
 
     def is_doubtful(self, cell: Cell) -> bool:
-        other = "," if self.mark == "." else "."
-        return not self.grouped and isinstance(cell, str) and other in cell and bool(_EITHER_WAY.fullmatch(tidy(cell)))
+        """Whether the other mark in `cell` could as well be a decimal mark as set off thousands."""
+        if self.grouped or not isinstance(cell, str):
+            return False
+        return _OTHER_MARK[self.mark] in cell and bool(_EITHER_WAY.fullmatch(_tidy(cell)))
 
 
 def find_notation(text: str, separators: str, decimal: str | None) -> Notation:
-    """The notation that whole cells of `text` prove. Cells that it does not fit are refused where they are used."""
+    """The notation that whole cells of `text` prove, unless the user gave the mark as `decimal`.
+
+    A cell ends at a quote, a line end or one of `separators`. Cells that do not fit are refused where they are used.
+    """
     if decimal:
         return Notation(decimal, grouped=True)
-    if "," not in text and separators != ";":
+    has_comma = "," in text
+    if not has_comma and separators != ";":
         return Notation()
-    edge = re.escape(separators) + '"\\n'
-
-    def holds(pattern: str) -> bool:
-        return bool(re.search(rf"(?<![^{edge}]) *'?[-+−–]?(?:{pattern}){_EXPONENT} *(?![^{edge}])", text))
-
-    space = "" if " " in separators else " "
-    for mark, other in (",.", ".,") if "," in text else (".,",):
-        # Anything but one to three digits, the mark, and three digits.
-        if holds(
-            rf"(?:\d[\d{other}'’{space}\xa0\u202f]{{3,30}}|0?)[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}}|\d+(?=[eEdD]))"
-        ):
-            return Notation(mark, grouped=holds(rf"\d+(?:[{other}]\d{{3}})+(?:[{mark}]\d+|[{other}]\d{{3}})"))
+    marks = (",", ".") if has_comma else (".",)
+    for mark in marks:
+        if _has_cell(text, separators, _proof_of_mark(mark, separators)):
+            return Notation(mark, grouped=_has_cell(text, separators, _proof_of_grouping(mark)))
     # Spreadsheets write semicolons where the decimal mark is a comma, so there 1.234 is in doubt too.
-    return Notation("," if separators == ";" and holds(r"[1-9]\d{0,2}(?:\.\d{3})+") else ".")
+    if separators == ";" and _has_cell(text, separators, r"[1-9]\d{0,2}(?:\.\d{3})+"):
+        return Notation(",")
+    return Notation()
+
+
+def _has_cell(text: str, separators: str, digits: str) -> bool:
+    """Whether some cell is the pattern `digits`, give or take a sign and an exponent."""
+    edge = re.escape(separators) + '"\\n'
+    cell = rf" *'?[-+−–]?(?:{digits})(?:[eEdD][-+]?\d+)? *"
+    return bool(re.search(rf"(?<![^{edge}]){cell}(?![^{edge}])", text))
+
+
+def _proof_of_mark(mark: str, separators: str) -> str:
+    """A pattern for any number with `mark` in it, but one to three digits, the mark, and three digits."""
+    space = "" if " " in separators else " "
+    long_whole = rf"\d[\d{_OTHER_MARK[mark]}'’{space}\xa0\u202f]{{3,30}}"
+    by_whole = rf"(?:{long_whole}|0?)[{mark}]\d+"
+    by_fraction = rf"\d+[{mark}](?:\d\d?|\d{{4,}}|\d+(?=[eEdD]))"
+    return f"{by_whole}|{by_fraction}"
+
+
+def _proof_of_grouping(mark: str) -> str:
+    """A pattern for numbers in which the other mark can only set off thousands: 1,234.5 or 1,234,567."""
+    group = rf"[{_OTHER_MARK[mark]}]\d{{3}}"
+    return rf"\d+(?:{group})+(?:[{mark}]\d+|{group})"
 
 
 def not_a_number(where: str, cell: str, notation: Notation, advice: str = "") -> InputError:
+    """The error for a cell that gave no number. `advice` is added if no other notation would give one."""
     if notation.is_doubtful(cell):
-        whole = re.sub("[.,]", "", tidy(cell))
+        as_decimal = _tidy(cell).replace(",", ".")
+        as_thousands = as_decimal.replace(".", "")
         return InputError(
-            f"{where}: {shown(cell)} could be {tidy(cell).replace(',', '.')} or {whole}. Give the decimal mark: "
+            f"{where}: {shown(cell)} could be {as_decimal} or {as_thousands}. Give the decimal mark: "
             + setting('decimal = ","')
             + ' or decimal = "."'
         )
@@ -115,4 +163,5 @@ def not_a_number(where: str, cell: str, notation: Notation, advice: str = "") ->
             "Use one mark throughout, or set decimal."
         )
     found = shown(cell) if cell.strip() else "an empty cell"
-    return InputError(f"{where}: found {found}, need a number{advice and '. '}{advice}")
+    problem = f"{where}: found {found}, need a number"
+    return InputError(f"{problem}. {advice}" if advice else problem)

@@ -1,6 +1,7 @@
-"""Tables in text: any usual separator, or MATLAB's [1 2; 3 4]."""
+"""Tables in text, with any usual separator."""
 
 import csv
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,131 +11,164 @@ import numpy as np
 
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError
+from tepsim.files.building import build_sheet
 from tepsim.files.cells import Notation, find_notation, is_number
+from tepsim.files.literal import literal_rows
 from tepsim.files.options import Options, setting
-from tepsim.files.sheet import SAMPLE_ROWS, Row, Sheet, build_sheet, check_entries
-from tepsim.files.source import Source
+from tepsim.files.rows import Row
+from tepsim.files.sheet import SAMPLE_ROWS, Sheet
+from tepsim.files.source import Source, check_entries
 
+# A separator that no line holds.
 _ONE_COLUMN = "\x1f"
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV\b|#{3}|[,;\t])|%(?![,;\t])|//)[#%]*")
-# A date with its time of day, and a name with its unit, are one cell although they hold a space.
-_WORD = re.compile(r'"([^"]*)"|(\d+[-/.]\w+[-/.]\d+ \d+:\d\S*(?: [AP]M\b)?|\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
-_LITERAL = re.compile(r"\s*(?:[\w.]+\s*=\s*)?(?:(?:np\.|numpy\.)?array\()?\[([^=]*)\]\)?\s*(')?\s*;?\s*")
+_COMMENT = re.compile(
+    r"\s*(?:"
+    r"#(?![A-Z/0]+[!?]|N/A|NV\b|#{3}|[,;\t])"  # but not a spreadsheet's error, or the heading of a column
+    r"|%(?![,;\t])"
+    r"|//"
+    r")[#%]*"
+)
+_CELL_BETWEEN_SPACES = re.compile(
+    r'"(?P<quoted>[^"]*)"|(?P<unquoted>'
+    r"\d+[-/.]\w+[-/.]\d+ \d+:\d\S*(?: [AP]M\b)?"  # a date with its time of day
+    r"|\S+(?: [(\[][^\s()\[\]]*[)\]])?"  # a word, with its unit in brackets
+    r")"
+)
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(?P<separator>.)"?[,;\s]*', re.IGNORECASE)
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
+_START_CHARACTERS = 4096
+_ONE_NUMBER_WITH_COMMA = re.compile(r"\s*[-+−]?\d+(,\d*[1-9]\d*([eE][-+]?\d+)?)?\s*")
+# A separator is tried on the start of so many lines at each end of the sample.
+_TRIED_LINES = 20
+_TRIED_CHARACTERS = 2000
 _ASK_DECIMAL = "If its commas are decimal marks, write " + setting('decimal = ","') + '; if not, decimal = "."'
 
 
 def read_text_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sheet:
-    name, text = str(source.path), source.text(options.encoding)
-    if re.search(r"[\x01-\x08\x0e-\x19]", text[:4096]) or re.search(r"\d\0+\d", text if "\0" in text else ""):
+    """The table in a text file, whose separator and notation are found from its content.
+
+    `tags` help to find its header. Raises `InputError` if it holds no table of numbers.
+    """
+    name = str(source.path)
+    text = source.text(options.encoding)
+    if _is_binary(text):
         raise InputError(f"{name} is not text. Need CSV or other text, .xlsx, .mat, .npy, .npz or .json.")
-    if rows := _literal_rows(name, text):
-        return build_sheet(name, iter(rows), Notation(), (), False)
+    literal = literal_rows(name, text)
+    if literal:
+        return build_sheet(name, iter(literal), Notation(), tags=(), header=False)
+
     lines = text.replace("\0", "").rstrip("\n ").split("\n")
-    sample = list(itertools.islice((line for line in lines if line.strip() and not _COMMENT.match(line)), SAMPLE_ROWS))
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
-        separator, lines[0] = declared[1], ""
+    declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
+    if declared:
+        separator = declared["separator"]
+        lines[0] = ""
     else:
-        separator = _separator(sample, options.decimal)
-    if separator == ",":
-        # Only a quoted cell can hold a comma.
-        text = "\n".join(re.findall(r'"([^"\n]*)"', text))
-        notation = find_notation(text, "", options.decimal)
-    else:
-        notation = find_notation(text, " \t" if separator == " " else separator, options.decimal)
-    del text
+        separator = _find_separator(lines, options.decimal)
+    notation = _notation(text, separator, options.decimal)
+    del text  # so that a long log is not held twice
 
-    def clean_block(line: int) -> Matrix | None:
-        block = lines[line - 1 :]
-        check_entries(name, (len(block), len(block[0].split(separator.strip(" ") or None))))
-        if notation.mark != ".":
-            return None
-        try:
-            values = np.loadtxt(block, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
-        except (ValueError, TypeError):
-            return None
-        return values if len(values) == len(block) and np.isfinite(values).all() else None
-
+    read_block = functools.partial(_read_block, name, lines, separator, notation)
     try:
-        sheet = build_sheet(name, _rows(lines, separator), notation, tags, options.header, clean_block)
+        sheet = build_sheet(name, _rows(lines, separator), notation, tags, options.header, read_block)
     except csv.Error as error:
         raise InputError(f"{name} is not a readable table ({error}). Is a quote left open?") from None
-    if separator != "," or options.decimal:
-        return sheet
-    return _with_doubt(sheet, [lines[line - 1] for line in sheet.lines[:SAMPLE_ROWS]])
+    if separator == "," and not options.decimal:
+        return _with_doubt(sheet, [lines[line - 1] for line in sheet.lines[:SAMPLE_ROWS]])
+    return sheet
+
+
+def _is_binary(text: str) -> bool:
+    """NULs pass for padding, unless they stand inside a number."""
+    if _CONTROL_CHARACTER.search(text[:_START_CHARACTERS]):
+        return True
+    return "\0" in text and bool(re.search(r"\d\0+\d", text))
+
+
+def _notation(text: str, separator: str, decimal: str | None) -> Notation:
+    if separator == ",":
+        # Only a quoted cell can hold a comma.
+        quoted_cells = "\n".join(re.findall(r'"([^"\n]*)"', text))
+        return find_notation(quoted_cells, "", decimal)
+    separators = " \t" if separator == " " else separator
+    return find_notation(text, separators, decimal)
+
+
+def _read_block(name: str, lines: list[str], separator: str, notation: Notation, first_line: int) -> Matrix | None:
+    """All from `first_line` on at NumPy's speed, or None unless it is nothing but plain, finite numbers."""
+    block = lines[first_line - 1 :]
+    delimiter = None if separator == " " else separator
+    check_entries(name, (len(block), len(block[0].split(delimiter))))
+    if notation.mark != ".":
+        return None
+    try:
+        values = np.loadtxt(block, delimiter=delimiter, comments=None, ndmin=2)
+    except (ValueError, TypeError):
+        return None
+    return values if len(values) == len(block) and np.isfinite(values).all() else None
 
 
 def _with_doubt(sheet: Sheet, lines: list[str]) -> Sheet:
-    """0,5 is two whole numbers, or one with a decimal comma."""
-    if any(all(row) for row in sheet.headings) or not any("," in line for line in lines):
+    """Notes that 0,5 is two whole numbers, or one with a decimal comma. `lines` are the first rows as typed."""
+    has_full_heading = any(all(heading) for heading in sheet.headings)
+    if has_full_heading or not any("," in text for text in lines):
         return sheet
     for line, text in zip(sheet.lines, lines, strict=False):
         # No program writes a whole number as 05 or -0.
         if re.fullmatch(r"[-+\d,]+", text) and re.search(r",0\d|^-0,\d+$", text):
             raise InputError(f"{sheet.name}, row {line}, column 1: {text[:60]!r} is ambiguous. {_ASK_DECIMAL}")
-    if all(re.fullmatch(r"\s*[-+−]?\d+(,\d*[1-9]\d*([eE][-+]?\d+)?)?\s*", text) for text in lines):
+    if all(_ONE_NUMBER_WITH_COMMA.fullmatch(text) for text in lines):
         doubt = f"In {sheet.name}, row {sheet.lines[0]}, {lines[0]!r} could be one column or two. {_ASK_DECIMAL}"
         return replace(sheet, doubt=doubt)
     return sheet
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Raises `csv.Error` where a quote is left open."""
     numbered = enumerate(lines, 1)
-    for at, line in numbered:
-        comment = _COMMENT.match(line)
+    for line, text in numbered:
+        comment = _COMMENT.match(text)
         if comment:
-            line = line[comment.end() :]
+            text = text[comment.end() :]
         elif separator != ";":
-            line = line.removesuffix(";")
+            text = text.removesuffix(";")
         if separator == " ":
-            cells = [quoted or word for quoted, word in _WORD.findall(line)]
-        elif '"' in line and not comment:
+            cells = [quoted or unquoted for quoted, unquoted in _CELL_BETWEEN_SPACES.findall(text)]
+        elif '"' in text and not comment:
             # A quoted cell may run over several lines, which the reader then takes for itself.
-            following = (more + "\n" for more in itertools.chain([line], (pair[1] for pair in numbered)))
-            cells = next(csv.reader(following, delimiter=separator, skipinitialspace=True))
+            following = itertools.chain([text], (later for _, later in numbered))
+            reader = csv.reader((each + "\n" for each in following), delimiter=separator, skipinitialspace=True)
+            cells = next(reader)
             if cells and cells[-1].endswith("\n"):
-                raise csv.Error(f"a cell in row {at} does not end")
+                raise csv.Error(f"a cell in row {line} does not end")
         else:
-            cells = line.split(separator)
-        yield Row(at, cells, bool(comment))
+            cells = text.split(separator)
+        yield Row(line, cells, bool(comment))
 
 
-def _separator(sample: list[str], decimal: str | None) -> str:
-    """The one that leaves most digits inside cells that are numbers."""
-    sample = [line[:2000] for line in (sample if len(sample) < 40 else sample[:20] + sample[-20:])]
-
-    def digits(separator: str) -> int:
-        total = 0
-        for line in sample:
-            try:
-                cells = [str(cell).strip() for cell in next(_rows([line], separator)).cells]
-            except csv.Error:
-                continue
-            if len(cells) > 1 or separator == _ONE_COLUMN:
-                numbers = (cell for cell in cells if is_number(cell) and (separator in "\t;|" or " " not in cell))
-                total += sum(char.isdigit() for cell in numbers for char in cell)
-        return total
-
-    unquoted_comma = any(re.match(r'[^"]*\d,\d', line) for line in sample)
+def _find_separator(lines: list[str], decimal: str | None) -> str:
+    """The one that leaves most digits inside cells that are numbers. In a tie, the first that is tried."""
+    filled = (text for text in lines if text.strip() and not _COMMENT.match(text))
+    sample = [text[:_TRIED_CHARACTERS] for text in itertools.islice(filled, SAMPLE_ROWS)]
+    if len(sample) > 2 * _TRIED_LINES:
+        sample = sample[:_TRIED_LINES] + sample[-_TRIED_LINES:]
+    has_unquoted_comma = any(re.match(r'[^"]*\d,\d', text) for text in sample)
     if decimal == ",":
         choices = ["\t", ";", "|", " ", _ONE_COLUMN, ","]
+    elif has_unquoted_comma:
+        choices = ["\t", ";", "|", ",", " "]
     else:
-        choices = ["\t", ";", "|", ",", " "] + ([] if unquoted_comma else [_ONE_COLUMN])
-    return max(choices, key=digits)
+        choices = ["\t", ";", "|", ",", " ", _ONE_COLUMN]
+    return max(choices, key=lambda separator: sum(_digits_in_numbers(text, separator) for text in sample))
 
 
-def _literal_rows(name: str, text: str) -> list[Row] | None:
-    """The rows of K = [1 2; 3 4] or [[1, 2], [3, 4]], if that is all the text holds."""
-    if "[" not in text[:10_000] or "]" not in text[-10_000:]:
-        return None
-    match = _LITERAL.fullmatch(re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text)).strip())
-    if not match:
-        return None
-    if re.search(r"\]\s*,?\s*\[", match[1]) and not text.count("[[") and not re.search(r"\]\s*,?\s*\n", match[1]):
-        raise InputError(f"{name} joins several matrices, need one")
-    lines = re.split(r"[;\]]" if "[" in match[1] else r"[;\n]", match[1])
-    rows = [cells for line in lines if (cells := re.findall(r"[^\s,\[]+", line))]
-    if any(re.search(r"\d,\d", line) and re.search(r"\d +[-+]?\d", line) for line in lines):
-        raise InputError(f"{name} separates numbers by both commas and spaces. In brackets, need decimal points.")
-    if match[2] and len(set(map(len, rows))) == 1:
-        rows = [list(column) for column in zip(*rows, strict=True)]
-    return [Row(at, cells) for at, cells in enumerate(rows, 1)]
+def _digits_in_numbers(text: str, separator: str) -> int:
+    try:
+        row = next(_rows([text], separator))
+    except csv.Error:
+        return 0
+    cells = [str(cell).strip() for cell in row.cells]
+    if len(cells) <= 1 and separator != _ONE_COLUMN:
+        return 0
+    spaces_may_group = separator in "\t;|"
+    numbers = [cell for cell in cells if is_number(cell) and (spaces_may_group or " " not in cell)]
+    return sum(char.isdigit() for cell in numbers for char in cell)

@@ -12,32 +12,45 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError
-from tepsim.files.sheet import check_entries
-from tepsim.files.source import Source, check_unpacked, unreadable
+from tepsim.files.source import Source, check_entries, check_unpacked, unreadable
 from tepsim.files.variable import Variable, holding
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+#: How a file in Octave's own text format begins.
+OCTAVE_TEXT = b"# Created by Octave"
+
+# Versions 5 to 7: a header that ends with the byte order, then a tag of type and size before each variable.
+_HEADER_BYTES = 128
+_BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
+_TAG_BYTES = 8
 _COMPRESSED = 15
-_NUMERIC_CLASSES = (
-    "",
-    "double",
-    "single",
-    "logical",
-    *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
+_ENOUGH_FOR_A_TAG = 1024
+
+# Version 7.3: HDF5, after a header of MATLAB's own.
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_OFFSETS = (0, 512)
+_DEEPEST_STRUCT = 4
+_READABLE_CLASSES = (
+    *("", "double", "single", "logical", "char", "struct", "cell"),
+    *("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"),
 )
 
-Named = Iterator[tuple[str, Variable]]
+_Named = Iterator[tuple[str, Variable]]
 
 
 def read_mat(source: Source) -> dict[str, Variable]:
-    if source.content.startswith(b"# Created by Octave"):
+    """The file's variables, with the fields of structs under names such as "sys.A".
+
+    Raises `InputError` if it is damaged, or declares more than the limits allow.
+    """
+    if source.content.startswith(OCTAVE_TEXT):
         raise InputError(f"{source.path} is in Octave's text format. Save it with: save -v7 {source.path.name}")
+    is_hdf5 = any(source.content.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS)
     with unreadable(source, "a MATLAB file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return dict(_read_hdf5(source) if _HDF5 in (source.content[:8], source.content[512:520]) else _read_v5(source))
+        return dict(_read_hdf5(source) if is_hdf5 else _read_v5(source))
 
 
-def _read_v5(source: Source) -> Named:
+def _read_v5(source: Source) -> _Named:
     import scipy.io
 
     check_unpacked(source, _unpacked_size(source.content), limits.DATA_FILE_BYTES)
@@ -54,21 +67,25 @@ def _read_v5(source: Source) -> Named:
 
 def _unpacked_size(content: bytes) -> int:
     """The bytes that the variables declare, from the first few of each."""
-    order, position, total = {b"IM": "<", b"MI": ">"}.get(content[126:128]), 128, 0
-    while order and position + 8 <= len(content):
-        kind, size = struct.unpack_from(f"{order}II", content, position)
-        position += 8
+    order = _BYTE_ORDERS.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES])
+    if order is None:
+        return 0
+    tag = struct.Struct(f"{order}II")
+    position = _HEADER_BYTES
+    total = 0
+    while position + _TAG_BYTES <= len(content):
+        kind, size = tag.unpack_from(content, position)
+        position += _TAG_BYTES
+        unpacked_size = size
         if kind == _COMPRESSED:
-            total += struct.unpack(
-                f"{order}II", zlib.decompressobj().decompress(content[position : position + 1024], 8)
-            )[1]
-        else:
-            total += size
+            packed = content[position : position + _ENOUGH_FOR_A_TAG]
+            _, unpacked_size = tag.unpack(zlib.decompressobj().decompress(packed, _TAG_BYTES))
+        total += unpacked_size
         position += size
     return total
 
 
-def _flattened(name: str, value: Any) -> Named:
+def _flattened(name: str, value: Any) -> _Named:
     if type(value).__name__ in ("MatlabOpaque", "MatlabObject"):
         yield name, Variable("object")
     elif not hasattr(value, "dtype"):
@@ -76,33 +93,44 @@ def _flattened(name: str, value: Any) -> Named:
     elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _flattened(f"{name}.{field}", value.flat[0][field])
-    elif value.dtype == object and value.size and all(np.asarray(item).dtype.kind == "U" for item in value.flat):
+    elif _is_cell_array_of_text(value):
         yield name, holding(np.array(["".join(item.flat) for item in value.flat]))
     else:
         yield name, holding(value)
 
 
-def _read_hdf5(source: Source) -> Named:
+def _is_cell_array_of_text(value: Any) -> bool:
+    if value.dtype != object or not value.size:
+        return False
+    return all(np.asarray(item).dtype.kind == "U" for item in value.flat)
+
+
+def _read_hdf5(source: Source) -> _Named:
     import h5py  # type: ignore[import-untyped, unused-ignore]
 
-    def walk(group: Any, prefix: str, depth: int) -> Named:
+    def walk(group: Any, prefix: str, depth: int) -> _Named:
         for key in group:
             # A link to elsewhere would read data that the result's copy of this file lacks.
             if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
                 continue
+            name = prefix + key
             node = group[key]
-            stored = node.attrs.get("MATLAB_class", "")
-            kind = stored.decode() if isinstance(stored, bytes) else str(stored)
+            matlab_class = _class_of(node)
             if "MATLAB_sparse" in node.attrs:
-                yield prefix + key, _sparse(source, node)
-            elif kind not in (*_NUMERIC_CLASSES, "char", "struct", "cell"):
-                yield prefix + key, Variable("object")
+                yield name, _sparse(source, node)
+            elif matlab_class not in _READABLE_CLASSES:
+                yield name, Variable("object")
             elif isinstance(node, h5py.Dataset):
-                yield prefix + key, _dense(source, node, kind)
-            elif depth < 4:
-                yield from walk(node, f"{prefix}{key}.", depth + 1)
+                yield name, _dense(source, node, matlab_class)
+            elif depth < _DEEPEST_STRUCT:
+                yield from walk(node, f"{name}.", depth + 1)
 
-    yield from walk(h5py.File(io.BytesIO(source.content), "r"), "", 0)
+    yield from walk(h5py.File(io.BytesIO(source.content), "r"), prefix="", depth=0)
+
+
+def _class_of(node: Any) -> str:
+    stored = node.attrs.get("MATLAB_class", "")
+    return stored.decode() if isinstance(stored, bytes) else str(stored)
 
 
 def _entries(source: Source, dataset: Any) -> Any:
@@ -114,33 +142,40 @@ def _entries(source: Source, dataset: Any) -> Any:
         return array["real"] + 1j * array["imag"] if array.dtype.names else array
 
 
-def _dense(source: Source, dataset: Any, kind: str) -> Variable:
+def _dense(source: Source, dataset: Any, matlab_class: str) -> Variable:
+    def load_text() -> str:
+        code_units: bytes = _entries(source, dataset).astype("<u2").tobytes()
+        return code_units.decode("utf-16-le", "replace")
+
     if dataset.attrs.get("MATLAB_empty"):
         return holding(np.zeros((0, 0)))
     if dataset.dtype.kind not in "biufc" and dataset.dtype.names != ("real", "imag"):
         return Variable("other")
-    if kind == "char":
-        return Variable(
-            "text", lambda: _entries(source, dataset).astype("<u2").tobytes().decode("utf-16-le", "replace")
-        )
+    if matlab_class == "char":
+        return Variable("text", load_text)
     # MATLAB stores by column, so HDF5 shows the transpose.
-    return Variable("numbers", lambda: _entries(source, dataset).T, dataset.shape[::-1])
+    return Variable("numbers", lambda: _entries(source, dataset).T, shape=dataset.shape[::-1])
 
 
 def _sparse(source: Source, group: Any) -> Variable:
-    shape = int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
+    """A matrix in compressed columns: `ir` has the row of each entry, and `jc` where each column starts."""
+    height = int(group.attrs["MATLAB_sparse"])
+    width = len(group["jc"]) - 1
 
     def load() -> Any:
         if "data" not in group:
-            return np.zeros(shape)
+            return np.zeros((height, width))
         with unreadable(source, "a MATLAB file"):
-            data, rows, starts = (_entries(source, group[part]).ravel() for part in ("data", "ir", "jc"))
+            data = _entries(source, group["data"]).ravel()
+            rows = _entries(source, group["ir"]).ravel()
+            starts = _entries(source, group["jc"]).ravel()
             counts = np.diff(starts.astype(np.int64))
             if counts.sum() > len(data) or counts.min(initial=0) < 0:
                 raise ValueError("a sparse matrix is damaged")
-            columns = np.repeat(np.arange(shape[1]), counts)
-            dense = np.zeros(shape, data.dtype)
-            dense[rows[: len(columns)].astype(np.int64), columns] = data[: len(columns)]
+            columns = np.repeat(np.arange(width), counts)
+            used = len(columns)
+            dense = np.zeros((height, width), data.dtype)
+            dense[rows[:used].astype(np.int64), columns] = data[:used]
             return dense
 
-    return Variable("numbers", load, shape)
+    return Variable("numbers", load, shape=(height, width))

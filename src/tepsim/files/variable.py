@@ -8,37 +8,49 @@ import numpy as np
 
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError, listed, shown, suggestion
-from tepsim.files.sheet import check_entries
+from tepsim.files.source import check_entries
 
-EXPORT_ADVICE = "In MATLAB, export the matrices: [A, B, C, D, Ts] = ssdata(sys); save model.mat A B C D Ts"
+_Kind = Literal["numbers", "text", "object", "other"]
+_EXPORT_ADVICE = "In MATLAB, export the matrices: [A, B, C, D, Ts] = ssdata(sys); save model.mat A B C D Ts"
 
 
 @dataclass(frozen=True)
 class Variable:
-    """An "object" is an instance of a MATLAB class, which only MATLAB can open."""
+    """A value that `load` builds. `shape` is empty where the file does not declare one.
 
-    kind: Literal["numbers", "text", "object", "other"]
+    The kind "object" is an instance of a MATLAB class, which only MATLAB can open.
+    """
+
+    kind: _Kind
     load: Callable[[], Any] = lambda: None
     shape: tuple[int, ...] = ()
+
+
+def kind_of(dtype: np.dtype[Any]) -> _Kind:
+    """The kind of variable that an array of this type is. Flags count as numbers, and dates as text."""
+    if dtype.kind in "biufc":
+        return "numbers"
+    if dtype.kind in "UM":
+        return "text"
+    return "other"
 
 
 def holding(value: Any) -> Variable:
     """A variable for an array, dense or sparse, that is already in memory."""
     if hasattr(value, "toarray"):
         return Variable("numbers", value.toarray, value.shape)
-    kind = value.dtype.kind
-    return Variable("numbers" if kind in "biufc" else "text" if kind in "UM" else "other", lambda: value, value.shape)
+    return Variable(kind_of(value.dtype), lambda: value, value.shape)
 
 
 @dataclass(frozen=True)
 class Variables:
-    """The fields of a struct go by names such as "sys.A"."""
+    """All the variables of one file. The fields of a struct go by names such as "sys.A"."""
 
     file: str
     by_name: Mapping[str, Variable]
 
     def find(self, name: str) -> str | None:
-        """The name as stored: in the same letter case if there is one, else in any."""
+        """The name as stored: in the same letter case if there is one, else in any. Raises `InputError` if two are."""
         if name in self.by_name:
             return name
         alike = [stored for stored in self.by_name if stored.strip().casefold() == name.casefold()]
@@ -46,20 +58,20 @@ class Variables:
             raise InputError(f"{self.file} has {listed(alike)}, and either could be {name}")
         return alike[0] if alike else None
 
-    def numeric(self) -> list[str]:
-        return [name for name, variable in self.by_name.items() if variable.kind == "numbers"]
-
     def advice(self) -> str:
+        """Sentences to append to a message if the file holds a MATLAB object, or else nothing."""
         has_object = any(variable.kind == "object" for variable in self.by_name.values())
-        return f" It holds a MATLAB object, such as an ss model or a table. {EXPORT_ADVICE}" if has_object else ""
+        return f" It holds a MATLAB object, such as an ss model or a table. {_EXPORT_ADVICE}" if has_object else ""
 
     def choose(self, wanted: str | None) -> str:
+        """The stored name of `wanted`, or without it of the only array of numbers. Else raises `InputError`."""
         if wanted is not None:
-            if (name := self.find(wanted)) is None:
+            name = self.find(wanted)
+            if name is None:
                 hint = self.advice() or " " + suggestion(wanted, self.by_name)
                 raise InputError(f"{self.file} has no variable {shown(wanted)}.{hint}")
             return name
-        names = self.numeric()
+        names = [name for name, variable in self.by_name.items() if variable.kind == "numbers"]
         if not names:
             raise InputError(f"{self.file} holds no array of numbers.{self.advice()}")
         if len(names) > 1:
@@ -67,10 +79,14 @@ class Variables:
         return names[0]
 
     def label(self, name: str) -> str:
+        """A variable as messages and scenarios name it, as in "model.mat:sys.A"."""
         return f"{self.file}:{name}" if name else self.file
 
     def numbers(self, name: str) -> Matrix:
-        """As floats, since products of small integers overflow. They need not be finite."""
+        """As floats, since products of small integers overflow. They need not be finite.
+
+        Raises `InputError` unless the variable holds real numbers, and no more than the limit.
+        """
         variable = self.by_name[name]
         if variable.kind != "numbers":
             raise InputError(f"{self.label(name)} is not an array of numbers.{self.advice()}")
@@ -82,5 +98,6 @@ class Variables:
             return np.asarray(array.real, float)
 
     def text(self, name: str) -> list[str]:
+        """The entries of a variable as a flat list of texts."""
         check_entries(self.label(name), self.by_name[name].shape)
         return [str(item) for item in np.ravel(self.by_name[name].load())]

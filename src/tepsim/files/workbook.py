@@ -8,34 +8,45 @@ from typing import Any
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError, listed, shown, suggestion
+from tepsim.files.building import build_sheet
 from tepsim.files.cells import Cell, find_notation, is_number
 from tepsim.files.options import Options, setting
-from tepsim.files.sheet import Row, Sheet, build_sheet, check_entries, width_of
-from tepsim.files.source import Source, open_archive, unreadable
+from tepsim.files.rows import Row, width_of
+from tepsim.files.sheet import Sheet
+from tepsim.files.source import Source, check_entries, open_archive, unreadable
 
 _EXCEL_ROWS = 1_048_576
 
 
 def read_workbook_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sheet:
+    """The table on the sheet that `options` name, or else on the only visible sheet with numbers.
+
+    Formulas give the values that were saved with them. `tags` help to find the header.
+    """
     import openpyxl  # type: ignore[import-untyped, unused-ignore]
 
     with unreadable(source, "an Excel workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
         open_archive(source, limits.DATA_FILE_BYTES)
         book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
-        title, rows = _chosen(source, {sheet.title: sheet for sheet in book.worksheets}, options)
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        wanted = options.sheet or options.variable
+        title, rows = _named_sheet(source, sheets, wanted) if wanted else _only_filled_sheet(source, sheets)
     text = "\n".join(cell for row in rows for cell in row.cells if isinstance(cell, str))
     notation = find_notation(text, "", options.decimal)
     return build_sheet(f"{source.path}, sheet {title}", iter(rows), notation, tags, options.header)
 
 
-def _chosen(source: Source, sheets: dict[str, Any], options: Options) -> tuple[str, list[Row]]:
-    if wanted := options.sheet or options.variable:
-        titles = [title for title in sheets if title.strip().casefold() == wanted.strip().casefold()]
-        titles += [title for at, title in enumerate(sheets, 1) if str(at) == wanted]
-        if not titles:
-            raise InputError(f"{source.path} has no sheet {shown(wanted)}. {suggestion(wanted, sheets)}")
-        return titles[0], _rows(source, sheets[titles[0]])
+def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> tuple[str, list[Row]]:
+    """`wanted` is a title in any letter case, or else a position from 1."""
+    titles = [title for title in sheets if title.strip().casefold() == wanted.strip().casefold()]
+    titles += [title for position, title in enumerate(sheets, 1) if str(position) == wanted]
+    if not titles:
+        raise InputError(f"{source.path} has no sheet {shown(wanted)}. {suggestion(wanted, sheets)}")
+    return titles[0], _rows(source, sheets[titles[0]])
+
+
+def _only_filled_sheet(source: Source, sheets: dict[str, Any]) -> tuple[str, list[Row]]:
     visible = {title: _rows(source, sheet) for title, sheet in sheets.items() if sheet.sheet_state == "visible"}
     filled = [title for title, rows in visible.items() if any(is_number(cell) for row in rows for cell in row.cells)]
     if not filled:
@@ -51,7 +62,8 @@ def _chosen(source: Source, sheets: dict[str, Any], options: Options) -> tuple[s
 def _rows(source: Source, sheet: Any) -> list[Row]:
     # The size that a sheet declares is often wrong, in either direction.
     sheet.reset_dimensions()
-    rows, widest = [], 0
+    rows = []
+    widest = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if line > _EXCEL_ROWS:
             raise InputError(f"{source.path} has a row beyond {_EXCEL_ROWS:,}, which is the limit of a sheet")

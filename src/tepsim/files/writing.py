@@ -20,14 +20,18 @@ def write_csv(
     columns: Mapping[str, NDArray[Any] | Sequence[Any]],
     advance: Callable[[int], None] | None = None,
 ) -> None:
-    """Write columns of equal length. None and NaN give an empty cell, and flags give 0 or 1."""
+    """Write columns of equal length. None and NaN give an empty cell, and flags give 0 or 1.
+
+    After each block of rows, `advance` is told how many it had.
+    """
     rows = len(next(iter(columns.values())))
-    block = max(1, _CELLS_AT_ONCE // len(columns))
+    rows_at_once = max(1, _CELLS_AT_ONCE // len(columns))
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(map(text_cell, columns))
-        for start in range(0, rows, block):
-            cells = [_cells(column[start : start + block]) for column in columns.values()]
-            file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
+        for start in range(0, rows, rows_at_once):
+            cells = [_cells(column[start : start + rows_at_once]) for column in columns.values()]
+            lines = map(",".join, zip(*cells, strict=True))
+            file.write("\n".join(lines) + "\n")
             if advance:
                 advance(len(cells[0]))
 
@@ -43,7 +47,9 @@ def _cells(values: NDArray[Any] | Sequence[Any]) -> list[str]:
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         cell = text_cell(value)
-        return '"' + cell.replace('"', '""') + '"' if any(char in cell for char in ',"\n\r') else cell
+        if any(char in cell for char in ',"\n\r'):
+            return '"' + cell.replace('"', '""') + '"'
+        return cell
     return "" if value is None or math.isnan(value) else str(value)
 
 
@@ -59,4 +65,5 @@ def plain(value: Any) -> Any:
 
 
 def json_text(document: Any) -> str:
+    """The `plain` form of `document` as indented JSON, with a final line end."""
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,84 @@
+"""A table made of variables that are named after tags, as a log is kept in a .mat, .npz or JSON file."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError
+from tepsim.files.clock import time_columns
+from tepsim.files.labels import bare, locate, positions
+from tepsim.files.options import Options
+from tepsim.files.sheet import Sheet
+from tepsim.files.variable import Variables
+
+
+def tagged_variables(variables: Variables, options: Options, tags: Sequence[str]) -> Sheet | None:
+    """Variables named after the tags, at the top or in one struct, as the columns of a table with their time.
+
+    None if no variable is so named. Raises `InputError` if only some are, or if their lengths differ.
+    """
+    names = _group_with_tags(variables, options.variable, tags)
+    if not names:
+        return None
+    fields = list(names)
+    signals = [fields[at] for at in positions(tags, fields, f"{variables.file}: variable")]
+    clocks = [fields[at] for at in time_columns(fields)]
+    clocks += [field for field in fields if bare(field) in ("t", "step")]
+
+    header: list[str] = []
+    columns: list[Matrix] = []
+    texts = {}
+    for field in dict.fromkeys(signals + clocks):
+        name = names[field]
+        is_signal = field in signals
+        if not is_signal and variables.by_name[name].kind not in ("numbers", "text"):
+            continue
+        column, words = _load_column(variables, name, is_signal)
+        if not _fits_beside(column, columns):
+            if not is_signal and column.size == 1:
+                continue  # a note of when the file was made
+            need = f"{len(columns[0]):,} values, as {header[0]} has" if columns else "one row or column"
+            raise InputError(f"{variables.label(name)} is {'x'.join(map(str, column.shape))}, need {need}")
+        if words is not None:
+            texts[len(columns)] = words
+        columns.append(column.ravel())
+        header.append(field)
+
+    rows = len(columns[0])
+    if not rows:
+        raise InputError(f"{variables.label(names[signals[0]])} is empty")
+    return Sheet(variables.file, np.column_stack(columns), lines=np.arange(1, rows + 1), headings=[header], texts=texts)
+
+
+def _group_with_tags(variables: Variables, wanted: str | None, tags: Sequence[str]) -> dict[str, str]:
+    """The stored name of each field of the struct that has all the tags, or else of the first that has some."""
+    # The top level is the struct without a name.
+    structs: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in variables.by_name:
+        structs[""][name] = name
+        if "." in name:
+            struct, field = name.split(".", 1)
+            structs[struct][field] = name
+    groups = [group for struct, group in structs.items() if wanted is None or struct.casefold() == wanted.casefold()]
+    with_some = [group for group in groups if locate(tags, list(group))]
+    with_all = [group for group in with_some if len(locate(tags, list(group))) == len(tags)]
+    if len(with_all) > 1:
+        raise InputError(f'{variables.file} has several structs with these tags. Name one, as in "log.mat:run1".')
+    return next(iter(with_all or with_some), {})
+
+
+def _load_column(variables: Variables, name: str, is_signal: bool) -> tuple[Matrix, NDArray[Any] | None]:
+    """A variable's numbers, or for timestamps NaN and their text."""
+    if is_signal or variables.by_name[name].kind == "numbers":
+        return variables.numbers(name), None
+    words = np.array(variables.text(name), object)
+    return np.full(len(words), np.nan), words
+
+
+def _fits_beside(column: Matrix, columns: list[Matrix]) -> bool:
+    is_vector = column.size == max(column.shape, default=1)
+    return is_vector and (not columns or column.size == len(columns[0]))
