@@ -14,10 +14,14 @@ from typing import IO
 
 from tepsim.core.errors import ControllerFault
 
-LONGEST_LINE = 1_000_000
-_ERRORS_PASSED_ON, _ERRORS_KEPT = 100_000, 2000
-_NAMES_ERROR = re.compile(r"(?!\s).*(error|exception|panic)", re.IGNORECASE)
+# In bytes.
+_LONGEST_LINE = 1_000_000
+_ERRORS_PASSED_ON = 100_000
+_ERRORS_KEPT = 2000
 _CHUNK = 65_536
+
+_LONGEST_QUOTE = 300
+_NAMES_ERROR = re.compile(r"(?!\s).*(error|exception|panic)", re.IGNORECASE)
 _GRACE_SECONDS = 1.0
 # Its standard input closes when this process ends, even by a kill that leaves no time to clean up.
 _GUARDIAN = """
@@ -32,7 +36,11 @@ finally:
 
 
 class Child:
-    """Any failure raises `ControllerFault`, after which the child is of no more use. `scratch` is its own folder."""
+    """Starts `command` in `folder`, and passes its standard error on to ours.
+
+    Any failure raises `ControllerFault`, after which the child is of no more use. `scratch` is its own folder, which
+    is removed if this process is killed.
+    """
 
     def __init__(
         self, command: Sequence[str], folder: str | None, env: Mapping[str, str] | None, scratch: str | None = None
@@ -40,29 +48,22 @@ class Child:
         self._guardian: subprocess.Popen[bytes] | None = None
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[bytes | ControllerFault] = queue.SimpleQueue()
-        self._errors, self._in_step = b"", False
-        pipe = subprocess.PIPE
-        try:
-            # In a session of its own, it and all that it starts can be stopped together.
-            self._process = process = subprocess.Popen(
-                command, cwd=folder, env=env, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0, start_new_session=True
-            )
-        except (OSError, ValueError) as error:
-            raise ControllerFault(f"it could not be started: {getattr(error, 'strerror', error)}") from None
-        self._listener = threading.Thread(target=self._pass_errors_on, args=(process.stderr,), daemon=True)
+        self._errors = b""
+        self._in_step = False
+        self._process = _start(command, folder, env)
+        self._listener = threading.Thread(target=self._pass_errors_on, args=(self._process.stderr,), daemon=True)
         self._listener.start()
         try:
-            threading.Thread(target=self._converse, args=(process.stdin, process.stdout), daemon=True).start()
+            pipes = (self._process.stdin, self._process.stdout)
+            threading.Thread(target=self._converse, args=pipes, daemon=True).start()
             if os.name == "posix":
-                watch = [sys.executable, "-I", "-S", "-c", _GUARDIAN, str(process.pid), *filter(None, [scratch])]
-                self._guardian = subprocess.Popen(
-                    watch, stdin=pipe, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
-                )
+                self._guardian = _start_guardian(self._process.pid, scratch)
         except BaseException:
             self.stop()
             raise
 
     def ask(self, line: bytes, timeout: float) -> bytes:
+        """Sends `line`, which ends with a newline, and returns the line that comes back within `timeout` seconds."""
         self._in_step = False
         self._requests.put(line)
         try:
@@ -79,7 +80,7 @@ class Child:
         return reply
 
     def stop(self, gently: bool = False) -> None:
-        """`gently` first gives a child that is waiting for a line a moment to end by itself."""
+        """Kills it and all that it started. `gently` first gives one that waits for a line a moment to end."""
         try:
             self._requests.put(None)
             if gently and self._in_step:
@@ -88,11 +89,13 @@ class Child:
             if os.name == "posix":
                 with contextlib.suppress(ProcessLookupError, PermissionError):
                     os.killpg(self._process.pid, signal.SIGKILL)
-            for process in filter(None, (self._process, self._guardian)):
-                process.kill()
-                process.wait()
-            if self._guardian and self._guardian.stdin:
-                self._guardian.stdin.close()
+            self._process.kill()
+            self._process.wait()
+            if self._guardian:
+                self._guardian.kill()
+                self._guardian.wait()
+                if self._guardian.stdin:
+                    self._guardian.stdin.close()
             self._listener.join(_GRACE_SECONDS)
 
     def _ending(self) -> ControllerFault:
@@ -101,43 +104,93 @@ class Child:
         except subprocess.TimeoutExpired:
             return ControllerFault(f"it closed its input or output{self._last_words()}")
         self._listener.join(_GRACE_SECONDS)
-        how = f"was ended by signal {-status} ({signal.strsignal(-status)})" if status < 0 else ""
-        return ControllerFault(f"it {how or f'exited with status {status}'}{self._last_words()}")
+        if status < 0:
+            how = f"was ended by signal {-status} ({signal.strsignal(-status)})"
+        else:
+            how = f"exited with status {status}"
+        return ControllerFault(f"it {how}{self._last_words()}")
 
     def _last_words(self) -> str:
         """The last line that names an error, since a stack trace may follow it; or else the last line."""
         lines = self._errors.decode(errors="replace").strip().splitlines()
-        named = [line for line in lines if _NAMES_ERROR.match(line)]
-        return f": {(named or lines)[-1].strip()[:300]}" if lines else ""
+        if not lines:
+            return ""
+        naming_errors = [line for line in lines if _NAMES_ERROR.match(line)]
+        last = (naming_errors or lines)[-1]
+        return f": {last.strip()[:_LONGEST_QUOTE]}"
 
     def _converse(self, requests: IO[bytes], replies: IO[bytes]) -> None:
         """On a thread, since either pipe can block for ever. An empty reply says that a pipe has closed."""
         unread = b""
         with replies:
             with requests:
-                while request := self._requests.get():
-                    # A child that has gone may still have left its last answer.
-                    with contextlib.suppress(OSError):
-                        while request:
-                            request = request[os.write(requests.fileno(), request) :]
-                    while b"\n" not in unread and len(unread) <= LONGEST_LINE:
-                        if not (more := os.read(replies.fileno(), _CHUNK)):
-                            break
-                        unread += more
-                    line, end, unread = unread.partition(b"\n")
-                    if len(line) > LONGEST_LINE:
-                        self._replies.put(ControllerFault(f"it sent a line of over {LONGEST_LINE:,} bytes"))
+                for request in iter(self._requests.get, None):
+                    _write_all(requests, request)
+                    line, end, unread = _read_past_line_end(replies, unread).partition(b"\n")
+                    if len(line) > _LONGEST_LINE:
+                        self._replies.put(ControllerFault(f"it sent a line of over {_LONGEST_LINE:,} bytes"))
                     else:
                         self._replies.put(line + end)
             # A farewell on its output must not break its pipe.
             os.read(replies.fileno(), _CHUNK)
 
     def _pass_errors_on(self, errors: IO[bytes]) -> None:
-        room, decoder = _ERRORS_PASSED_ON, codecs.getincrementaldecoder("utf-8")("replace")
+        """On a thread, which ends when the child's standard error closes."""
+        room = _ERRORS_PASSED_ON
+        decoder = codecs.getincrementaldecoder("utf-8")("replace")
         with errors:
-            while chunk := os.read(errors.fileno(), _CHUNK):
+            for chunk in iter(lambda: os.read(errors.fileno(), _CHUNK), b""):
                 self._errors = (self._errors + chunk)[-_ERRORS_KEPT:]
-                if room > 0:
-                    text, room = decoder.decode(chunk[:room]), room - len(chunk)
-                    with contextlib.suppress(OSError, ValueError):
-                        sys.stderr.write(text if room > 0 else f"{text}\n(No more of this output is shown.)\n")
+                if room <= 0:
+                    continue
+                text = decoder.decode(chunk[:room])
+                room -= len(chunk)
+                if room <= 0:
+                    text += "\n(No more of this output is shown.)\n"
+                with contextlib.suppress(OSError, ValueError):
+                    sys.stderr.write(text)
+
+
+def _start(command: Sequence[str], folder: str | None, env: Mapping[str, str] | None) -> subprocess.Popen[bytes]:
+    try:
+        # In a session of its own, it and all that it starts can be stopped together.
+        return subprocess.Popen(
+            command,
+            cwd=folder,
+            env=env,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+        )
+    except (OSError, ValueError) as error:
+        raise ControllerFault(f"it could not be started: {getattr(error, 'strerror', error)}") from None
+
+
+def _start_guardian(process_group: int, scratch: str | None) -> subprocess.Popen[bytes]:
+    """A process that kills the group, and removes `scratch`, should this one end before it."""
+    command = [sys.executable, "-I", "-S", "-c", _GUARDIAN, str(process_group)]
+    if scratch:
+        command.append(scratch)
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
+    )
+
+
+def _write_all(pipe: IO[bytes], data: bytes) -> None:
+    # A child that has gone may still have left its last answer.
+    with contextlib.suppress(OSError):
+        while data:
+            written = os.write(pipe.fileno(), data)
+            data = data[written:]
+
+
+def _read_past_line_end(pipe: IO[bytes], unread: bytes) -> bytes:
+    """Adds to `unread` until it holds a line end or is too long for a line, or until the pipe closes."""
+    while b"\n" not in unread and len(unread) <= _LONGEST_LINE:
+        more = os.read(pipe.fileno(), _CHUNK)
+        if not more:
+            break
+        unread += more
+    return unread

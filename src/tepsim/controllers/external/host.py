@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -16,45 +16,66 @@ from tepsim.controllers.external.program import PAYLOAD, VERSION
 from tepsim.controllers.foreign import as_fault
 from tepsim.core.errors import ControllerFault
 
-
-def _guest(greeting: Mapping[str, Any], scratch: Path) -> Controller:
-    if "fmu" in greeting:
-        from tepsim.controllers.external.fmu import Fmu
-
-        return Fmu(scratch / PAYLOAD, scratch / "fmu", greeting["parameters"], **greeting["fmu"])
-    plugin = Plugin(**greeting["plugin"], source=(scratch / PAYLOAD).read_bytes(), parameters=greeting["parameters"])
-    return PluginController(plugin, greeting["default_feedback"], len(greeting["inputs"]), greeting["seed"])
+_STDIN = 0
+_STDOUT = 1
+_STDERR = 2
 
 
-def serve(scratch: Path) -> None:
-    # The pipes become private, so that nothing that the guest reads or prints can get into the protocol.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-
-    def send(**reply: Any) -> None:
-        replies.write(f"{json.dumps(reply)}\n".encode())
-        replies.flush()
-
+def _serve(scratch: Path) -> None:
+    """Speak the protocol of `Program` for the controller in `scratch`, until the requests end."""
+    requests, replies = _take_pipes()
     with contextlib.ExitStack() as closing:
         try:
             with as_fault():
-                guest = closing.enter_context(contextlib.closing(_guest(json.loads(requests.readline()), scratch)))
+                greeting = json.loads(requests.readline())
+                guest = _guest(greeting, scratch)
+                closing.callback(guest.close)
                 guest.reset()
         except ControllerFault as fault:
-            return send(error=str(fault))
-        send(version=VERSION)
+            _send(replies, error=str(fault))
+            return
+        _send(replies, version=VERSION)
         for request in map(json.loads, requests):
-            step, feedback, last_input = request["step"], request["feedback"], request["last_input"]
+            sample = Sample(
+                step=request["step"],
+                time=request["time"],
+                feedback=np.array(request["feedback"]),
+                last_input=np.array(request["last_input"]),
+            )
             try:
-                u = guest.step(Sample(step, request["time"], np.array(feedback), np.array(last_input)))
-                send(step=step, u=u.tolist())
+                _send(replies, step=request["step"], u=guest.step(sample).tolist())
             except ControllerFault as fault:
-                send(step=step, error=str(fault))
-    return None
+                _send(replies, step=request["step"], error=str(fault))
+
+
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """Standard input and output, made private, so that nothing that the guest reads or prints gets into them."""
+    requests = os.fdopen(os.dup(_STDIN), "rb")
+    replies = os.fdopen(os.dup(_STDOUT), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
+    os.dup2(_STDERR, _STDOUT)
+    sys.stdout = sys.stderr
+    return requests, replies
+
+
+def _guest(greeting: Mapping[str, Any], scratch: Path) -> Controller:
+    payload = scratch / PAYLOAD
+    parameters = greeting["parameters"]
+    if "fmu" in greeting:
+        from tepsim.controllers.external.fmu import Fmu
+
+        return Fmu(archive=payload, folder=scratch / "fmu", parameters=parameters, **greeting["fmu"])
+    plugin = Plugin(**greeting["plugin"], source=payload.read_bytes(), parameters=parameters)
+    return PluginController(
+        plugin, feedback=greeting["default_feedback"], inputs=len(greeting["inputs"]), seed=greeting["seed"]
+    )
+
+
+def _send(replies: IO[bytes], **reply: Any) -> None:
+    replies.write(f"{json.dumps(reply)}\n".encode())
+    replies.flush()
 
 
 if __name__ == "__main__":
     with np.errstate(over="ignore", invalid="ignore"):
-        serve(Path(sys.argv[1]))
+        _serve(Path(sys.argv[1]))

@@ -14,6 +14,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from typing_extensions import override
+
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.foreign import Foreign, as_fault, is_stepped
 from tepsim.core.arrays import Vector
@@ -39,7 +41,8 @@ class Plugin:
         """A module of its own, so that its globals start fresh, and the neighbouring files that it imported."""
         with contextlib.ExitStack() as undo:
             undo.callback(os.chdir, Path.cwd())
-            known, folder = set(sys.modules), Path(self.path).parent
+            known = set(sys.modules)
+            folder = Path(self.path).parent
             if self.neighbours:
                 # Last, so that a stray file there cannot stand in for a library.
                 sys.path.append(str(folder))
@@ -49,10 +52,12 @@ class Plugin:
                 undo.callback(_forget_neighbours, folder, known)
                 importlib.invalidate_caches()
             module = self._execute_file(undo) if self.path else self._execute_installed()
-            yield module, _forget_neighbours(folder, known) if self.neighbours else []
+            imported = _forget_neighbours(folder, known) if self.neighbours else []
+            yield module, imported
 
     def _execute_file(self, undo: contextlib.ExitStack) -> types.ModuleType:
-        module = types.ModuleType(name := f"tepsim_plugin_{id(undo):x}")
+        name = f"tepsim_plugin_{id(undo):x}"
+        module = types.ModuleType(name)
         module.__file__ = self.path
         # dataclasses and pickle look a class's module up by name.
         sys.modules[name] = module
@@ -62,34 +67,38 @@ class Plugin:
 
     def _execute_installed(self) -> types.ModuleType:
         spec = importlib.import_module(self.module).__spec__
-        if (
-            spec is None
-            or spec.loader is None
-            or spec.submodule_search_locations
-            or not str(spec.origin).endswith(".py")
-        ):
-            # Packages and compiled modules do not stand being run twice.
+        if spec is None or spec.loader is None:
             return sys.modules[self.module]
-        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        # Packages and compiled modules do not stand being run twice.
+        if spec.submodule_search_locations or not str(spec.origin).endswith(".py"):
+            return sys.modules[self.module]
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
         return module
 
     def imported_neighbours(self) -> list[Path]:
-        """Those that its `import` statements name, found without running it."""
+        """The files beside it that its `import` statements name, found without running it."""
         finder = modulefinder.ModuleFinder([str(Path(self.path).parent)])
         # It gives up on what it cannot follow, such as a package without __init__.py.
         with contextlib.suppress(Exception):
             finder.scan_code(_compiled(self.source, self.path), finder.add_module("__main__"))
-        return [Path(file) for module in finder.modules.values() if (file := vars(module)["__file__"])]
+        files = [vars(module)["__file__"] for module in finder.modules.values()]
+        return [Path(file) for file in files if file]
 
     def target_in(self, module: types.ModuleType) -> Any:
-        """None if it is not there."""
+        """What `attribute`, which may be dotted, names in `module`. None if it is not there."""
         found: Any = module
         for name in self.attribute.split("."):
             found = getattr(found, name, None)
         return found
 
     def law_in(self, module: types.ModuleType, seed: int) -> Any:
-        target, parameters = self.target_in(module), copy.deepcopy(dict(self.parameters))
+        """The function or object that gives the inputs for one run, with its own copy of the parameters.
+
+        It is given `seed` if it takes one and the parameters have none. Raises `ControllerFault` if it is not there.
+        """
+        target = self.target_in(module)
+        parameters = copy.deepcopy(dict(self.parameters))
         if target is None:
             raise ControllerFault(f"there is no {self.attribute!r} in {self.module or Path(self.path).name}")
         if takes_seed(target):
@@ -97,11 +106,13 @@ class Plugin:
         if isinstance(target, type):
             return target(**parameters)
         if is_stepped(target):
-            return copy.deepcopy(target) if sys.modules.get(self.module) is module else target
+            is_shared_between_runs = sys.modules.get(self.module) is module
+            return copy.deepcopy(target) if is_shared_between_runs else target
         return functools.partial(target, **parameters) if parameters else target
 
 
 def takes_seed(target: Any) -> bool:
+    """Whether a function or class has a parameter named `seed`."""
     try:
         return "seed" in inspect.signature(target).parameters
     except (TypeError, ValueError):  # compiled code need not have a signature
@@ -114,44 +125,63 @@ def _compiled(source: bytes, path: str) -> types.CodeType:
 
 
 def _leave_path(folder: str) -> None:
-    if folder in sys.path:
-        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
+    """Removes only the last mention, since the folder may have been on the path before."""
+    places = [index for index, entry in enumerate(sys.path) if entry == folder]
+    if places:
+        del sys.path[places[-1]]
 
 
 def _forget_neighbours(folder: Path, known: set[str]) -> list[Path]:
-    """The next run then imports its own, and so does another controller with a helper of the same name."""
+    """Drops the modules from `folder` that are not among the `known`, and returns their files.
+
+    The next run then imports its own, and so does another controller with a module of the same name.
+    """
     forgotten = []
     for name in sys.modules.keys() - known:
-        file, home = getattr(sys.modules[name], "__dict__", {}).get("__file__"), folder / name.partition(".")[0]
-        if isinstance(file, str) and file.endswith(".py") and (file == f"{home}.py" or Path(file).is_relative_to(home)):
+        file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+        if not isinstance(file, str) or not file.endswith(".py"):
+            continue
+        home = folder / name.partition(".")[0]
+        if file == f"{home}.py" or Path(file).is_relative_to(home):
             del sys.modules[name]
             forgotten.append(Path(file))
     return sorted(forgotten)
 
 
 def declared_feedback(law: object) -> list[str] | None:
+    """The tags that a law asks for in its attribute `feedback`, or None unless that is a list of tags."""
     tags = getattr(law, "feedback", None)
     return list(tags) if isinstance(tags, list | tuple) and all(isinstance(tag, str) for tag in tags) else None
 
 
 class PluginController(Controller):
-    """`feedback` is the tags that it is fed, unless the scenario chose them."""
+    """A plugin that runs in this process, and moves `inputs` inputs. If it fails to start, every step is a fault.
+
+    `feedback` is the tags that it is fed, or None if the scenario chose them.
+    """
 
     def __init__(self, plugin: Plugin, feedback: list[str] | None, inputs: int, seed: int) -> None:
-        self._plugin, self._feedback, self._inputs, self._seed = plugin, feedback, inputs, seed
+        self._plugin = plugin
+        self._feedback = feedback
+        self._inputs = inputs
+        self._seed = seed
         self._remarks: list[str] = []
         self._open = contextlib.ExitStack()
-        self._law: Foreign | str = "it was never started"
+        self._law: Foreign | None = None
+        self._fault = "it was never started"
 
     @property
+    @override
     def remarks(self) -> list[str]:
         return self._remarks
 
+    @override
     def reset(self) -> None:
         self.close()
         try:
             with as_fault(self._plugin.path):
-                law = self._plugin.law_in(self._open.enter_context(self._plugin.loaded())[0], self._seed)
+                module, _ = self._open.enter_context(self._plugin.loaded())
+                law = self._plugin.law_in(module, self._seed)
                 self._open.callback(self._close_law, law)
                 wanted = declared_feedback(law)
             if wanted and self._feedback not in (None, wanted):
@@ -159,13 +189,16 @@ class PluginController(Controller):
             self._law = Foreign(law, self._inputs, self._plugin.path)
             self._law.reset()
         except ControllerFault as fault:
-            self._law = f"when starting, {fault}"
+            self._law = None
+            self._fault = f"when starting, {fault}"
 
+    @override
     def step(self, sample: Sample) -> Vector:
-        if isinstance(self._law, str):
-            raise ControllerFault(self._law)
+        if self._law is None:
+            raise ControllerFault(self._fault)
         return self._law.step(sample)
 
+    @override
     def close(self) -> None:
         self._open.close()
 

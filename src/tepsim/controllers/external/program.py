@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from typing_extensions import override
+
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.external.child import Child
 from tepsim.controllers.foreign import LONGEST_ERROR, as_input
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault, shown
 
+#: Of the protocol.
 VERSION = 1
 #: In a host's scratch folder: the FMU or the Python source that it is to run.
 PAYLOAD = "payload"
@@ -22,7 +25,7 @@ PAYLOAD = "payload"
 
 @dataclass(frozen=True)
 class Launch:
-    """How to start it. Timeouts are in seconds on the wall clock.
+    """How to start a program. Timeouts are in seconds on the wall clock.
 
     With a `payload`, the program is tepsim's own host, which finds that in a scratch folder.
     """
@@ -35,44 +38,45 @@ class Launch:
 
     @classmethod
     def of_host(cls, payload: bytes, timeout: float, start_timeout: float) -> "Launch":
-        return cls(
-            [sys.executable, "-P", "-m", "tepsim.controllers.external.host"], None, timeout, start_timeout, payload
-        )
+        """The launch of tepsim's host for `payload`, which is an FMU or Python source."""
+        command = [sys.executable, "-P", "-m", "tepsim.controllers.external.host"]
+        return cls(command, folder=None, timeout=timeout, start_timeout=start_timeout, payload=payload)
 
 
 class Program(Controller):
-    """`greeting` is what the handshake tells it. One that falls out of step is stopped, and stays at fault."""
+    """A program that is started for each run, and asked for each input. `greeting` is what the handshake tells it.
+
+    One that fails to start or falls out of step is stopped, and stays at fault for the rest of the run.
+    """
 
     def __init__(self, launch: Launch, greeting: Mapping[str, Any]) -> None:
-        self._launch, self._greeting = launch, greeting
+        self._launch = launch
+        self._greeting = greeting
         self._child: Child | None = None
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._broken = "it was never started"
 
+    @override
     def reset(self) -> None:
         self.close()
-        launch, command, env, scratch = self._launch, list(self._launch.command), None, None
-        if launch.payload is not None:
-            self._scratch = tempfile.TemporaryDirectory(prefix="tepsim-", ignore_cleanup_errors=True)
-            Path(scratch := self._scratch.name, PAYLOAD).write_bytes(launch.payload)
-            command.append(scratch)
-            env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         try:
-            self._child = Child(command, launch.folder, env, scratch)
-            reply = self._exchange({"protocol": "tepsim", "version": VERSION, **self._greeting}, launch.start_timeout)
-            _raise_its_error(reply)
-            if type(version := reply.get("version")) is not int or version != VERSION:
-                found = "no version" if version is None else f"version {shown(version)}"
-                raise ControllerFault(f'it answered with {found}, need {{"version": {VERSION}}}')
+            self._child = self._start()
+            self._shake_hands()
         except ControllerFault as fault:
-            silent = str(fault).startswith("it gave no answer") and launch.payload is None
-            self._break(f"when starting, {fault}{' (is each line flushed?)' * silent}")
+            may_be_buffering = str(fault).startswith("it gave no answer") and self._launch.payload is None
+            hint = " (is each line flushed?)" if may_be_buffering else ""
+            self._break(f"when starting, {fault}{hint}")
 
+    @override
     def step(self, sample: Sample) -> Vector:
         if self._child is None:
             raise ControllerFault(self._broken)
-        feedback, last_input = sample.feedback.tolist(), sample.last_input.tolist()
-        request = {"step": sample.step, "time": sample.time, "feedback": feedback, "last_input": last_input}
+        request = {
+            "step": sample.step,
+            "time": sample.time,
+            "feedback": sample.feedback.tolist(),
+            "last_input": sample.last_input.tolist(),
+        }
         try:
             reply = self._exchange(request, self._launch.timeout)
             if reply.get("step") != sample.step:
@@ -85,21 +89,45 @@ class Program(Controller):
         _raise_its_error(reply)
         if "u" not in reply:
             raise ControllerFault('its answer has neither "u" nor "error"')
-        return as_input(reply["u"], len(last_input))
+        return as_input(reply["u"], len(sample.last_input))
 
+    @override
     def close(self) -> None:
-        child, self._child = self._child, None
         try:
-            if child:
-                child.stop(gently=True)
+            self._stop(gently=True)
         finally:
             if self._scratch:
                 self._scratch.cleanup()
 
+    def _start(self) -> Child:
+        launch = self._launch
+        if launch.payload is None:
+            return Child(launch.command, launch.folder, env=None)
+        self._scratch = tempfile.TemporaryDirectory(prefix="tepsim-", ignore_cleanup_errors=True)
+        scratch = self._scratch.name
+        Path(scratch, PAYLOAD).write_bytes(launch.payload)
+        # The host must import what this process would.
+        env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        return Child([*launch.command, scratch], launch.folder, env, scratch)
+
+    def _shake_hands(self) -> None:
+        request = {"protocol": "tepsim", "version": VERSION, **self._greeting}
+        reply = self._exchange(request, self._launch.start_timeout)
+        _raise_its_error(reply)
+        version = reply.get("version")
+        if type(version) is not int or version != VERSION:
+            found = "no version" if version is None else f"version {shown(version)}"
+            raise ControllerFault(f'it answered with {found}, need {{"version": {VERSION}}}')
+
     def _break(self, reason: str) -> None:
-        child, self._child, self._broken = self._child, None, reason
+        self._broken = reason
+        self._stop(gently=False)
+
+    def _stop(self, gently: bool) -> None:
+        child = self._child
+        self._child = None
         if child:
-            child.stop()
+            child.stop(gently)
 
     def _exchange(self, request: Mapping[str, Any], timeout: float) -> dict[str, Any]:
         assert self._child is not None
@@ -116,4 +144,5 @@ class Program(Controller):
 
 def _raise_its_error(reply: Mapping[str, Any]) -> None:
     if reply.get("error") is not None:
-        raise ControllerFault((str(reply["error"]).strip() or "it reported an error")[:LONGEST_ERROR])
+        message = str(reply["error"]).strip() or "it reported an error"
+        raise ControllerFault(message[:LONGEST_ERROR])
