@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Decision, Sample, Wrapper
 from tepsim.core.arrays import Vector
@@ -14,7 +15,10 @@ from tepsim.core.errors import ControllerFault
 
 @dataclass(frozen=True)
 class Timing:
-    """It answers every `period`. Each answer is lost with chance `loss`, or else arrives `delay` later."""
+    """A controller answers every `period`. Each answer is lost with chance `loss`, or else arrives `delay` later.
+
+    Both times are in the plant's time unit.
+    """
 
     period: Fraction
     delay: Fraction = Fraction(0)
@@ -39,9 +43,12 @@ class Remote(Wrapper):
         self, inner: Controller, timing: Timing, active: range, inputs: int, random: np.random.Generator
     ) -> None:
         super().__init__(inner)
-        self.timing, self.active, self.random = timing, active, random
+        self.timing = timing
+        self.active = active
+        self.random = random
         self._inputs = inputs
 
+    @override
     def reset(self) -> None:
         super().reset()
         self._held = Packet(np.zeros(self._inputs))
@@ -49,16 +56,23 @@ class Remote(Wrapper):
         self._unseen_trigger = False
 
     def receive(self, packet: Packet) -> None:
-        self._unseen_fault = self._unseen_fault or packet.fault
-        self._unseen_trigger |= bool(packet.decision and packet.decision.triggered)
+        """Hold `packet` from here on, unless it was lost. A fault or trigger in it shows at the next step."""
+        if not self._unseen_fault:
+            self._unseen_fault = packet.fault
+        if packet.decision and packet.decision.triggered:
+            self._unseen_trigger = True
         if packet.u is not None or packet.fault:
             self._held = packet
 
+    @override
     def step(self, sample: Sample) -> Vector:
+        """The held input. Raises ControllerFault if the held answer is a fault, or one came since the last step."""
         u, decision, held_fault = self._held
         # A held decision must not count its trigger again, and a quick recovery must not hide a fault.
-        self.decision = decision and decision._replace(triggered=self._unseen_trigger)
-        fault, self._unseen_fault, self._unseen_trigger = self._unseen_fault or held_fault, None, False
+        self.decision = decision._replace(triggered=self._unseen_trigger) if decision else None
+        fault = self._unseen_fault or held_fault
+        self._unseen_fault = None
+        self._unseen_trigger = False
         if fault or u is None:
             raise ControllerFault(fault)
         return u
@@ -67,11 +81,13 @@ class Remote(Wrapper):
 def stepped_with(controller: Controller) -> Iterator[Controller]:
     """`controller` and its parts, as far as the near end of each link."""
     yield controller
-    for part in () if isinstance(controller, Remote) else controller.parts:
-        yield from stepped_with(part)
+    if not isinstance(controller, Remote):
+        for part in controller.parts:
+            yield from stepped_with(part)
 
 
 def remotes_in(controller: Controller) -> Iterator[Remote]:
+    """Every `Remote` among `controller` and its parts, those beyond another link included."""
     if isinstance(controller, Remote):
         yield controller
     for part in controller.parts:

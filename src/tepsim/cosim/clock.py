@@ -6,16 +6,16 @@ from fractions import Fraction
 
 
 class Clock:
-    """One tick is the longest time that divides every period and delay exactly."""
+    """One `tick` is the longest time that divides every period and delay exactly, in the plant's time unit."""
 
     def __init__(self, intervals: Iterable[Fraction]) -> None:
         intervals = list(intervals)
-        self.tick = Fraction(
-            math.gcd(*(interval.numerator for interval in intervals)),
-            math.lcm(*(interval.denominator for interval in intervals)),
-        )
+        numerator = math.gcd(*(interval.numerator for interval in intervals))
+        denominator = math.lcm(*(interval.denominator for interval in intervals))
+        self.tick = Fraction(numerator, denominator)
 
     def ticks(self, time: Fraction) -> int:
+        """How many ticks `time` lasts. Raises ValueError unless that is a whole number."""
         ticks, remainder = divmod(time, self.tick)
         if remainder:
             raise ValueError(f"{time} is not a whole number of ticks of {self.tick}")

@@ -20,12 +20,18 @@ from tepsim.core.errors import ControllerFault
 from tepsim.cosim.clock import Clock
 from tepsim.cosim.port import Port, Process
 
+#: A new input, and the tick between two samples at which it arrived: (tick, u).
+Change = tuple[int, Vector]
+
 
 class Network:
     """What the links of one loop share. `period` is the plant's, in ticks."""
 
     def __init__(self, env: simpy.Environment, clock: Clock, period: int, samples: Port[Sample]) -> None:
-        self.env, self.clock, self.period, self.samples = env, clock, period, samples
+        self.env = env
+        self.clock = clock
+        self.period = period
+        self.samples = samples
         #: Carries the sample that an agent is to answer. Its owner replies on `actions`.
         self.questions: Port[Sample] = Port(env)
         self.actions: Port[None] = Port(env)
@@ -40,10 +46,13 @@ class Inbox:
         self.links = [Link(network, part) for part in parts if isinstance(part, Remote)]
         self._has_agent = any(isinstance(part, Agent) for part in parts)
 
-    def __bool__(self) -> bool:
-        return bool(self.links or self._has_agent)
+    @property
+    def expects_anything(self) -> bool:
+        """False if `collect` would never wait."""
+        return bool(self.links) or self._has_agent
 
     def collect(self, sample: Sample) -> Iterator[simpy.Event]:
+        """Wait for the packets that are due at this tick, and then for an agent's answer to `sample`."""
         for link in self.links:
             if link.next_arrival == self._network.env.now:
                 yield link.arrivals.next
@@ -53,22 +62,35 @@ class Inbox:
 
 
 class Link:
+    """Steps the controller inside `remote` at its own period, and carries each answer back. Times are in ticks."""
+
     def __init__(self, network: Network, remote: Remote) -> None:
-        self._network, self._env, self._remote = network, network.env, remote
-        self._period, self._delay = map(network.clock.ticks, (remote.timing.period, remote.timing.delay))
-        self._start, self._stop = remote.active.start * network.period, remote.active.stop * network.period
+        self._network = network
+        self._env = network.env
+        self._remote = remote
+        self._period = network.clock.ticks(remote.timing.period)
+        self._delay = network.clock.ticks(remote.timing.delay)
+        self._start = remote.active.start * network.period
+        self._stop = remote.active.stop * network.period
         self._packets: Port[Packet] = Port(self._env)
+        #: Carries every packet as it arrives, and a lost one as it would have.
         self.arrivals: Port[Packet] = Port(self._env)
+        #: None if no more packets will come.
         self.next_arrival: int | None = self._start + self._delay if remote.active else None
-        #: If a list, it collects each new input with its tick, for an actuator that follows between samples.
-        self.changes: list[tuple[int, Vector]] | None = None
+        #: If a list, it collects the inputs that arrive between samples, for an actuator that can follow them.
+        self.changes: list[Change] | None = None
         self._env.process(self.channel())
-        self._env.process(self.sampler(Inbox(network, remote.inner)))
+        inbox = Inbox(network, remote.inner)
+        self._env.process(self.sampler(inbox))
 
     def sampler(self, inbox: Inbox) -> Process:
-        network, controller, samples = self._network, self._remote.inner, self._network.samples
+        """Once a period, step the controller on the plant's latest sample, and send off its answer."""
+        network = self._network
+        samples = network.samples
+        controller = self._remote.inner
         for tick in range(self._start, self._stop, self._period):
             yield self._env.timeout(tick - self._env.now)
+            # The plant may have yet to publish the sample of this very tick.
             if not hasattr(samples, "latest") or samples.latest.step < tick // network.period:
                 yield samples.next
             sample = replace(samples.latest, time=float(tick * network.clock.tick))
@@ -80,17 +102,21 @@ class Link:
             self._packets.publish(packet)
 
     def channel(self) -> Process:
-        loss, random = self._remote.timing.loss, self._remote.random
+        """Delay each packet. A lost one travels on without its input, so that no one waits for it in vain."""
+        loss = self._remote.timing.loss
+        random = self._remote.random
         while True:
             packet = yield self._packets.next
             if loss and random.random() < loss:
                 packet = packet._replace(u=None)
-            self._env.timeout(self._delay).callbacks.append(partial(self._deliver, packet))
+            arrival = self._env.timeout(self._delay)
+            arrival.callbacks.append(partial(self._deliver, packet))
 
     def _deliver(self, packet: Packet, _: simpy.Event) -> None:
         now = int(self._env.now)
         self._remote.receive(packet)
         if self.changes is not None and packet.u is not None and now % self._network.period:
             self.changes.append((now, packet.u))
-        self.next_arrival = now + self._period if now + self._period - self._delay < self._stop else None
+        next_departure = now + self._period - self._delay
+        self.next_arrival = now + self._period if next_departure < self._stop else None
         self.arrivals.publish(packet)

@@ -4,13 +4,14 @@ The order within a sample follows from who waits on whom, never from which event
 
     plant --sample--> controller --command--> recorder, then noise source --w[k], a period later--> plant
 
-A controller with a period, delay or loss of its own adds the processes of `link.py`.
+A run ends after its last row, or early: in `Loop.plant` on a trip or on divergence, and in `Loop.controller` on a
+fault that no protection catches. A controller with a period, delay or loss of its own adds the processes of `link.py`.
 """
 
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -22,7 +23,7 @@ from tepsim.controllers.remote import Remote, Timing, remotes_in
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault
 from tepsim.cosim.clock import Clock
-from tepsim.cosim.link import Inbox, Network
+from tepsim.cosim.link import Change, Inbox, Network
 from tepsim.cosim.pacing import Pacer
 from tepsim.cosim.port import Port, Process
 from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer, Status
@@ -30,16 +31,18 @@ from tepsim.noise.base import Noise, Stream, generator
 from tepsim.noise.fixed import Silence
 from tepsim.noise.random import RandomNoise
 from tepsim.plant.base import Disturbance, Plant, setpoint_offset
+from tepsim.plant.process import Trip
 
 # A state this many times larger than anything that drives it has diverged, yet is far from overflow.
-DIVERGENCE_FACTOR = 1e12
+_DIVERGENCE_FACTOR = 1e12
 
+#: Is told how many more rows are finished.
 Advance = Callable[[int], None]
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Everything that the compared controllers have in common."""
+    """Everything that the compared controllers have in common. `noise` drives the state, `measurement` the sensors."""
 
     plant: Plant
     noise: Noise
@@ -51,8 +54,10 @@ class Experiment:
 
     @property
     def divergence_norm(self) -> float:
-        steps = (abs(disturbance.step) for disturbance in self.disturbances)
-        return DIVERGENCE_FACTOR * max(1.0, float(np.abs(self.initial_state).max()), self.noise.size, *steps)
+        """A run has diverged once the norm of its state reaches this."""
+        initial_size = float(np.abs(self.initial_state).max())
+        step_sizes = [abs(disturbance.step) for disturbance in self.disturbances]
+        return _DIVERGENCE_FACTOR * max(1.0, initial_size, self.noise.size, *step_sizes)
 
 
 def simulate(
@@ -62,23 +67,24 @@ def simulate(
     advance: Advance | None = None,
     pacer: Pacer | None = None,
 ) -> Recording:
-    """Run one controller on its own copy of the plant. `advance` is told of each batch of finished rows."""
+    """Reset `controller`, run it on its own copy of the plant, and close it.
+
+    `repeat` chooses the noise realisation. `advance` is told of each batch of finished rows, and `pacer` holds the
+    run to the wall clock. A trip, divergence or fault raises nothing: it is the recording's `ending`.
+    """
     with contextlib.closing(controller):
         controller.reset()
-        loop = Loop(experiment, controller, repeat, advance, pacer)
+        loop = Loop(experiment, controller, repeat, advance=advance, pacer=pacer)
         loop.run_until(loop.finished)
-    loop.flush()
-    rows = loop.rows
-    outputs = loop.run.output_rows(rows.states, rows.inputs, experiment.disturbances)
-    return Recording(rows.states, rows.inputs, outputs, rows.protection, loop.finished.value)
-
-
-def _splits_samples(timing: Timing, plant: Plant) -> bool:
-    between = timing.period % plant.sampling.period or timing.delay % plant.sampling.period
-    return bool(between) and plant.splits_at(timing.period)
+    return loop.recording()
 
 
 class Loop:
+    """The four processes, ready to run from sample 0. The caller resets and closes the controller.
+
+    `run` is the plant in motion. The event `finished` has an `Ending` as its value, or None after a whole run.
+    """
+
     def __init__(
         self,
         experiment: Experiment,
@@ -87,81 +93,101 @@ class Loop:
         advance: Advance | None = None,
         pacer: Pacer | None = None,
     ) -> None:
-        plant, timings = experiment.plant, [remote.timing for remote in remotes_in(controller)]
-        self.experiment, self.advance, self.pacer = experiment, advance, pacer
+        plant = experiment.plant
+        self._experiment = experiment
+        self._advance = advance
+        self._pacer = pacer
+        self._clock = _clock_for(plant, controller)
+        self._period = self._clock.ticks(plant.sampling.period)
+
         self.env = simpy.Environment()
-        self.clock = Clock([plant.sampling.period, *(time for each in timings for time in (each.period, each.delay))])
-        self.period = self.clock.ticks(plant.sampling.period)
         self.samples: Port[Sample] = Port(self.env)
         self.commands: Port[Command] = Port(self.env)
-        self.noise: Port[Vector] = Port(self.env)
+        self._noise: Port[Vector] = Port(self.env)
         self.finished = self.env.event()
-        self.rows = RowBuffer(experiment.steps + 1, plant.signals, controller.protections)
-        self.run = plant.start(
-            experiment.initial_state,
-            not isinstance(experiment.noise, Silence),
-            generator(experiment.seed, Stream.PLANT, repeat),
-        )
-        self.sensor_random = generator(experiment.seed, Stream.MEASUREMENT, repeat)
-        self.network = Network(self.env, self.clock, self.period, self.samples)
+        self._rows = RowBuffer(experiment.steps + 1, plant.signals, controller.protections)
+
+        noisy = not isinstance(experiment.noise, Silence)
+        self.run = plant.start(experiment.initial_state, noisy, generator(experiment.seed, Stream.PLANT, repeat))
+        sensor_random = generator(experiment.seed, Stream.MEASUREMENT, repeat)
+        process_random = generator(experiment.seed, Stream.PROCESS, repeat)
+
+        self.network = Network(self.env, self._clock, self._period, self.samples)
         inbox = Inbox(self.network, controller)
-        #: Inputs that reach the plant between its samples, if it can follow them.
-        self.changes: list[tuple[int, Vector]] | None = None
+        # The inputs that reach the plant between its samples, if it can follow them.
+        self._changes: list[Change] | None = None
         if isinstance(controller, Remote) and _splits_samples(controller.timing, plant):
-            self.changes = inbox.links[0].changes = []
+            self._changes = []
+            inbox.links[0].changes = self._changes
+
         self.env.process(self.recorder())
-        self.env.process(self.noise_source(generator(experiment.seed, Stream.PROCESS, repeat)))
+        self.env.process(self.noise_source(process_random))
         self.env.process(self.controller(controller, inbox))
-        self.env.process(self.plant(controller.reads_outputs))
+        self.env.process(self.plant(controller.reads_outputs, sensor_random))
 
     def run_until(self, event: simpy.Event) -> None:
+        """Run the processes until `event` has happened. An error in any of them is raised here."""
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 self.env.run(until=event)
         except BaseException as error:
-            # SimPy raises a copy, rebuilt from the arguments; the original has the traceback that matters.
-            raise (error.__cause__ if type(error.__cause__) is type(error) and error.__cause__ else error) from None
+            raise _original(error) from None
 
-    def plant(self, measured: bool) -> Process:
-        experiment, disturbances = self.experiment, self.experiment.disturbances
-        run, time_of, outputs = self.run, experiment.plant.sampling.time_of, len(experiment.plant.signals.outputs)
-        setpoints: Vector = np.zeros(outputs)
-        errors = itertools.chain.from_iterable((experiment.measurement or Silence(outputs)).blocks(self.sensor_random))
+    def recording(self) -> Recording:
+        """The rows and the ending, once `finished` has happened."""
+        self._flush()
+        rows = self._rows
+        return Recording(
+            states=rows.states,
+            inputs=rows.inputs,
+            outputs=self.run.output_rows(rows.states, rows.inputs, self._experiment.disturbances),
+            protection=rows.protection,
+            ending=self.finished.value,
+        )
+
+    def plant(self, measured: bool, sensor_random: np.random.Generator) -> Process:
+        """Publish x[k], wait for u[k] and w[k], and advance. A trip or divergence ends the run here."""
+        run = self.run
+        plant = self._experiment.plant
+        disturbances = self._experiment.disturbances
+        time_of = plant.sampling.time_of
+        outputs = len(plant.signals.outputs)
+        sensor_errors = _draws(self._experiment.measurement or Silence(outputs), sensor_random)
         edges = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
-        largest_square = experiment.divergence_norm**2
-        u: Vector = np.zeros(len(experiment.plant.signals.inputs))
+        largest_square = self._experiment.divergence_norm**2
+        setpoints: Vector = np.zeros(outputs)
+        u: Vector = np.zeros(len(plant.signals.inputs))
+        readings: Vector | None = None
         for step in itertools.count():
-            if self.pacer:
-                self.pacer.wait_for(step)
+            if self._pacer:
+                self._pacer.wait_for(step)
             if step in edges:
-                run.disturb(active := [disturbance for disturbance in disturbances if disturbance.active_at(step)])
+                active = [disturbance for disturbance in disturbances if disturbance.active_at(step)]
+                run.disturb(active)
                 setpoints = setpoint_offset(active, outputs)
-            readings = np.concatenate([run.state, run.measure(u) - setpoints + next(errors)]) if measured else None
+            if measured:
+                readings = np.concatenate([run.state, run.measure(u) - setpoints + next(sensor_errors)])
             self.samples.publish(Sample(step, time_of(step), run.state, u, readings))
-            w = yield self.noise.next
+
+            w = yield self._noise.next
             u = self.commands.latest.u
-            if self.changes is None:
+            if self._changes is None:
                 run.advance(u, w)
             else:
-                run.advance_through(pieces := self.pieces(u, self.changes), w)
-                u = pieces[-1][1]
-            if trip := run.trip:
-                self.finished.succeed(Ending.of_trip(trip, step + 1, experiment.plant.signals.by_tag[trip.tag].unit))
-                return
-            if not run.state.dot(run.state) < largest_square:
-                self.end("diverged", step + 1, f"the state norm passed {math.sqrt(largest_square):.3g}")
-                return
+                u = self._advance_in_pieces(u, self._changes, w)
 
-    def pieces(self, first: Vector, changes: list[tuple[int, Vector]]) -> list[tuple[Fraction, Vector]]:
-        """Each input of the sample that has just ended, and how long it was held."""
-        limits, now = self.experiment.plant.input_range, int(self.env.now)
-        ticks = [now - self.period, *(tick for tick, _ in changes), now]
-        inputs = [first, *(np.clip(u, *limits) if limits else u for _, u in changes)]
-        changes.clear()
-        return [((b - a) * self.clock.tick, u) for (a, b), u in zip(itertools.pairwise(ticks), inputs, strict=True)]
+            if run.trip:
+                self._end_on_trip(run.trip, step + 1)
+                return
+            # Written so that NaN counts as diverged.
+            if not run.state.dot(run.state) < largest_square:
+                self._end("diverged", step + 1, f"the state norm passed {math.sqrt(largest_square):.3g}")
+                return
 
     def controller(self, controller: Controller, inbox: Inbox) -> Process:
-        limits, waits = self.experiment.plant.input_range, bool(inbox)
+        """Answer each sample with an input that the actuators can give. A fault ends the run here."""
+        limits = self._experiment.plant.input_range
+        waits = inbox.expects_anything
         while True:
             sample = yield self.samples.next
             if waits:
@@ -169,32 +195,81 @@ class Loop:
             try:
                 u = controller.step(sample)
             except ControllerFault as fault:
-                self.end("failed", sample.step, str(fault))
+                self._end("failed", sample.step, str(fault))
                 return
             if limits:
                 u = np.clip(u, *limits)
             self.commands.publish(Command(sample, u, controller.decision))
 
     def recorder(self) -> Process:
-        pending = self.rows.pending
-        for step in range(self.experiment.steps + 1):
-            pending.append((yield self.commands.next))
-            if self.pacer:
-                self.pacer.answered(step)
-            if self.pacer or len(pending) == RowBuffer.BLOCK:
-                self.flush()
+        """Keep each command as a row. A whole run ends here, after rows 0 to `steps`."""
+        pending = self._rows.pending
+        for step in range(self._experiment.steps + 1):
+            command = yield self.commands.next
+            pending.append(command)
+            if self._pacer:
+                self._pacer.answered(step)
+            if self._pacer or len(pending) == RowBuffer.BLOCK:
+                self._flush()
         self.finished.succeed(None)
 
     def noise_source(self, random: np.random.Generator) -> Process:
-        for w in itertools.chain.from_iterable(self.experiment.noise.blocks(random)):
+        """Deliver w[k] one period after the command, which moves time on."""
+        for w in _draws(self._experiment.noise, random):
             yield self.commands.next
-            yield simpy.Timeout(self.env, self.period)
-            self.noise.publish(w)
+            yield simpy.Timeout(self.env, self._period)
+            self._noise.publish(w)
 
-    def flush(self) -> None:
-        if self.advance:
-            self.advance(len(self.rows.pending))
-        self.rows.flush()
+    def _advance_in_pieces(self, first: Vector, changes: list[Change], w: Vector) -> Vector:
+        """Advance over the sample that has just ended, using up the `changes` of input in it. Returns the last."""
+        limits = self._experiment.plant.input_range
+        now = int(self.env.now)
+        pieces: list[tuple[Fraction, Vector]] = []
+        held = first
+        since = now - self._period
+        for tick, u in changes:
+            pieces.append(((tick - since) * self._clock.tick, held))
+            held = np.clip(u, *limits) if limits else u
+            since = tick
+        pieces.append(((now - since) * self._clock.tick, held))
+        changes.clear()
+        self.run.advance_through(pieces, w)
+        return held
 
-    def end(self, status: Status, step: int, reason: str) -> None:
-        self.finished.succeed(Ending(status, step, self.experiment.plant.sampling.time_of(step), reason))
+    def _flush(self) -> None:
+        if self._advance:
+            self._advance(len(self._rows.pending))
+        self._rows.flush()
+
+    def _end_on_trip(self, trip: Trip, step: int) -> None:
+        unit = self._experiment.plant.signals.by_tag[trip.tag].unit
+        self.finished.succeed(Ending.of_trip(trip, step, unit))
+
+    def _end(self, status: Status, step: int, reason: str) -> None:
+        time = self._experiment.plant.sampling.time_of(step)
+        self.finished.succeed(Ending(status=status, step=step, time=time, reason=reason))
+
+
+def _clock_for(plant: Plant, controller: Controller) -> Clock:
+    intervals = [plant.sampling.period]
+    for remote in remotes_in(controller):
+        intervals += [remote.timing.period, remote.timing.delay]
+    return Clock(intervals)
+
+
+def _splits_samples(timing: Timing, plant: Plant) -> bool:
+    """Whether answers with this timing arrive between the plant's samples, and the plant can follow them."""
+    between = timing.period % plant.sampling.period or timing.delay % plant.sampling.period
+    return bool(between) and plant.splits_at(timing.period)
+
+
+def _draws(noise: Noise, random: np.random.Generator) -> Iterator[Vector]:
+    return itertools.chain.from_iterable(noise.blocks(random))
+
+
+def _original(error: BaseException) -> BaseException:
+    """SimPy raises a copy, rebuilt from the arguments; the original has the traceback that matters."""
+    cause = error.__cause__
+    if cause and type(cause) is type(error):
+        return cause
+    return error

@@ -23,6 +23,7 @@ class Port(Generic[Message]):
         self.next = simpy.Event(env)
 
     def publish(self, message: Message) -> None:
+        """Wake all who wait on `next`, with `message` as its value. Whoever waits after this gets the next one."""
         self.latest = message
-        event, self.next = self.next, simpy.Event(self._env)
-        event.succeed(message)
+        self.next.succeed(message)
+        self.next = simpy.Event(self._env)

@@ -24,7 +24,10 @@ class Command(NamedTuple):
 
 @dataclass(frozen=True)
 class Ending:
-    """Why a run ended early. A trip also gives its tag, value and limit."""
+    """Why a run ended early. `step` is the first sample without a row, and `time` is in the plant's unit.
+
+    A trip also gives its tag, and its value and limit in engineering units.
+    """
 
     status: Status
     step: int
@@ -36,14 +39,23 @@ class Ending:
 
     @classmethod
     def of_trip(cls, trip: Trip, step: int, unit: str) -> "Ending":
-        value, limit = (f"{number:.6g} {unit}".rstrip() for number in (trip.value, trip.limit))
-        reason = f"{trip.tag} reached {value}, past its limit of {limit}"
-        return cls("tripped", step, trip.time, reason, trip.tag, trip.value, trip.limit)
+        """The ending for a trip that came before sample `step`. `unit` is that of the tag that tripped."""
+        value = f"{trip.value:.6g} {unit}".rstrip()
+        limit = f"{trip.limit:.6g} {unit}".rstrip()
+        return cls(
+            status="tripped",
+            step=step,
+            time=trip.time,
+            reason=f"{trip.tag} reached {value}, past its limit of {limit}",
+            tag=trip.tag,
+            value=trip.value,
+            limit=trip.limit,
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Rows 0, 1, ... as deviations from the operating point."""
+    """Rows 0, 1, ... as deviations from the operating point. `ending` is None for a whole run."""
 
     states: Matrix
     inputs: Matrix

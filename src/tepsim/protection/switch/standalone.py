@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import override
 
-from tepsim.controllers.base import Controller, Sample, Wrapper
+from tepsim.controllers.base import Controller, Decision, Sample, Wrapper
 from tepsim.controllers.foreign import Foreign, is_code
 from tepsim.controllers.linear import Linear
 from tepsim.core.arrays import Matrix, Vector
@@ -33,6 +34,7 @@ class Switched:
     (array([0.]), True)
 
     A gain of `0` takes its shape from the other controller. Give `inputs` if that might fail at its first sample.
+    `switches` counts the hand-overs since the last `reset()`. A bad setting or gain raises `InputError`.
     """
 
     def __init__(
@@ -50,13 +52,13 @@ class Switched:
         self.fallback = fallback
         self.threshold = float(threshold)
         self.dwell = int(dwell)
-        self.scale = None if scale is None else _gain(scale, "scale").ravel()
-        if self.scale is not None and not (self.scale > 0).all():
-            raise InputError(f"found {self.scale.min():g}, need numbers above 0", key="scale")
+        self.scale = None if scale is None else _checked_scale(scale)
         self._inputs = inputs
-        for role, law in (("fallback", fallback), ("primary", primary)):
-            if not is_code(law) and (gain := _gain(law, role)).ndim == 2:
-                self._inputs = self._inputs or len(gain)
+        for role, law in self._laws().items():
+            if not is_code(law):
+                gain = _numbers(law, role)
+                if gain.ndim == 2 and not self._inputs:
+                    self._inputs = len(gain)
         self.reset()
 
     def reset(self) -> None:
@@ -67,69 +69,109 @@ class Switched:
         self.switches = 0
 
     def __call__(self, feedback: ArrayLike) -> Vector:
+        """The input for the next sample, whose state is `feedback`. Both are flat arrays."""
         x = np.array(feedback, dtype=float).ravel()
         return self.step(Sample(self._samples, float(self._samples), x, self._last_input))
 
     def step(self, sample: Sample) -> Vector:
         """As a call, but with the caller's own step, time and last input."""
+        # The user may change either setting between samples.
         check_settings(self.threshold, self.dwell)
-        self._inputs = self._inputs or len(sample.last_input) or None
+        if not self._inputs:
+            self._inputs = len(sample.last_input) or None
         sample = Sample(sample.step, sample.time, np.ravel(sample.feedback), np.ravel(sample.last_input))
-        switch = self._ready(sample)
-        switch.threshold, switch.dwell = self.threshold, self.dwell
+        if self._switch is None:
+            self._switch = self._build(sample)
+        switch = self._switch
+        switch.threshold = self.threshold
+        switch.dwell = self.dwell
         with np.errstate(over="ignore", invalid="ignore"):
             self._last_input = switch.step(sample)
         self._samples += 1
-        self.switches += bool(switch.decision and switch.decision.triggered)
+        if switch.decision and switch.decision.triggered:
+            self.switches += 1
         return self._last_input.copy()
 
     @property
     def in_fallback(self) -> bool:
         """Whether the fallback gave the last input."""
-        return bool(self._switch and self._switch.decision and self._switch.decision.in_fallback)
+        decision = self._decision
+        return bool(decision and decision.in_fallback)
 
     @property
     def distance(self) -> float:
         """|u1 − u0| at the last sample; NaN if the primary gave no input."""
-        return distance_of(self._switch.decision) if self._switch and self._switch.decision else math.nan
+        decision = self._decision
+        return distance_of(decision) if decision else math.nan
 
     @property
     def fault(self) -> str | None:
         """Why the primary gave no input at the last sample, if it gave none."""
-        return self._switch.decision.fault if self._switch and self._switch.decision else None
+        decision = self._decision
+        return decision.fault if decision else None
 
-    def _ready(self, sample: Sample) -> Switch:
-        """The switch itself is built at the first sample, when the length of x is known."""
-        if self._switch is None:
-            width, inputs = len(sample.feedback), self._inputs
-            parts: dict[str, Controller] = {}
-            for role, law in (("fallback", self.fallback), ("primary", self.primary)):
-                if is_code(law):
-                    parts[role] = _OncePerSample(Foreign(law, self._inputs))
-                    parts[role].reset()
-                elif (gain := _gain(law, role)).ndim or gain:
-                    parts[role] = Linear(gain := _gain(law, role, (inputs, width)))
-                    inputs = len(gain)
-            inputs = inputs or _count_inputs(parts, sample)
-            if self.scale is not None and len(self.scale) not in (1, inputs):
-                raise InputError(f"found {len(self.scale)} numbers, need one for each of {inputs} inputs", key="scale")
-            zero = Linear(np.zeros((inputs, width)))
-            self._switch = Switch(
-                parts.get("primary", zero), parts.get("fallback", zero), self.threshold, self.dwell, self.scale
-            )
-        return self._switch
+    @property
+    def _decision(self) -> Decision | None:
+        return self._switch.decision if self._switch else None
+
+    def _laws(self) -> dict[str, Any]:
+        """By role. The fallback comes first, as the one more to be trusted about the number of inputs."""
+        return {"fallback": self.fallback, "primary": self.primary}
+
+    def _build(self, sample: Sample) -> Switch:
+        """The switch itself has to wait for the first sample, which shows the length of x."""
+        width = len(sample.feedback)
+        inputs = self._inputs
+        parts: dict[str, Controller] = {}
+        for role, law in self._laws().items():
+            if is_code(law):
+                parts[role] = _OncePerSample(Foreign(law, self._inputs))
+                parts[role].reset()
+            elif not _is_plain_zero(law, role):
+                gain = _gain(law, role, inputs, width)
+                parts[role] = Linear(gain)
+                inputs = len(gain)
+        inputs = inputs or _count_inputs(parts, sample)
+        if self.scale is not None and len(self.scale) not in (1, inputs):
+            raise InputError(f"found {len(self.scale)} numbers, need one for each of {inputs} inputs", key="scale")
+        zero = Linear(np.zeros((inputs, width)))
+        primary = parts.get("primary", zero)
+        fallback = parts.get("fallback", zero)
+        return Switch(primary, fallback, threshold=self.threshold, dwell=self.dwell, scale=self.scale)
 
 
-def _gain(value: Any, role: str, shape: tuple[int | None, int] | None = None) -> Matrix:
+def _numbers(value: Any, key: str) -> Matrix:
+    """`value` as an array of any shape. An error names the argument `key`."""
     try:
-        return fit_matrix(real_array(value), *shape, "inputs x feedback") if shape else real_array(value)
+        return real_array(value)
+    except InputError as error:
+        raise InputError(error.problem, key=key) from None
+
+
+def _checked_scale(scale: ArrayLike) -> Vector:
+    numbers = _numbers(scale, "scale").ravel()
+    if not (numbers > 0).all():
+        raise InputError(f"found {numbers.min():g}, need numbers above 0", key="scale")
+    return numbers
+
+
+def _is_plain_zero(law: Any, role: str) -> bool:
+    gain = _numbers(law, role)
+    return gain.ndim == 0 and not gain
+
+
+def _gain(law: Any, role: str, inputs: int | None, width: int) -> Matrix:
+    try:
+        return fit_matrix(real_array(law), inputs, width, "inputs x feedback")
     except InputError as error:
         raise InputError(error.problem, key=role) from None
 
 
 def _count_inputs(parts: dict[str, Controller], sample: Sample) -> int:
+    """The length of the first part's answer to `sample`."""
     try:
-        return len(next(iter(parts.values())).step(sample))
+        first = next(iter(parts.values()))
+        return len(first.step(sample))
     except (ControllerFault, StopIteration) as error:
         raise InputError(f"neither controller shows how many inputs there are; give inputs=. {error}") from error
 
@@ -139,9 +181,12 @@ class _OncePerSample(Wrapper):
 
     def __init__(self, inner: Controller) -> None:
         super().__init__(inner)
-        self._last: tuple[Sample, Vector] | None = None
+        self._sample: Sample | None = None
+        self._answer: Vector = np.zeros(0)
 
+    @override
     def step(self, sample: Sample) -> Vector:
-        if self._last is None or self._last[0] is not sample:
-            self._last = sample, self.inner.step(sample)
-        return self._last[1]
+        if sample is not self._sample:
+            self._answer = self.inner.step(sample)
+            self._sample = sample
+        return self._answer
