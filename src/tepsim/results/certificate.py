@@ -12,6 +12,8 @@ from tepsim.results.statements import rounded
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CertificateRecord:
+    """The certificate of each protected controller, by name. Each is a mapping, just as summary.json has it."""
+
     provenance: Provenance
     controllers: Mapping[str, Mapping[str, Any]]
 
@@ -24,25 +26,25 @@ class CertificateRecord:
     @property
     def verdict(self) -> tuple[str, ...]:
         """The outcome in a few plain sentences."""
-        sentences = []
-        for name, each in self.controllers.items():
-            if each["cost_bound"] is not None:
-                sentences.append(
-                    f"Whatever its primary does, {quoted(name)} has a long-run cost of at most "
-                    f"{number(rounded(each['cost_bound'], up=True))}; "
-                    f"its fallback alone costs {number(each['fallback_cost'])}."
-                )
-            elif each["output_deviation"]:
-                sentences.append(
-                    f"{quoted(name)} keeps every signal near the fallback's, but its cost is not certified."
-                )
-            else:
-                sentences.append(f"{quoted(name)} is not certified. {each['groups'][0]['statements'][0]['reason']}")
+        sentences = [_guarantee(name, certificate) for name, certificate in self.controllers.items()]
         return (*sentences, "The guarantees are about the model: they hold for the plant as far as the model is right.")
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        summary: dict[str, Any] = plain(
-            self.provenance.summary("certify") | {"verdict": self.verdict, "controllers": self.controllers}
-        )
+        facts = {"verdict": self.verdict, "controllers": self.controllers}
+        summary: dict[str, Any] = plain(self.provenance.summary("certify") | facts)
         return summary
+
+
+def _guarantee(name: str, certificate: Mapping[str, Any]) -> str:
+    """The strongest thing that can be said of one controller."""
+    if certificate["cost_bound"] is not None:
+        bound = rounded(certificate["cost_bound"], up=True)
+        return (
+            f"Whatever its primary does, {quoted(name)} has a long-run cost of at most {number(bound)}; "
+            f"its fallback alone costs {number(certificate['fallback_cost'])}."
+        )
+    if certificate["output_deviation"]:
+        return f"{quoted(name)} keeps every signal near the fallback's, but its cost is not certified."
+    first_statement = certificate["groups"][0]["statements"][0]
+    return f"{quoted(name)} is not certified. {first_statement['reason']}"

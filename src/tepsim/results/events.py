@@ -1,27 +1,31 @@
 """What happened in a run, in order of time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tepsim.core.arrays import Indices
 from tepsim.core.errors import counted
 from tepsim.core.phrases import quantity
 from tepsim.plant.base import Disturbance
+from tepsim.plant.signals import Signals
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.metrics import beyond, stretches
 from tepsim.results.run import RunRecord, Trajectory
 
 # Stretches this close together are one episode to an operator.
 _BRIDGE_ROWS = 10
-_MOST_EPISODES, _MOST_OF_A_KIND = 25, 4
+_MOST_EPISODES = 25
+_MOST_OF_A_KIND = 4
 
+#: From when to when, in the plant's time unit.
 Window = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Event:
-    """`until` is None for an instant. `controller` is None for what happened to all of them."""
+    """A line of a run's log. `until` is None for an instant. `controller` is None for what happened to all of them."""
 
     time: float
     until: float | None
@@ -32,83 +36,103 @@ class Event:
 
 def list_events(record: RunRecord, window: Window | None = None) -> list[Event]:
     """Events that touch `window`. Many of a kind for one controller are summed up after the first few."""
-    start, stop = window or (0.0, record.duration)
-    runs = list(record.values())
-    events = []
-    for disturbance in dict.fromkeys(disturbance for run in runs for disturbance in run.disturbances):
-        affected = [run for run in runs if disturbance in run.disturbances]
-        owners = [None] if len(affected) == len(runs) else [run.name for run in affected]
-        events += [_disturbance_event(disturbance, record, owner) for owner in owners]
-    for run in runs:
-        events += [
-            Event(run.sampling.time_of(swap.step), None, run.name, "swap", f"The schedule changes to {swap.to}")
-            for swap in run.design.swaps
-            if swap.step < run.rows
-        ]
-        events += _alarms(run, start, stop)
+    window = window or (0.0, record.duration)
+    events = list(_disturbances(record))
+    for run in record.values():
+        events += _swaps(run)
+        events += _alarms(run, window)
         if run.protection:
-            events += _episodes(run, run.protection, start, stop)
-            events += _faults(run, run.protection, start, stop)
+            events += _episodes(run, run.protection, window)
+            events += _faults(run, run.protection, window)
         if run.ending:
-            events.append(
-                Event(run.ending.time, None, run.name, run.ending.status, f"The run ends: {run.ending.reason}")
-            )
-    return sorted(
-        (event for event in events if event.time <= stop and (event.until or event.time) >= start),
-        key=lambda event: event.time,
-    )
+            events.append(_instant(run, run.ending.time, run.ending.status, f"The run ends: {run.ending.reason}"))
+    start, stop = window
+    touching = [event for event in events if event.time <= stop and (event.until or event.time) >= start]
+    return sorted(touching, key=lambda event: event.time)
 
 
-def _disturbance_event(disturbance: Disturbance, record: RunRecord, owner: str | None) -> Event:
+def _instant(run: Trajectory, time: float, kind: str, text: str) -> Event:
+    return Event(time=time, until=None, controller=run.name, kind=kind, text=text)
+
+
+def _disturbances(record: RunRecord) -> Iterator[Event]:
+    """One event for a disturbance that every controller met, or else one for each that did."""
+    for disturbance in dict.fromkeys(each for run in record.values() for each in run.disturbances):
+        stop = record.steps if disturbance.stop is None else min(disturbance.stop, record.steps)
+        event = Event(
+            time=record.sampling.time_of(disturbance.start),
+            until=record.sampling.time_of(stop),
+            controller=None,
+            kind="disturbance",
+            text=_describe(disturbance, record.signals),
+        )
+        affected = [run.name for run in record.values() if disturbance in run.disturbances]
+        if len(affected) == len(record):
+            yield event
+        else:
+            yield from (replace(event, controller=name) for name in affected)
+
+
+def _describe(disturbance: Disturbance, signals: Signals) -> str:
     text = disturbance.label
     if disturbance.input is not None:
-        text += f" is offset by {quantity(disturbance.step, record.signals.inputs[disturbance.input].unit)}"
+        text += f" is offset by {quantity(disturbance.step, signals.inputs[disturbance.input].unit)}"
     if disturbance.output is not None:
-        signal = record.signals.outputs[disturbance.output]
+        signal = signals.outputs[disturbance.output]
         text += f" is {quantity(signal.operating_point + disturbance.step, signal.unit, 6)}"
-    stop = record.steps if disturbance.stop is None else min(disturbance.stop, record.steps)
-    return Event(record.sampling.time_of(disturbance.start), record.sampling.time_of(stop), owner, "disturbance", text)
+    return text
+
+
+def _swaps(run: Trajectory) -> Iterator[Event]:
+    for swap in run.design.swaps:
+        if swap.step < run.rows:
+            yield _instant(run, run.sampling.time_of(swap.step), "swap", f"The schedule changes to {swap.to}")
 
 
 class _Spans:
     """The (first, last) row spans of one kind of event that touch the window: `shown`, and one event for the rest."""
 
-    def __init__(self, run: Trajectory, kind: str, spans: np.ndarray, start: float, stop: float) -> None:
-        self._run, self._kind = run, kind
-        spans = spans[(run.time[spans[:, 0]] <= stop) & (run.time[spans[:, 1]] >= start)]
+    def __init__(self, run: Trajectory, kind: str, spans: Indices, window: Window) -> None:
+        self._run = run
+        self._kind = kind
+        start, stop = window
+        firsts, lasts = spans.T
+        touching = spans[(run.time[firsts] <= stop) & (run.time[lasts] >= start)]
         most = _MOST_EPISODES if kind == "fallback" else _MOST_OF_A_KIND
-        self.shown: list[list[int]] = spans[:most].tolist()
-        self._rest = spans[most:]
+        self.shown: list[list[int]] = touching[:most].tolist()
+        self._rest = touching[most:]
 
     def event(self, first: int, last: int, text: str) -> Event:
         run = self._run
         until = run.sampling.time_of(min(last + 1, run.applied_rows.stop))
-        return Event(run.sampling.time_of(first), until, run.name, self._kind, text)
+        return Event(time=run.sampling.time_of(first), until=until, controller=run.name, kind=self._kind, text=text)
 
     def rest(self, noun: str) -> Iterator[Event]:
         if len(self._rest):
-            yield self.event(int(self._rest[0, 0]), int(self._rest[-1, 1]), f"{len(self._rest):,} more {noun}")
+            first = int(self._rest[0, 0])
+            last = int(self._rest[-1, 1])
+            yield self.event(first, last, f"{len(self._rest):,} more {noun}")
 
 
-def _alarms(run: Trajectory, start: float, stop: float) -> Iterator[Event]:
+def _alarms(run: Trajectory, window: Window) -> Iterator[Event]:
     for signal in run.signals.limited:
         values = run[signal.tag]
         for limit in signal.limits:
             kind = "alarm" if limit.kind == "alarm" else "trip limit"
-            spans = _Spans(run, kind, stretches(beyond(values, limit), _BRIDGE_ROWS), start, stop)
-            what = (
-                f"{signal.tag} {'above' if limit.side == 'high' else 'below'} {quantity(limit.value, signal.unit, 6)}"
-            )
+            direction = "above" if limit.side == "high" else "below"
+            what = f"{signal.tag} {direction} {quantity(limit.value, signal.unit, 6)}"
+            spans = _Spans(run, kind, stretches(beyond(values, limit), _BRIDGE_ROWS), window)
             for first, last in spans.shown:
-                peak = values[first : last + 1].max() if limit.side == "high" else values[first : last + 1].min()
+                spell = values[first : last + 1]
+                peak = spell.max() if limit.side == "high" else spell.min()
                 yield spans.event(first, last, f"{what}, reaching {quantity(float(peak), signal.unit, 5)}")
             yield from spans.rest(f"spells with {what}")
 
 
-def _episodes(run: Trajectory, log: ProtectionLog, start: float, stop: float) -> Iterator[Event]:
-    rows = run.applied_rows
+def _episodes(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[Event]:
+    """The spells with the fallback in charge. Each kind of protection explains its own triggers."""
     deciders = [(kind, log.decided_by(kind)) for kind in log.kinds]
-    spans = _Spans(run, "fallback", stretches(log.fallback[rows], _BRIDGE_ROWS), start, stop)
+    spans = _Spans(run, "fallback", stretches(log.fallback[run.applied_rows], _BRIDGE_ROWS), window)
     for first, last in spans.shown:
         triggers = first + np.flatnonzero(log.triggered[first : last + 1])
         text = f"The fallback takes over: {counted(len(triggers), 'switch', 'switches')}"
@@ -120,10 +144,10 @@ def _episodes(run: Trajectory, log: ProtectionLog, start: float, stop: float) ->
     yield from spans.rest("fallback episodes")
 
 
-def _faults(run: Trajectory, log: ProtectionLog, start: float, stop: float) -> Iterator[Event]:
+def _faults(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[Event]:
     reasons = {fault.first: fault.reason for fault in log.faults}
     rows = np.array([(fault.first, fault.last) for fault in log.faults], dtype=np.intp).reshape(-1, 2)
-    spans = _Spans(run, "fault", rows, start, stop)
+    spans = _Spans(run, "fault", rows, window)
     for first, last in spans.shown:
         yield spans.event(first, last, f"The primary failed: {reasons[first]}")
     yield from spans.rest("faults of the primary")

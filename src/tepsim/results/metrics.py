@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.core.arrays import Flags, Indices, Vector
-from tepsim.plant.signals import Limit, LimitKind, Side
+from tepsim.cosim.recording import Ending
+from tepsim.plant.signals import Limit, LimitKind, Side, Signal
 from tepsim.results.run import Trajectory
 
 
 @dataclass(frozen=True)
 class Crossing:
-    """A tag was beyond a limit: first at `time`, and for `duration` in all."""
+    """A tag was beyond a limit: first at `time`, and for `duration` in all, both in the plant's time unit."""
 
     tag: str
     kind: LimitKind
@@ -23,7 +24,10 @@ class Crossing:
 
 @dataclass(frozen=True)
 class Metrics:
-    """`peaks` has the highest and lowest value of each limited tag. `crossings` are in order of time."""
+    """`peaks` has the highest and lowest value of each limited tag. `crossings` are in order of time.
+
+    `time_in_alarm` is the time beyond any limit, and `valve_travel` the sum of each input's moves, in its own unit.
+    """
 
     peaks: dict[str, dict[str, float]]
     crossings: tuple[Crossing, ...]
@@ -32,43 +36,66 @@ class Metrics:
 
 
 def beyond(values: Vector, limit: Limit) -> Flags:
+    """Which values are past the limit. One that equals it is not."""
     return values > limit.value if limit.side == "high" else values < limit.value
 
 
 def stretches(flags: Flags, bridge: int = 0) -> Indices:
     """A row (first, last) for each run of true flags. Gaps of up to `bridge` rows do not end a run."""
     rows = np.flatnonzero(flags)
+    if not rows.size:
+        return rows.reshape(0, 2)
     breaks = np.diff(rows) > bridge + 1
-    return np.column_stack([rows[np.r_[True, breaks][: len(rows)]], rows[np.r_[breaks, True][: len(rows)]]])
+    firsts = rows[np.r_[True, breaks]]
+    lasts = rows[np.r_[breaks, True]]
+    return np.column_stack([firsts, lasts])
 
 
-def measure(trajectory: Trajectory) -> Metrics:
-    peaks, crossings = {}, []
-    in_alarm = np.zeros(trajectory.rows, bool)
-
-    def duration(flags: Flags) -> float:
-        # Each row stands for one sample time, but the total cannot exceed the length of the run.
-        return trajectory.sampling.time_of(min(int(flags.sum()), max(trajectory.applied_rows.stop, 1)))
-
-    for signal in trajectory.signals.limited if trajectory.rows else ():
-        values = trajectory[signal.tag]
+def measure(run: Trajectory) -> Metrics:
+    """The metrics of one run, with the moment of a trip counted in. A run without rows has no peaks."""
+    peaks: dict[str, dict[str, float]] = {}
+    crossings: list[Crossing] = []
+    in_alarm = np.zeros(run.rows, bool)
+    for signal in run.signals.limited:
+        values = run[signal.tag]
+        if not values.size:
+            continue
         peaks[signal.tag] = {"high": float(values.max()), "low": float(values.min())}
         for limit in signal.limits:
-            if (flags := beyond(values, limit)).any():
+            flags = beyond(values, limit)
+            if flags.any():
                 in_alarm |= flags
-                first = trajectory.sampling.time_of(int(flags.argmax()))
-                crossings.append(Crossing(signal.tag, *limit, first, duration(flags)))
-    ending = trajectory.ending
-    if ending and ending.tag in peaks and ending.value is not None:
-        # A trip comes between samples, so no row shows it.
-        peak = peaks[ending.tag]
-        peak |= {"high": max(peak["high"], ending.value), "low": min(peak["low"], ending.value)}
-        seen = [Limit(on.kind, on.side, on.limit) for on in crossings if on.tag == ending.tag]
-        for limit in trajectory.signals.by_tag[ending.tag].limits:
-            if limit not in seen and beyond(np.array(ending.value), limit):
-                crossings.append(Crossing(ending.tag, *limit, ending.time, 0.0))
-    travel = {
-        signal.tag: float(np.abs(np.diff(trajectory[signal.total or signal.tag])).sum())
-        for signal in trajectory.signals.inputs
-    }
-    return Metrics(peaks, tuple(sorted(crossings, key=lambda crossing: crossing.time)), duration(in_alarm), travel)
+                first = run.sampling.time_of(int(flags.argmax()))
+                crossings.append(Crossing(signal.tag, *limit, time=first, duration=_duration(run, flags)))
+    if run.ending:
+        _add_trip(run, run.ending, peaks, crossings)
+    return Metrics(
+        peaks=peaks,
+        crossings=tuple(sorted(crossings, key=lambda crossing: crossing.time)),
+        time_in_alarm=_duration(run, in_alarm),
+        valve_travel={signal.tag: _travel(run, signal) for signal in run.signals.inputs},
+    )
+
+
+def _duration(run: Trajectory, flags: Flags) -> float:
+    """Each flagged row stands for one sample time, but the total cannot exceed the length of the run."""
+    length = max(run.applied_rows.stop, 1)
+    return run.sampling.time_of(min(int(flags.sum()), length))
+
+
+def _add_trip(run: Trajectory, ending: Ending, peaks: dict[str, dict[str, float]], crossings: list[Crossing]) -> None:
+    """A trip comes between samples, so no row shows it. Add its value to `peaks` and `crossings`."""
+    if ending.tag not in peaks or ending.value is None:
+        return
+    peak = peaks[ending.tag]
+    peak["high"] = max(peak["high"], ending.value)
+    peak["low"] = min(peak["low"], ending.value)
+    seen = [Limit(each.kind, each.side, each.limit) for each in crossings if each.tag == ending.tag]
+    for limit in run.signals.by_tag[ending.tag].limits:
+        if limit not in seen and beyond(np.array(ending.value), limit):
+            crossings.append(Crossing(ending.tag, *limit, time=ending.time, duration=0.0))
+
+
+def _travel(run: Trajectory, signal: Signal) -> float:
+    moves = np.diff(run[signal.total or signal.tag])
+    return float(np.abs(moves).sum())

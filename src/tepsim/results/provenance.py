@@ -1,4 +1,4 @@
-"""What every study shares: progress reports, and the record of what produced a result."""
+"""The record of what produced a result, which every study keeps."""
 
 import hashlib
 import platform
@@ -21,6 +21,9 @@ RESULT_FORMAT = 1
 SUMMARY_FILE = "summary.json"
 # Scripts, and Linux and macOS binaries: their copies must be executable too.
 _PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
+_LIBRARIES = ("numpy", "scipy", "control", "simpy")
+_FINGERPRINT_LENGTH = 24
+_DIGEST_LENGTH = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +46,19 @@ class Provenance:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
+        """The provenance of a study of `scenario` with the versions that are running."""
         versions = {"tepsim": __version__, "python": platform.python_version()}
-        versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "control", "simpy")}
+        versions |= {name: metadata.version(name) for name in _LIBRARIES}
         return cls(
-            scenario.name,
-            scenario.title,
-            scenario.description,
-            scenario.seed,
-            scenario.experiment.noise.label,
-            scenario.notes,
-            versions,
-            _digests(scenario),
-            snapshot(scenario),
+            scenario=scenario.name,
+            title=scenario.title,
+            description=scenario.description,
+            seed=scenario.seed,
+            noise=scenario.experiment.noise.label,
+            notes=scenario.notes,
+            versions=versions,
+            digests=_digests(scenario),
+            files=snapshot(scenario),
         )
 
     @property
@@ -63,33 +67,40 @@ class Provenance:
         digest = hashlib.sha256(repr(sorted(self.versions.items())).encode())
         for name, content in sorted(self.files.items()):
             digest.update(f"{name} {len(content)}".encode() + content)
-        return digest.hexdigest()[:24]
+        return digest.hexdigest()[:_FINGERPRINT_LENGTH]
 
     def summary(self, command: str) -> dict[str, Any]:
-        return {"format": RESULT_FORMAT, "command": command} | {
-            key: value for key, value in vars(self).items() if key != "files"
-        }
+        """The keys with which every summary.json begins. `command` names the study."""
+        facts = {key: value for key, value in vars(self).items() if key != "files"}
+        return {"format": RESULT_FORMAT, "command": command} | facts
 
     def write(self, folder: Path, summary: Mapping[str, Any]) -> None:
+        """Write `summary` and the scenario's files into `folder`, which must exist."""
         (folder / SUMMARY_FILE).write_text(json_text(summary), encoding="utf-8")
         for name, content in self.files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
             if name.startswith("files/code-") and content.startswith(_PROGRAM_MARKS):
-                (folder / name).chmod((folder / name).stat().st_mode | stat.S_IXUSR)
+                path.chmod(path.stat().st_mode | stat.S_IXUSR)
 
 
 def _digests(scenario: Scenario) -> dict[str, str]:
-    def digest(*arrays: Matrix) -> str:
-        # Rounded, so that the same model built on another machine has the same digest.
-        values = np.concatenate([array.ravel() for array in arrays])
-        scale = float(np.abs(values).max()) or 1.0
-        return hashlib.sha256(f"{scale:.6g}".encode() + (np.round(values / scale, 6) + 0.0).tobytes()).hexdigest()[:12]
-
-    model, experiment = scenario.plant.linear_model, scenario.experiment
+    model = scenario.plant.linear_model
+    experiment = scenario.experiment
     return {
-        "plant model": digest(model.A, model.B, model.C, model.D),
-        "cost weights": digest(scenario.cost.Q, scenario.cost.R),
-        "noise size": digest(np.array(experiment.noise.size)),
-        "initial state": digest(experiment.initial_state),
+        "plant model": _digest(model.A, model.B, model.C, model.D),
+        "cost weights": _digest(scenario.cost.Q, scenario.cost.R),
+        "noise size": _digest(np.array(experiment.noise.size)),
+        "initial state": _digest(experiment.initial_state),
     }
+
+
+def _digest(*arrays: Matrix) -> str:
+    """Of the values to six digits, so that the same model built on another machine has the same digest."""
+    values = np.concatenate([array.ravel() for array in arrays])
+    scale = float(np.abs(values).max()) or 1.0
+    # Adding zero turns −0.0 into 0.0.
+    coarse = np.round(values / scale, 6) + 0.0
+    digest = hashlib.sha256(f"{scale:.6g}".encode() + coarse.tobytes())
+    return digest.hexdigest()[:_DIGEST_LENGTH]

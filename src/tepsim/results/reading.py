@@ -1,10 +1,10 @@
-"""Open a saved run again, and set several side by side."""
+"""Open a saved result again."""
 
 import contextlib
 import json
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from fractions import Fraction
 from pathlib import Path
@@ -29,6 +29,10 @@ from tepsim.results.run_files import DETAILS
 from tepsim.scenario.snapshot import snapshot_files
 
 T = TypeVar("T")
+
+# A controller's CSV begins with step and time, and that of its details with step and stage cost.
+_LEADING_COLUMNS = 2
+_STAGE_COST_COLUMN = 1
 
 
 @contextlib.contextmanager
@@ -62,13 +66,17 @@ def rebuilt(kind: type[T], stored: Mapping[str, Any], **given: Any) -> T:
 
 
 def read_provenance(folder: Path, summary: Mapping[str, Any]) -> Provenance:
+    """What produced the result in `folder`, with the scenario's files read back in."""
     return rebuilt(Provenance, summary, files=snapshot_files(folder))
 
 
 def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
+    """The run saved in `folder`, to the last bit. Raises InputError if a CSV file is missing or damaged."""
     plant = summary["plant"]
     signals = Signals(
-        *(tuple(rebuilt(Signal, signal) for signal in plant[role]) for role in ("states", "inputs", "outputs"))
+        states=_all_rebuilt(Signal, plant["states"]),
+        inputs=_all_rebuilt(Signal, plant["inputs"]),
+        outputs=_all_rebuilt(Signal, plant["outputs"]),
     )
     sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"])
     trajectories = {
@@ -76,47 +84,61 @@ def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
         for name, stored in summary["controllers"].items()
     }
     return RunRecord(
-        read_provenance(folder, summary),
-        plant["description"],
-        signals,
-        sampling,
-        int(summary["steps"]),
-        trajectories,
-        tuple(summary["tags"]),
+        provenance=read_provenance(folder, summary),
+        plant=plant["description"],
+        signals=signals,
+        sampling=sampling,
+        steps=int(summary["steps"]),
+        trajectories=trajectories,
+        tags=tuple(summary["tags"]),
     )
+
+
+def _all_rebuilt(kind: type[T], stored: Iterable[Mapping[str, Any]]) -> tuple[T, ...]:
+    return tuple(rebuilt(kind, each) for each in stored)
 
 
 def _read_trajectory(
     folder: Path, name: str, stored: Mapping[str, Any], signals: Signals, sampling: Sampling
 ) -> Trajectory:
-    file, rows, switching = Path(stored["file"]).name, stored["rows"], "switches" in stored
-    table = _read_numbers(folder / file, rows, 2 + len(signals.all) + switching)
-    kind_names = _kind_names(stored) if switching else ()
-    protection_columns = 1 + len(columns_of(kind_names)) if switching else 0
-    details = _read_numbers(folder / DETAILS / file, rows, 2 + protection_columns, gaps=True)
-    _, states, inputs, outputs, fallback = np.hsplit(
-        table, np.cumsum([2, len(signals.states), len(signals.inputs), len(signals.outputs)])
-    )
-    switch = _read_log(stored, fallback[:, 0], details[:, 2:]) if switching else None
-    design = rebuilt(Design, stored["design"], swaps=tuple(Swap(*swap) for swap in stored["design"]["swaps"]))
-    ending = rebuilt(Ending, stored["ending"]) if stored["ending"] else None
+    protected = "switches" in stored
+    trends, details = _read_tables(folder, stored, signals, protected)
+    widths = [_LEADING_COLUMNS, len(signals.states), len(signals.inputs), len(signals.outputs)]
+    _, states, inputs, outputs, fallback = np.hsplit(trends, np.cumsum(widths))
+    log = _read_log(stored, fallback[:, 0], details[:, _LEADING_COLUMNS:]) if protected else None
+    swaps = tuple(Swap(*swap) for swap in stored["design"]["swaps"])
     # Copies, since sums over a strided view can round differently from those of the original run.
     return Trajectory(
-        name,
-        design,
-        signals,
-        sampling,
-        states.copy(),
-        inputs.copy(),
-        outputs.copy(),
-        details[:, 1].copy(),
-        switch,
-        ending,
-        tuple(rebuilt(Disturbance, on) for on in stored["disturbances"]),
-        _read_repeats(stored["repeats"]) if "repeats" in stored else None,
-        stored.get("certificate"),
-        rebuilt(Deadlines, stored["realtime"]) if "realtime" in stored else None,
+        name=name,
+        design=rebuilt(Design, stored["design"], swaps=swaps),
+        signals=signals,
+        sampling=sampling,
+        states=states.copy(),
+        inputs=inputs.copy(),
+        outputs=outputs.copy(),
+        stage_cost=details[:, _STAGE_COST_COLUMN].copy(),
+        switch=log,
+        ending=rebuilt(Ending, stored["ending"]) if stored["ending"] else None,
+        disturbances=_all_rebuilt(Disturbance, stored["disturbances"]),
+        repeats=_read_repeats(stored["repeats"]) if "repeats" in stored else None,
+        certificate=stored.get("certificate"),
+        realtime=rebuilt(Deadlines, stored["realtime"]) if "realtime" in stored else None,
     )
+
+
+def _read_tables(folder: Path, stored: Mapping[str, Any], signals: Signals, protected: bool) -> tuple[Matrix, Matrix]:
+    """The numbers in a controller's CSV, and in that of its details."""
+    file = Path(stored["file"]).name
+    rows = stored["rows"]
+    trend_columns = _LEADING_COLUMNS + len(signals.all)
+    if protected:
+        trend_columns += 1  # `fallback`
+    trends = _read_numbers(folder / file, rows, trend_columns)
+    detail_columns = _LEADING_COLUMNS
+    if protected:
+        detail_columns += 1 + len(columns_of(_kind_names(stored)))  # `triggered`, and the protection's own
+    details = _read_numbers(folder / DETAILS / file, rows, detail_columns, gaps=True)
+    return trends, details
 
 
 def _kind_names(stored: Mapping[str, Any]) -> tuple[str, ...]:
@@ -139,7 +161,7 @@ def _read_log(stored: Mapping[str, Any], fallback: Vector, details: Matrix) -> P
         fallback=fallback > 0,
         triggered=details[:, 0] > 0,
         evidence=evidence,
-        faults=tuple(rebuilt(Fault, fault) for fault in stored["faults"]),
+        faults=_all_rebuilt(Fault, stored["faults"]),
     )
 
 
@@ -152,6 +174,8 @@ def _read_repeats(stored: Mapping[str, Any]) -> Repeats:
 
 
 def _read_numbers(path: Path, rows: int, columns: int, gaps: bool = False) -> Matrix:
+    """The first `columns` columns of a CSV file, which must have `rows` rows. With `gaps`, an empty cell is NaN."""
+
     def number_or_gap(cell: str) -> float:
         return float(cell) if cell else math.nan
 

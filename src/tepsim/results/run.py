@@ -30,8 +30,8 @@ class Swap(NamedTuple):
 class Design:
     """What is known of a controller without simulating it.
 
-    `unstable` says that it leaves a destabilising linear gain in charge with no switch to catch it.
-    `primary` and `fallback` name the parts of a switch. `timed` says that it has a period, delay or loss.
+    `unstable` says that it leaves a destabilising linear gain in charge with no protection to catch it.
+    `primary` and `fallback` name the parts of a protection. `timed` says that it has a period, delay or loss.
     """
 
     kind: str
@@ -102,8 +102,9 @@ class Trajectory:
 
     def __getitem__(self, tag: str) -> Vector:
         for signals, rows in ((self.signals.outputs, self.outputs), (self.signals.inputs, self.inputs)):
-            if tag in tags_of(signals):
-                return rows[:, tags_of(signals).index(tag)]
+            tags = tags_of(signals)
+            if tag in tags:
+                return rows[:, tags.index(tag)]
         for index, signal in enumerate(self.signals.states):
             if signal.tag == tag:
                 return self.states[:, index] + signal.operating_point
@@ -133,33 +134,40 @@ class Trajectory:
 
     @property
     def rows(self) -> int:
+        """How many samples were recorded: N + 1 in a whole run, and 0 if it failed at once."""
         return len(self.states)
 
     @property
     def applied_rows(self) -> slice:
+        """The rows whose input reached the plant: all but the last of a whole run."""
         return slice(self.rows if self.ending else self.rows - 1)
 
     @cached_property
     def time(self) -> Vector:
-        """In the plant's time unit."""
+        """The time of each row, in the plant's time unit."""
         return self.sampling.times(self.rows)
 
     @property
     def status(self) -> Status:
+        """How the run ended: "ok" if it was whole, or else "diverged", "tripped" or "failed"."""
         return self.ending.status if self.ending else "ok"
 
     @cached_property
     def cost(self) -> float | None:
         """The mean stage cost, or None if the run ended early."""
-        cost = math.nan if self.ending else float(self.stage_cost[self.applied_rows].mean())
+        if self.ending:
+            return None
+        cost = float(self.stage_cost[self.applied_rows].mean())
         return cost if math.isfinite(cost) else None
 
     @cached_property
     def state_norm(self) -> Vector:
+        """The Euclidean distance of each row's state from the operating point."""
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", self.states, self.states)))
 
     @property
     def peak_state_norm(self) -> float | None:
+        """The largest `state_norm`, or None if there are no rows."""
         return float(self.state_norm.max()) if self.rows else None
 
     @property
@@ -169,12 +177,15 @@ class Trajectory:
 
     @property
     def fallback_fraction(self) -> float | None:
-        flags = self.protection.fallback[self.applied_rows] if self.protection else np.zeros(0)
+        """For a protection: the share of the applied rows, from 0 to 1, in which the fallback was in charge."""
+        if not self.protection:
+            return None
+        flags = self.protection.fallback[self.applied_rows]
         return float(flags.mean()) if flags.size else None
 
     @property
     def first_fault(self) -> str | None:
-        """Why the controller, or a switch's primary, first gave no input."""
+        """Why the controller, or a protection's primary, first gave no input."""
         if self.protection and self.protection.faults:
             return self.protection.faults[0].reason
         return self.ending.reason if self.ending and self.status == "failed" else None
@@ -197,6 +208,7 @@ class RunRecord(Mapping[str, Trajectory]):
     trajectories: Mapping[str, Trajectory]
     tags: tuple[str, ...] = ()
 
+    # A mapping would compare by content, and have no hash.
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
@@ -216,4 +228,5 @@ class RunRecord(Mapping[str, Trajectory]):
 
     @property
     def duration(self) -> float:
+        """The length of a whole run, in the plant's time unit."""
         return self.sampling.time_of(self.steps)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tepsim.execution.progress import Progress, counter
 from tepsim.files.names import file_stems
@@ -17,46 +18,52 @@ from tepsim.results.events import list_events
 from tepsim.results.run import RunRecord, Trajectory
 from tepsim.results.verdict import Assessment
 
-DETAILS, REPEATS = "details", "repeats"
+#: Subfolders of a result. `DETAILS` has what is needed to open it again, beyond the trends.
+DETAILS = "details"
+_REPEATS = "repeats"
 
 
 def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
+    """The content of summary.json, in plain JSON types."""
     stems = file_stems(record)
-    controllers = {
-        name: {
-            "status": run.status,
-            "cost": run.cost,
-            "relative_cost": assessment.relative_cost[name],
-            "peak_state_norm": run.peak_state_norm,
-            **_protection_figures(run),
-            **asdict(assessment.metrics[name]),
-            "ending": asdict(run.ending) if run.ending else None,
-            "faults": [asdict(fault) for fault in run.protection.faults] if run.protection else [],
-            "design": asdict(run.design),
-            "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
-            **({"repeats": asdict(run.repeats)} if run.repeats else {}),
-            **({"certificate": run.certificate} if run.certificate else {}),
-            **({"realtime": asdict(run.realtime)} if run.realtime else {}),
-            "file": f"{stems[name]}.csv",
-            "rows": run.rows,
-        }
-        for name, run in record.items()
+    controllers = {name: _controller_summary(name, run, assessment, stems[name]) for name, run in record.items()}
+    facts = {
+        "steps": record.steps,
+        "sample_time": float(record.sampling.period),
+        "sample_time_exact": str(record.sampling.period),
+        "time_unit": record.sampling.unit,
+        "verdict": assessment.verdict,
+        "best": assessment.best,
+        "controllers": controllers,
+        "events": [asdict(event) for event in list_events(record)],
+        "plant": {"description": record.plant, **asdict(record.signals)},
+        "tags": record.tags,
     }
-    summary: dict[str, Any] = plain(
-        record.provenance.summary("run")
-        | {
-            "steps": record.steps,
-            "sample_time": float(record.sampling.period),
-            "sample_time_exact": str(record.sampling.period),
-            "time_unit": record.sampling.unit,
-            "verdict": assessment.verdict,
-            "best": assessment.best,
-            "controllers": controllers,
-            "events": [asdict(event) for event in list_events(record)],
-            "plant": {"description": record.plant, **asdict(record.signals)},
-            "tags": record.tags,
-        }
-    )
+    summary: dict[str, Any] = plain(record.provenance.summary("run") | facts)
+    return summary
+
+
+def _controller_summary(name: str, run: Trajectory, assessment: Assessment, stem: str) -> dict[str, Any]:
+    summary = {
+        "status": run.status,
+        "cost": run.cost,
+        "relative_cost": assessment.relative_cost[name],
+        "peak_state_norm": run.peak_state_norm,
+        **_protection_figures(run),
+        **asdict(assessment.metrics[name]),
+        "ending": asdict(run.ending) if run.ending else None,
+        "faults": [asdict(fault) for fault in run.protection.faults] if run.protection else [],
+        "design": asdict(run.design),
+        "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
+    }
+    if run.repeats:
+        summary["repeats"] = asdict(run.repeats)
+    if run.certificate:
+        summary["certificate"] = run.certificate
+    if run.realtime:
+        summary["realtime"] = asdict(run.realtime)
+    summary["file"] = f"{stem}.csv"
+    summary["rows"] = run.rows
     return summary
 
 
@@ -70,20 +77,24 @@ def _protection_figures(run: Trajectory) -> dict[str, Any]:
 
 
 def write_run(record: RunRecord, assessment: Assessment, folder: Path, progress: Progress | None = None) -> None:
+    """Fill the empty `folder` with the summary, the scenario's files and each controller's CSV files."""
     record.provenance.write(folder, summarise(record, assessment))
     (folder / DETAILS).mkdir()
+    # Each row is written twice: to the trends and to the details.
     advance = counter(progress, "Writing", 2 * sum(run.rows for run in record.values()))
     for name, stem in file_stems(record).items():
-        if repeats := record[name].repeats:
-            (folder / REPEATS).mkdir(exist_ok=True)
-            write_csv(folder / REPEATS / f"{stem}.csv", repeats.rows)
-        write_csv(folder / f"{stem}.csv", _columns(record[name]), advance)
-        write_csv(folder / DETAILS / f"{stem}.csv", _detail_columns(record[name]), advance)
+        run = record[name]
+        if run.repeats:
+            (folder / _REPEATS).mkdir(exist_ok=True)
+            write_csv(folder / _REPEATS / f"{stem}.csv", run.repeats.rows)
+        write_csv(folder / f"{stem}.csv", _trend_columns(run), advance)
+        write_csv(folder / DETAILS / f"{stem}.csv", _detail_columns(run), advance)
 
 
-def _columns(run: Trajectory) -> dict[str, Any]:
+def _trend_columns(run: Trajectory) -> dict[str, Any]:
     columns: dict[str, Any] = {"step": np.arange(run.rows), "time": run.time}
-    columns |= zip(tags_of(run.signals.all), [*run.states.T, *run.inputs.T, *run.outputs.T], strict=True)
+    trends = [*run.states.T, *run.inputs.T, *run.outputs.T]
+    columns.update(zip(tags_of(run.signals.all), trends, strict=True))
     if run.protection:
         for name, values in _protection_columns(run.protection, run.signals).items():
             # A plant may have a tag of the same name.
@@ -91,11 +102,18 @@ def _columns(run: Trajectory) -> dict[str, Any]:
                 name += "_"
             columns[name] = values
     if run.disturbances:
-        columns["disturbances"] = labels = np.full(run.rows, "", dtype=object)
-        edges = {0, run.rows} | {step for on in run.disturbances for step in (on.start, on.stop) if step}
-        for start, stop in pairwise(sorted(edges)):
-            labels[start:stop] = ";".join(dict.fromkeys(on.label for on in run.disturbances if on.active_at(start)))
+        columns["disturbances"] = _disturbance_labels(run)
     return columns
+
+
+def _disturbance_labels(run: Trajectory) -> NDArray[np.object_]:
+    """For each row, the labels of the disturbances that act in it, joined by semicolons."""
+    labels = np.full(run.rows, "", dtype=object)
+    edges = {step for disturbance in run.disturbances for step in (disturbance.start, disturbance.stop) if step}
+    for start, stop in pairwise(sorted({0, run.rows} | edges)):
+        active = [disturbance.label for disturbance in run.disturbances if disturbance.active_at(start)]
+        labels[start:stop] = ";".join(dict.fromkeys(active))
+    return labels
 
 
 def _protection_columns(log: ProtectionLog, signals: Signals) -> dict[str, Any]:
@@ -106,7 +124,8 @@ def _protection_columns(log: ProtectionLog, signals: Signals) -> dict[str, Any]:
     for kind in log.kinds:
         reasons = kind.reasons(log.evidence, signals)
         if reasons is not None:
-            columns["reason"] = np.where(log.decided_by(kind), np.array(reasons, object), columns.get("reason", ""))
+            of_other_kinds = columns.get("reason", "")
+            columns["reason"] = np.where(log.decided_by(kind), np.array(reasons, object), of_other_kinds)
     return columns
 
 

@@ -1,54 +1,79 @@
 """Several saved runs as one record."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from tepsim.core.errors import InputError
 from tepsim.plant.signals import tags_of
-from tepsim.results.run import RunRecord
+from tepsim.results.provenance import Provenance
+from tepsim.results.run import RunRecord, Trajectory
 
 
 def side_by_side(folders: list[Path], records: list[RunRecord]) -> RunRecord:
-    """One record of several, with each controller named after its folder."""
-    labels = dict(zip(_distinct_labels(folders), records, strict=True))
-    first_label, first = next(iter(labels.items()))
-    trajectories, notes, files = {}, [], dict[str, bytes]()
-    for label, record in labels.items():
-        if tags_of(record.signals.all) != tags_of(first.signals.all) or record.sampling.unit != first.sampling.unit:
+    """One record of several, with each controller named after its folder.
+
+    Raises InputError for runs of different plants, or a folder given twice. Any other difference becomes a note.
+    """
+    labelled = dict(zip(_distinct_labels(folders), records, strict=True))
+    _check_same_plant(labelled)
+    runs = [_renamed(run, label) for label, record in labelled.items() for run in record.values()]
+    longest = max(records, key=lambda record: record.duration)
+    return replace(longest, provenance=_joint_provenance(labelled), trajectories={run.name: run for run in runs})
+
+
+def _check_same_plant(labelled: Mapping[str, RunRecord]) -> None:
+    first_label, first = next(iter(labelled.items()))
+    for label, record in labelled.items():
+        same_tags = tags_of(record.signals.all) == tags_of(first.signals.all)
+        if not same_tags or record.sampling.unit != first.sampling.unit:
             raise InputError(
                 f"{label} and {first_label} are runs of different plants; need the same tags and time unit"
             )
-        differences = [what for what, value in _conditions(record).items() if value != _conditions(first).get(what)]
+
+
+def _renamed(run: Trajectory, label: str) -> Trajectory:
+    """With `label` before its name, and before the names of its parts."""
+    design = run.design
+    if design.primary:
+        design = replace(design, primary=f"{label}: {design.primary}")
+    if design.fallback:
+        design = replace(design, fallback=f"{label}: {design.fallback}")
+    return replace(run, name=f"{label}: {run.name}", design=design)
+
+
+def _joint_provenance(labelled: Mapping[str, RunRecord]) -> Provenance:
+    origins = {label: record.provenance for label, record in labelled.items()}
+    first = next(iter(origins.values()))
+    titles = [f"{label}: {origin.title} (seed {origin.seed})" for label, origin in origins.items()]
+    files = {f"{label}/{name}": content for label, origin in origins.items() for name, content in origin.files.items()}
+    same_seed = all(origin.seed == first.seed for origin in origins.values())
+    return replace(
+        first,
+        scenario="comparison",
+        title=f"Comparison of {len(labelled)} runs",
+        description="; ".join(titles),
+        notes=_joint_notes(labelled),
+        files=files,
+        seed=first.seed if same_seed else None,
+    )
+
+
+def _joint_notes(labelled: Mapping[str, RunRecord]) -> tuple[str, ...]:
+    """How each run differs from the first, and its own notes."""
+    first_label, first = next(iter(labelled.items()))
+    expected = _conditions(first)
+    notes: list[str] = []
+    for label, record in labelled.items():
+        differences = [what for what, value in _conditions(record).items() if value != expected.get(what)]
         if differences:
             notes.append(f"{label} differs from {first_label} in: {', '.join(differences)}. Compare them with care.")
         notes += record.provenance.notes
-        files |= {f"{label}/{name}": content for name, content in record.provenance.files.items()}
-        for name, run in record.items():
-            parts: dict[str, Any] = {
-                role: f"{label}: {part}" for role in ("primary", "fallback") if (part := getattr(run.design, role))
-            }
-            trajectories[f"{label}: {name}"] = replace(
-                run, name=f"{label}: {name}", design=replace(run.design, **parts)
-            )
-    seeds = {label: record.provenance.seed for label, record in labels.items()}
-    description = "; ".join(
-        f"{label}: {record.provenance.title} (seed {seeds[label]})" for label, record in labels.items()
-    )
-    provenance = replace(
-        first.provenance,
-        scenario="comparison",
-        title=f"Comparison of {len(labels)} runs",
-        description=description,
-        notes=tuple(dict.fromkeys(notes)),
-        files=files,
-        seed=first.provenance.seed if len(set(seeds.values())) == 1 else None,
-    )
-    longest = max(labels.values(), key=lambda record: record.duration)
-    return replace(longest, provenance=provenance, trajectories=trajectories)
+    return tuple(dict.fromkeys(notes))
 
 
 def _conditions(record: RunRecord) -> dict[str, object]:
+    """What must be the same for a fair comparison, by its name in a note."""
     provenance = record.provenance
     return {
         "seed": provenance.seed,

@@ -16,7 +16,9 @@ from tepsim.protection.base import ProtectionKind, Setting
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND, all_settings
 from tepsim.results.provenance import Provenance
 
+#: The `method` of a point at which the protection never acted, so that its cost is unknown.
 NO_TRIGGER = "no trigger seen"
+#: What a point `covers` if its figures hold for a run of any length.
 LONG_RUN = "long run"
 
 
@@ -67,7 +69,10 @@ class Point:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepRecord:
-    """`primary_cost` is what the gap is relative to; None if there is no gap."""
+    """The cost of one protected controller at each point of a grid of its settings.
+
+    `primary_cost` is what the gap is relative to; None if there is no gap. `protection` names the kind.
+    """
 
     provenance: Provenance
     controller: str
@@ -117,39 +122,44 @@ class SweepRecord:
         return (self._headline(), *self.warnings, basis)
 
     def _headline(self) -> str:
-        named = dict.fromkeys([self.settings[0], *self.varied])
-
-        def at(point: Point) -> str:
-            return " and ".join(f"{setting.name} {setting.format(point.row[setting.name])}" for setting in named)
-
-        def effect(point: Point) -> str:
-            gap = point.relative_gap or 0.0
-            return f"{'saves' if gap < 0 else 'adds'} {percent(abs(gap))} at {at(point)}"
-
         name = quoted(self.controller)
-        if gaps := [point for point in self.points if point.relative_gap is not None]:
-            ends = " and ".join(dict.fromkeys([effect(gaps[0]), effect(gaps[-1])]))
+        gaps = [point for point in self.points if point.relative_gap is not None]
+        if gaps:
+            effects = dict.fromkeys([self._effect(gaps[0]), self._effect(gaps[-1])])
+            ends = " and ".join(effects)
             return f"Against its primary's cost of {number(self.primary_cost)}, the {self.kind.noun} in {name} {ends}."
-        if costs := [point for point in self.points if point.cost is not None and point.method != NO_TRIGGER]:
-            low, high = (pick(costs, key=lambda point: point.cost or 0.0) for pick in (min, max))
-            rest = f", and most at {at(high)}: {number(high.cost)}" if high is not low else ""
-            return f"{name} costs least at {at(low)}: {number(low.cost)}{rest}."
-        return f"No point of this sweep shows what the {self.kind.noun} in {name} costs."
+        costed = [point for point in self.points if point.cost is not None and point.method != NO_TRIGGER]
+        if not costed:
+            return f"No point of this sweep shows what the {self.kind.noun} in {name} costs."
+        cheapest = min(costed, key=lambda point: point.cost or 0.0)
+        dearest = max(costed, key=lambda point: point.cost or 0.0)
+        least = f"{name} costs least at {self._place(cheapest)}: {number(cheapest.cost)}"
+        if dearest is cheapest:
+            return f"{least}."
+        return f"{least}, and most at {self._place(dearest)}: {number(dearest.cost)}."
+
+    def _effect(self, point: Point) -> str:
+        gap = point.relative_gap or 0.0
+        verb = "saves" if gap < 0 else "adds"
+        return f"{verb} {percent(abs(gap))} at {self._place(point)}"
+
+    def _place(self, point: Point) -> str:
+        """The point in words, by its first setting and any that vary."""
+        named = dict.fromkeys([self.settings[0], *self.varied])
+        return " and ".join(f"{setting.name} {setting.format(point.row[setting.name])}" for setting in named)
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         facts = {key: value for key, value in vars(self).items() if key not in ("provenance", "points")}
         if self.protection == UNNAMED_KIND:
             del facts["protection"]
-        points = [point.row for point in self.points]
-        summary: dict[str, Any] = plain(
-            self.provenance.summary("sweep") | facts | {"verdict": self.verdict, "points": points}
-        )
+        facts["verdict"] = self.verdict
+        facts["points"] = [point.row for point in self.points]
+        summary: dict[str, Any] = plain(self.provenance.summary("sweep") | facts)
         return summary
 
 
 def write_sweep_csv(record: SweepRecord, folder: Path) -> None:
-    write_csv(
-        folder / "sweep.csv",
-        {name: [getattr(point, name) for point in record.points] for name in record.points[0].row},
-    )
+    """Write sweep.csv into `folder`, with a row for each point."""
+    columns = {name: [getattr(point, name) for point in record.points] for name in record.points[0].row}
+    write_csv(folder / "sweep.csv", columns)

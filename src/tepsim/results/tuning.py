@@ -42,15 +42,15 @@ class TuningRecord:
 
     @property
     def toml(self) -> str | None:
-        """Lines to paste into the scenario."""
-        settings = {"controllers": {self.controller: {"threshold": self.threshold, "dwell": self.dwell}}}
-        return None if self.threshold is None else tomli_w.dumps(settings)
+        """Lines to paste into the scenario, or None if no threshold is certified."""
+        if self.threshold is None:
+            return None
+        settings = {"threshold": self.threshold, "dwell": self.dwell}
+        return tomli_w.dumps({"controllers": {self.controller: settings}})
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         facts = {key: value for key, value in vars(self).items() if key != "provenance"}
-        points = [point.row for point in self.points]
-        summary: dict[str, Any] = plain(
-            self.provenance.summary("tune") | {"toml": self.toml} | facts | {"points": points}
-        )
+        facts["points"] = [point.row for point in self.points]
+        summary: dict[str, Any] = plain(self.provenance.summary("tune") | {"toml": self.toml} | facts)
         return summary
