@@ -1,30 +1,40 @@
-"""Certificates and tunings, on the terminal and as pages."""
+"""Certificates, on the terminal and as a page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from tepsim.report.shared.certificate import certificate_heading
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.certificate import CertificateRecord
 
 
 def print_certificate(terminal: Terminal, record: CertificateRecord) -> None:
+    """Print every statement of each certificate under its assumptions, and then the verdict."""
     terminal.say(record.provenance.title, "bold")
     for name, certificate in record.controllers.items():
-        terminal.say(f"\n{name}: threshold {certificate['threshold']:g}, dwell {certificate['dwell']}", "bold")
+        terminal.say(f"\n{certificate_heading(name, certificate)}", "bold")
         for group in certificate["groups"]:
-            terminal.say(f"\n{group['title']}", "underline")
-            terminal.say(f"Assumed: {group['assumes']}")
-            rows = (
-                [f"  {each['label']}", f"{each['text']}. {each['reason']}" if each["reason"] else each["text"]]
-                for each in group["statements"]
-            )
-            terminal.table(["", ""], rows, words=2)
+            _print_group(terminal, group)
     terminal.say()
-    for sentence in record.verdict:
-        terminal.say(sentence)
+    terminal.lines(record.verdict)
+
+
+def _print_group(terminal: Terminal, group: Mapping[str, Any]) -> None:
+    terminal.say(f"\n{group['title']}", "underline")
+    terminal.say(f"Assumed: {group['assumes']}")
+    rows = []
+    for statement in group["statements"]:
+        text = statement["text"]
+        if statement["reason"]:
+            text += f". {statement['reason']}"
+        rows.append([f"  {statement['label']}", text])
+    terminal.table(["", ""], rows, words=2)
 
 
 def write_certificate_report(record: CertificateRecord, folder: Path, formats: Sequence[str] = ()) -> None:
+    """Write report.html into `folder`. It has no figures, so `formats` changes nothing."""
+    # Imported here, so that printing alone does not wait for Jinja.
     from tepsim.report.shared.page import write_page
 
     write_page(

@@ -1,22 +1,24 @@
 """What `tepsim run` prints."""
 
 from tepsim.report.run.scorecard import notes_of, repeats_scorecard, scorecard
+from tepsim.report.shared.table import Row
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.run import RunRecord
 from tepsim.results.verdict import Assessment
 
 
 def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> None:
+    """Print the title, the scorecards, the verdict and the notes."""
     terminal.say(record.provenance.title, "bold")
     terminal.say()
     repeated = repeats_scorecard(record)
-    for corner, rows in (
-        ("All runs (95 % interval)", repeated),
-        ("First run" * bool(repeated), scorecard(record, assessment)),
-    ):
-        if rows:
-            terminal.table([corner, *record], ([row.label, *row.cells] for row in rows))
-            terminal.say()
-    for sentence in assessment.verdict:
-        terminal.say(sentence)
+    if repeated:
+        _print_scorecard(terminal, record, repeated, corner="All runs (95 % interval)")
+    _print_scorecard(terminal, record, scorecard(record, assessment), corner="First run" if repeated else "")
+    terminal.lines(assessment.verdict)
     terminal.notes(notes_of(record))
+
+
+def _print_scorecard(terminal: Terminal, record: RunRecord, rows: list[Row], corner: str) -> None:
+    terminal.table([corner, *record], ([row.label, *row.cells] for row in rows))
+    terminal.say()

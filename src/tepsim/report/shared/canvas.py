@@ -1,40 +1,64 @@
 """Figures laid out by hand, in inches from the top left. matplotlib's layout engines would triple the time."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 from matplotlib.transforms import Affine2D
 
-from tepsim.core.phrases import number
-from tepsim.report.shared.style import FAINT_INK, INK, fitted, text_width
+from tepsim.report.shared.lettering import fitted, text_width
+from tepsim.report.shared.style import FAINT_INK, INK, Style
 
 DPI = 150
-WIDE, NARROW = 10.0, 4.2
+#: The width of a figure for a screen, and for a phone.
+WIDE = 10.0
+NARROW = 4.2
+#: Free on either side of text.
+MARGIN = 0.1
+#: Free above and below everything.
+PADDING = 0.08
+#: To the left of axes, for their tick labels.
 LEFT = 0.62
-KEY_ROW = 0.2
+#: To the right of axes that have no labels there, for half of the last tick label.
+OVERHANG = 0.25
+
+#: Sizes of text, in points.
+TITLE_SIZE = 11
+LABEL_SIZE = 8.5
+DETAIL_SIZE = 8
+SMALL_SIZE = 7.5
+
+_BOLD_WIDENING = 1.13
+_SWATCH_WIDTH = 0.3
+_SWATCH_HEIGHT = 0.1
+_KEY_ROW = 0.2
+# In a key, a label starts this far into its entry, and the whole entry is this much wider than the label.
+_KEY_INDENT = 0.36
+_KEY_EXTRA = 0.5
 
 #: A label, and the style of its line; a style with "facecolor" is a patch.
-KeyEntry = tuple[str, dict[str, Any]]
+KeyEntry = tuple[str, Style]
 
 
 class Canvas:
-    """The height need not be known until `finish`."""
+    """A figure `width` inches wide, with `room` between its margins. The height need not be known until `finish`."""
 
     def __init__(self, width: float) -> None:
         self.width = width
+        self.room = width - 2 * MARGIN
         self.figure = Figure(figsize=(width, 1), dpi=DPI)
         FigureCanvasAgg(self.figure)
         self._boxes: list[tuple[Axes, tuple[float, float, float, float]]] = []
-        self._artists: list[Any] = []
+        self._artists: list[Artist] = []
 
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        """New axes in this box, with no frame and no minor ticks."""
         axes = self.figure.add_axes((0, 0, 1, 1))
         self._boxes.append((axes, (left, top, width, height)))
         axes.spines[:].set_visible(False)
@@ -48,50 +72,64 @@ class Canvas:
         left: float,
         middle: float,
         text: str,
+        *,
         room: float,
-        size: float = 9,
+        size: float,
         bold: bool = False,
         colour: str = INK,
-        align: Literal["left", "right", "center"] = "left",
+        align: Literal["left", "center"] = "left",
     ) -> float:
         """Write one line within `room` inches, and return its width."""
-        measured = size * (1.13 if bold else 1)
-        text = fitted(text, room, measured)
-        self._artists.append(
-            self.figure.text(
-                left,
-                middle,
-                text,
-                fontsize=size,
-                color=colour,
-                ha=align,
-                va="center_baseline",
-                fontweight="bold" if bold else "normal",
-            )
+        measured_size = size * _BOLD_WIDENING if bold else size
+        text = fitted(text, room, measured_size)
+        weight = "bold" if bold else "normal"
+        artist = self.figure.text(
+            left, middle, text, fontsize=size, color=colour, ha=align, va="center_baseline", fontweight=weight
         )
-        return text_width(text, measured)
+        self._artists.append(artist)
+        return text_width(text, measured_size)
 
-    def swatch(self, left: float, middle: float, style: dict[str, Any]) -> None:
-        artist: Any
+    def heading(self, left: float, middle: float, text: str, room: float) -> float:
+        """Write the heading of a panel, and return its width."""
+        return self.text(left, middle, text, room=room, size=LABEL_SIZE, bold=True)
+
+    def title(self, text: str, room: float | None = None) -> None:
+        """Write the figure's title at its top left, within the margins unless `room` says otherwise."""
+        self.text(MARGIN, 0.22, text, room=room or self.room, size=TITLE_SIZE, bold=True)
+
+    def axis_label(self, centre: float, middle: float, text: str, room: float) -> None:
+        """Name a horizontal axis, centred under it."""
+        self.text(centre, middle, text, room=room, size=LABEL_SIZE, colour=FAINT_INK, align="center")
+
+    def swatch(self, left: float, middle: float, style: Style) -> None:
+        """Draw a sample of `style`: a patch, a lone marker or a short line."""
+        artist: Artist
         if "facecolor" in style:
-            artist = Rectangle((left, middle - 0.05), 0.3, 0.1, edgecolor=FAINT_INK, linewidth=0.4)
+            corner = (left, middle - _SWATCH_HEIGHT / 2)
+            artist = Rectangle(corner, _SWATCH_WIDTH, _SWATCH_HEIGHT, edgecolor=FAINT_INK, linewidth=0.4)
+        elif style.get("linestyle") == "":
+            artist = Line2D([left + _SWATCH_WIDTH / 2], [middle], linewidth=1.5)
         else:
-            points = [left, left + 0.3] if style.get("linestyle") != "" else [left + 0.15]
-            artist = Line2D(points, [middle] * len(points), linewidth=1.5)
+            artist = Line2D([left, left + _SWATCH_WIDTH], [middle, middle], linewidth=1.5)
         artist.set(**style)
-        self._artists.append(self.figure.add_artist(artist))
+        self.figure.add_artist(artist)
+        self._artists.append(artist)
 
-    def key(self, left: float, top: float, room: float, entries: Sequence[KeyEntry], size: float = 8.5) -> float:
+    def key(self, left: float, top: float, room: float, entries: Sequence[KeyEntry], size: float = LABEL_SIZE) -> float:
         """A legend outside every axes, flowing over as many rows as it needs. Returns its bottom."""
-        x = 0.0
+        used = 0.0
         for label, style in entries:
-            if x and x + 0.36 + text_width(label, size) > room:
-                x, top = 0.0, top + KEY_ROW
-            self.swatch(left + x, top + KEY_ROW / 2, style)
-            x += 0.5 + self.text(left + x + 0.36, top + KEY_ROW / 2, label, room - 0.36, size)
-        return top + KEY_ROW
+            if used and used + _KEY_INDENT + text_width(label, size) > room:
+                used = 0.0
+                top += _KEY_ROW
+            middle = top + _KEY_ROW / 2
+            self.swatch(left + used, middle, style)
+            label_width = self.text(left + used + _KEY_INDENT, middle, label, room=room - _KEY_INDENT, size=size)
+            used += _KEY_EXTRA + label_width
+        return top + _KEY_ROW
 
     def finish(self, height: float) -> Figure:
+        """The figure, `height` inches high and with everything in its place."""
         self.figure.set_size_inches(self.width, height)
         for axes, (left, top, wide, high) in self._boxes:
             axes.set_position((left / self.width, 1 - (top + high) / height, wide / self.width, high / height))
@@ -99,46 +137,3 @@ class Canvas:
         for artist in self._artists:
             artist.set_transform(from_top_left)
         return self.figure
-
-
-def tick_label(value: float, digits: int = 5) -> str:
-    """The shorter of 2,000,000 and 2e6."""
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    if value and not -4 <= int(exponent) < 6:
-        return min(number(value, digits), f"{float(mantissa):.{digits}g}e{int(exponent)}", key=len)
-    return number(value, digits)
-
-
-def linear_ticks(axis: Any, low: float, high: float, count: int, labelled: bool = True) -> None:
-    """Plain labels: an operator should not have to add an offset or a power of ten from the corner."""
-    # A label at the very top would touch the heading above it.
-    top = high - 0.04 * (high - low) * (axis.axis_name == "y")
-    ticks = MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-    ticks = [tick * (abs(tick) > 1e-9 * (high - low)) for tick in ticks if low <= tick <= top]
-    digits = 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low) * count))
-    axis.set_major_locator(FixedLocator(ticks))
-    axis.set_major_formatter(FuncFormatter(lambda tick, _: tick_label(tick, min(max(digits, 6), 15)) * labelled))
-
-
-def log_axis(axes: Axes, side: Literal["x", "y"], low: float, high: float, count: int = 6) -> None:
-    """A log scale whose labels need no mathtext."""
-    axis = axes.xaxis if side == "x" else axes.yaxis
-    axes.set(**{f"{side}scale": "log", f"{side}lim": (low, high)})
-    first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
-    span = math.log10(high) - math.log10(low)
-    top = high / 10 ** (0.035 * span * (side == "y"))
-    stride = max(1, math.ceil(span / count))
-    multiples = (1,) if span > count / 2.5 else (1, 2, 5) if span > count / 6 else (1, 1.5, 2, 3, 4, 5, 7)
-    ticks = [
-        multiple * 10.0**power
-        for power in range(first, min(last, 307) + 1)
-        if power % stride == 0
-        for multiple in multiples
-        if low <= multiple * 10.0**power <= top
-    ]
-    if len(ticks) < 2:
-        linear_ticks(axis, low, high, count - 2)
-    else:
-        axis.set_major_locator(FixedLocator(ticks))
-        axis.set_major_formatter(FuncFormatter(lambda tick, _: tick_label(tick)))
-    axis.set_minor_locator(NullLocator())

@@ -7,8 +7,18 @@ from tepsim.core.times import Sampling
 from tepsim.plant.signals import Signals
 
 
+def chosen_tags(tags: Sequence[str] | None) -> Sequence[str]:
+    """The tags that a user named: none, a lone string, or several."""
+    if isinstance(tags, str):
+        return [tags]
+    return tags or ()
+
+
 def check_formats(formats: Sequence[str]) -> list[str]:
-    names = [name.lower().removeprefix(".") for name in ([formats] if isinstance(formats, str) else formats)]
+    """The formats in lower case and without a dot. Raises InputError for any but png, svg and pdf."""
+    if isinstance(formats, str):
+        formats = [formats]
+    names = [name.lower().removeprefix(".") for name in formats]
     for name in names:
         if name not in ("png", "svg", "pdf"):
             raise InputError(f"found {shown(name)}, need png, svg or pdf", key="format")
@@ -23,8 +33,11 @@ def check_choice(
     start: float | str | None,
     stop: float | str | None,
 ) -> tuple[float, float]:
-    """Returns the window of time."""
-    for tag in [tags] if isinstance(tags, str) else tags or ():
+    """The window from `start` to `stop` in the plant's time unit, cut off at the end of the run.
+
+    Raises InputError for an unknown tag, a time that cannot be read, or an empty window.
+    """
+    for tag in chosen_tags(tags):
         if tag not in signals.by_tag:
             raise InputError(f"the plant has no tag {shown(tag)}. {suggestion(tag, signals.by_tag)}", key="tags")
     duration = sampling.time_of(steps)

@@ -2,8 +2,9 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from tepsim.report.shared.canvas import DPI
+from tepsim.report.shared.canvas import DPI, NARROW, WIDE
 from tepsim.report.shared.choices import check_formats
 from tepsim.report.shared.style import drawing
 
 
 @dataclass(frozen=True)
 class Picture:
-    """An image as a page shows it. `narrow` is drawn again for a phone."""
+    """An image as a page shows it. `source` is a data URI, and `narrow` that of the same drawn again for a phone."""
 
     alt: str
     source: str
@@ -26,30 +27,37 @@ class Picture:
 
 
 class Gallery:
-    """Saves each figure into `folder`, as PNG and in the further `formats`."""
+    """Saves each figure into `folder`, as PNG and in the further `formats`. Its fonts cover the user's `texts`."""
 
     def __init__(self, folder: Path, formats: Sequence[str], texts: Sequence[str]) -> None:
-        self._folder, self._formats, self._texts = folder, set(check_formats(formats)) - {"png"}, texts
+        self._folder = folder
+        self._further_formats = set(check_formats(formats)) - {"png"}
+        self._texts = texts
 
     def save(self, stem: str, figure: Figure) -> Image.Image:
+        """Write the figure's files, named `stem` and a suffix, and return its pixels."""
         image = self._rendered(figure)
         image.save(self._folder / f"{stem}.png", dpi=(DPI, DPI), compress_level=3)
         with drawing(self._texts):
-            for suffix in self._formats:
+            for suffix in self._further_formats:
                 figure.savefig(self._folder / f"{stem}.{suffix}")
         return image
 
-    def picture(self, stem: str, alt: str, wide: Figure, narrow: Figure) -> Picture:
-        return Picture(alt, _data_uri(self.save(stem, wide)), _data_uri(self._rendered(narrow)))
+    def picture(self, stem: str, alt: str, draw: Callable[..., Figure]) -> Picture:
+        """Save the figure of `draw(width=WIDE)`. The picture also has the narrow one, which gets no file."""
+        wide = self.save(stem, draw(width=WIDE))
+        narrow = self._rendered(draw(width=NARROW))
+        return Picture(alt=alt, source=_data_uri(wide), narrow=_data_uri(narrow))
 
     def columns(self, stem: str, alts: Sequence[str], figure: Figure) -> list[Picture]:
-        """The figure cut into its columns, so that a page can set them side by side or one under another."""
+        """Save the figure, and cut it into its columns, which a page can set side by side or one under another."""
         image = self.save(stem, figure)
         edges = np.linspace(0, image.width, len(alts) + 1).round().astype(int).tolist()
-        return [
-            Picture(alt, _data_uri(image.crop((left, 0, right, image.height))))
-            for alt, left, right in zip(alts, edges, edges[1:], strict=False)
-        ]
+        pictures = []
+        for alt, (left, right) in zip(alts, pairwise(edges), strict=True):
+            column = image.crop((left, 0, right, image.height))
+            pictures.append(Picture(alt=alt, source=_data_uri(column)))
+        return pictures
 
     def _rendered(self, figure: Figure) -> Image.Image:
         with drawing(self._texts):
@@ -59,6 +67,7 @@ class Gallery:
 
 
 def _data_uri(image: Image.Image) -> str:
+    stream = io.BytesIO()
     # A palette makes the page a third of the size.
-    image.quantize(256, Image.Quantize.FASTOCTREE).save(stream := io.BytesIO(), "png")
+    image.quantize(256, Image.Quantize.FASTOCTREE).save(stream, "png")
     return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()

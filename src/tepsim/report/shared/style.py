@@ -1,14 +1,13 @@
 """The look of every figure: grey ground, muted traces, and red and amber kept for abnormal states."""
 
 import contextlib
-import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
-from functools import cache
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager, ft2font
+
+from tepsim.report.shared.lettering import fonts_for
 
 #: Keyword arguments for a matplotlib artist.
 Style = dict[str, Any]
@@ -23,6 +22,9 @@ AMBER = "#a86400"
 RED = "#c0201c"
 FALLBACK = "#4d5761"
 
+#: An error bar reaches this many standard errors either way, which makes it a 95 % interval.
+INTERVAL_ERRORS = 1.96
+
 _COLOURS = ("#4a4f55", "#7a5a9e", "#1f6599", "#2f7d62", "#8a6f7f", "#3d8f9f", "#66752f", "#283c78")
 _DASHES: tuple[Any, ...] = (
     (0, (1.2, 1)),
@@ -34,7 +36,6 @@ _DASHES: tuple[Any, ...] = (
     (0, (4, 1, 1, 1, 1, 1)),
     (0, (7, 1, 2.5, 1)),
 )
-_MAIN_FONT = "DejaVu Sans"
 _SETTINGS = {
     "font.size": 9,
     "text.color": INK,
@@ -68,49 +69,9 @@ def line_style(index: int) -> Style:
 def drawing(texts: Iterable[str] = ()) -> Iterator[None]:
     """tepsim's settings in place of the user's, with fonts that cover `texts`, for this block only."""
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    settings: Any = defaults | _SETTINGS | {"font.family": _fonts_for(frozenset("".join(texts)))}
+    characters = frozenset("".join(texts))
+    settings: Any = defaults | _SETTINGS | {"font.family": fonts_for(characters)}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         # With no font for a script the figure shows boxes; the page's own text is unaffected.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
-
-
-@cache
-def _fonts_for(characters: frozenset[str]) -> list[str]:
-    def lacking(font: str, codes: set[int]) -> set[int]:
-        try:
-            face = ft2font.FT2Font(font)
-        except (OSError, RuntimeError):
-            return codes
-        return {code for code in codes if not face.get_char_index(code)}
-
-    families = [_MAIN_FONT]
-    missing = {ord(char) for char in characters if char.isprintable() and not char.isascii()}
-    missing = lacking(font_manager.findfont(_MAIN_FONT), missing) if missing else missing
-    regular = (font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400)
-    for font in sorted(regular, key=lambda font: ("Sans" not in font.name, "Mono" in font.name, font.name)):
-        if missing and "Last Resort" not in font.name and (left := lacking(font.fname, missing)) != missing:
-            families.append(font.name)
-            missing = left
-    return families
-
-
-def text_width(text: str, size: float) -> float:
-    """In inches, a little on the wide side. Asking the renderer for each label would double the drawing time."""
-
-    def ems(char: str) -> float:
-        if unicodedata.east_asian_width(char) in "WF" or char in "mwMW%@…":
-            return 1.0
-        return 0.35 if char in " iljtfr.,:;'()|!I" else 0.74 if char.isupper() else 0.64
-
-    return sum(map(ems, text)) * size / 72
-
-
-def fitted(text: str, inches: float, size: float) -> str:
-    """`text` on one line, cut in the middle if need be, since names often differ only at the end."""
-    text = "".join(char if char.isprintable() else " " for char in text)
-    short, kept = text, min(len(text), 400)
-    while text_width(short, size) > inches and kept > 2:
-        kept -= 1
-        short = f"{text[: kept - kept // 3]}…{text[len(text) - kept // 3 :]}"
-    return short

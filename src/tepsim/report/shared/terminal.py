@@ -11,44 +11,66 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from tepsim.report.shared.table import Cell
+
 if TYPE_CHECKING:
     from tepsim.execution.progress import Progress
 
 _STYLES = {"alarm": "yellow", "trip": "bold red"}
+# Work that is over sooner than this shows no bar.
 _QUIET_SECONDS = 0.5
+# A pipe has no width, and folding a line there would break searches for it.
+_PIPE_WIDTH = 10_000
 
 
 def literal(text: str, style: str = "") -> Text:
-    return Text("".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text), style)
+    """`text` as rich is to print it: without markup, and with unprintable characters but newlines spelt as escapes."""
+    shown = [char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text]
+    return Text("".join(shown), style)
 
 
 class Terminal:
+    """Prints to `stream`, or else to standard output. Only a real terminal gets styles and folded lines."""
+
     def __init__(self, stream: TextIO | None = None) -> None:
         stream = stream or sys.stdout
-        # A pipe has no width, and folding a line there would break searches for it.
-        self._console = Console(file=stream, highlight=False, width=None if stream.isatty() else 10_000)
+        width = None if stream.isatty() else _PIPE_WIDTH
+        self._console = Console(file=stream, highlight=False, width=width)
 
     def say(self, text: str = "", style: str = "") -> None:
+        """Print a line, in a style of rich's such as "bold"."""
         self._console.print(literal(text, style), soft_wrap=not self._console.is_terminal)
 
-    def notes(self, notes: Iterable[str]) -> None:
-        for note in notes:
-            self.say(f"Note: {note}")
+    def lines(self, lines: Iterable[str]) -> None:
+        """Print each on a line of its own."""
+        for line in lines:
+            self.say(line)
 
-    def table(self, headings: Sequence[str], rows: Iterable[Sequence[str | tuple[str, str]]], words: int = 1) -> None:
-        """The first `words` columns are text, and the rest numbers. A cell may come with its level of alarm."""
+    def notes(self, notes: Iterable[str]) -> None:
+        """Print each on a line of its own, after "Note:"."""
+        self.lines(f"Note: {note}" for note in notes)
+
+    def table(self, headings: Sequence[str], rows: Iterable[Sequence[str | Cell]], words: int = 1) -> None:
+        """The first `words` columns are text, and the rest numbers. If all headings are empty, they take no line."""
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(headings))
         for index, heading in enumerate(headings):
             table.add_column(literal(heading), justify="left" if index < words else "right", overflow="fold")
         for row in rows:
-            cells = ((cell, "") if isinstance(cell, str) else cell for cell in row)
-            table.add_row(*(literal(text, _STYLES.get(level, "")) for text, level in cells))
+            table.add_row(*map(_styled, row))
         self._console.print(table)
 
     def catalogue(self, entries: Mapping[str, Mapping[str, str]]) -> None:
-        for folder, names in entries.items():
+        """Print each folder, and under it the name and one-line description of each thing in it."""
+        for folder, descriptions in entries.items():
             self.say(f"{folder}/", "bold")
-            self.table(["", ""], ([f"  {name}", line] for name, line in names.items()), words=2)
+            rows = [[f"  {name}", description] for name, description in descriptions.items()]
+            self.table(["", ""], rows, words=2)
+
+
+def _styled(cell: str | Cell) -> Text:
+    if isinstance(cell, str):
+        return literal(cell)
+    return literal(cell.text, _STYLES.get(cell.level, ""))
 
 
 @contextlib.contextmanager

@@ -1,51 +1,72 @@
-"""The figure of `tepsim show`."""
+"""The figure of `tepsim show`. Lengths are in inches."""
+
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tepsim.report.shared.canvas import LEFT, Canvas, linear_ticks
-from tepsim.report.shared.style import FAINT_INK, Style, drawing, line_style
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.report.shared.canvas import DETAIL_SIZE, LEFT, MARGIN, Canvas
+from tepsim.report.shared.style import Style, drawing, line_style
+from tepsim.report.shared.ticks import linear_ticks
 from tepsim.studies.show.step_responses import StepResponses
 
-_HEIGHT = 1.2
-_FULL: Style = {"color": "#9aa3ab", "linewidth": 3.2}
+_PANEL_HEIGHT = 1.2
+_HEADING_HEIGHT = 0.32
+_LEAST_COLUMN = 3.0
+_LEAST_WIDTH = 6
+_TICKS = 4
+# The model before its reduction lies under the other as a broad, pale line.
+_UNREDUCED: Style = {"color": "#9aa3ab", "linewidth": 3.2}
 
 
 def step_figure(responses: StepResponses) -> Figure:
-    signals, curves, time = responses.plant.signals, responses.curves, responses.time
+    """A grid of step responses, with a column for each input and a row, on one scale, for each output."""
+    signals = responses.plant.signals
+    curves = responses.curves
     _, outputs, inputs = next(iter(curves.values())).shape
-    styles = [_FULL, line_style(2)][-len(curves) :]
-    room = max(3.0, 6 / inputs)
+    styles = [_UNREDUCED, line_style(2)][-len(curves) :]
+    column_width = max(_LEAST_COLUMN, _LEAST_WIDTH / inputs)
+    room = column_width - 2 * MARGIN
+    axes_width = column_width - LEFT - 2 * MARGIN
+    title = "Response to a unit step"
+    if outputs < len(signals.outputs) or inputs < len(signals.inputs):
+        title += " (first inputs and outputs)"
     with drawing(text for signal in signals.all for text in (signal.tag, signal.unit)):
-        canvas = Canvas(room * inputs)
-        some = outputs < len(signals.outputs) or inputs < len(signals.inputs)
-        canvas.text(
-            0.1, 0.22, "Response to a unit step" + " (first inputs and outputs)" * some, canvas.width, 11, bold=True
-        )
-        top = canvas.key(0.1, 0.4, canvas.width, list(zip(curves, styles, strict=True)))
+        canvas = Canvas(column_width * inputs)
+        canvas.title(title, room=canvas.width)
+        top = canvas.key(MARGIN, 0.4, canvas.width, list(zip(curves, styles, strict=True)))
         for row, output in enumerate(signals.outputs[:outputs]):
+            # By model, time and input.
             values = np.array([curve[:, row] for curve in curves.values()])
-            low, high = min(values.min(), 0), max(values.max(), 0)
-            margin = 0.1 * (high - low) or 1
+            scale = _scale(values)
+            unit = f" ({output.unit})" if output.unit else ""
             for column, source in enumerate(signals.inputs[:inputs]):
-                unit = f" ({output.unit})" if output.unit else ""
-                canvas.text(column * room + 0.1, top + 0.2, f"{source.tag} → {output.tag}{unit}", room - 0.2, 8)
-                axes = canvas.axes(column * room + LEFT, top + 0.32, room - LEFT - 0.2, _HEIGHT)
-                axes.set(xlim=(0, time[-1]), ylim=(low - margin, high + margin))
-                linear_ticks(axes.xaxis, 0, time[-1], 4, labelled=row == outputs - 1)
-                linear_ticks(axes.yaxis, low - margin, high + margin, 4)
-                axes.grid(True)
-                for curve, style in zip(values, styles, strict=True):
-                    axes.plot(time, curve[:, column], **style)
-            top += _HEIGHT + 0.32
-        canvas.text(
-            canvas.width / 2,
-            top + 0.34,
-            f"Time ({responses.plant.sampling.unit})",
-            room,
-            8.5,
-            False,
-            FAINT_INK,
-            "center",
-        )
+                left = column * column_width
+                heading = f"{source.tag} → {output.tag}{unit}"
+                canvas.text(left + MARGIN, top + 0.2, heading, room=room, size=DETAIL_SIZE)
+                axes = canvas.axes(left + LEFT, top + _HEADING_HEIGHT, axes_width, _PANEL_HEIGHT)
+                _draw(axes, responses.time, values[:, :, column], styles, scale, labelled=row == outputs - 1)
+            top += _PANEL_HEIGHT + _HEADING_HEIGHT
+        canvas.axis_label(canvas.width / 2, top + 0.34, f"Time ({responses.plant.sampling.unit})", column_width)
         return canvas.finish(top + 0.52)
+
+
+def _scale(values: Matrix) -> tuple[float, float]:
+    """It holds zero and all the values, with a tenth to spare on either side."""
+    low = min(values.min(), 0)
+    high = max(values.max(), 0)
+    margin = 0.1 * (high - low) or 1
+    return low - margin, high + margin
+
+
+def _draw(
+    axes: Axes, time: Vector, curves: Matrix, styles: Sequence[Style], scale: tuple[float, float], labelled: bool
+) -> None:
+    axes.set(xlim=(0, time[-1]), ylim=scale)
+    linear_ticks(axes.xaxis, 0, time[-1], _TICKS, labelled)
+    linear_ticks(axes.yaxis, *scale, _TICKS)
+    axes.grid(True)
+    for curve, style in zip(curves, styles, strict=True):
+        axes.plot(time, curve, **style)

@@ -1,4 +1,4 @@
-"""What `run` and `show` print."""
+"""What `tepsim show` prints."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,9 +13,19 @@ from tepsim.plant.signals import Signal
 from tepsim.report.shared.terminal import Terminal
 
 _LARGEST_SHOWN = 12
+_MOST_LISTED = 30
+# An entry below this share of the largest in its row and in its column is a rounding error.
+_ROUNDING = 2e-9
+# Facts of a controller that are printed elsewhere, or only as JSON.
+_NOT_LISTED = ("kind", "notes", "gain_on_estimate")
+
+Facts = Mapping[str, Any]
+#: The tags of the plant's "states", "inputs" and "outputs".
+Tags = Mapping[str, list[str]]
 
 
-def print_description(terminal: Terminal, facts: Mapping[str, Any]) -> None:
+def print_description(terminal: Terminal, facts: Facts) -> None:
+    """Print the plant, disturbances, controllers and notes in `facts`, which is what `show --json` prints."""
     plant = facts["plant"]
     tags = {role: [signal["tag"] for signal in plant[role]] for role in ("states", "inputs", "outputs")}
     terminal.say(facts["title"], "bold")
@@ -24,75 +34,83 @@ def print_description(terminal: Terminal, facts: Mapping[str, Any]) -> None:
         f"noise: {facts['noise']}; seed {facts['seed']}; compares {', '.join(facts['compare'])}"
     )
     _print_plant(terminal, plant, tags)
-    for on in facts["disturbances"]:
-        until = "" if on["stop"] is None else f" until step {on['stop']}"
-        size = "" if not on["step"] else f" {on['step']:+g}"
-        terminal.say(f"Disturbance {on['label']}{size} from step {on['start']}{until}")
+    terminal.lines(_disturbance_line(disturbance) for disturbance in facts["disturbances"])
+    notes = list(facts["notes"])
     for name, controller in facts["controllers"].items():
-        terminal.say(f"\nController {name} ({controller['kind']})", "bold")
-        for key, value in controller.items():
-            if key == "gain":
-                _print_matrix(
-                    terminal,
-                    "gain (u = +K x)",
-                    value,
-                    controller.get("inputs", tags["inputs"]),
-                    controller.get("feedback", tags["states"]),
-                )
-            elif key not in ("kind", "notes", "gain_on_estimate") and _inline(value):
-                terminal.say(f"  {key.replace('_', ' ')}: {_inline(value)}")
+        _print_controller(terminal, name, controller, tags)
+        notes += controller["notes"]
     terminal.say()
-    terminal.notes(
-        dict.fromkeys([*facts["notes"], *(note for each in facts["controllers"].values() for note in each["notes"])])
-    )
+    terminal.notes(dict.fromkeys(notes))
 
 
-def _print_plant(terminal: Terminal, plant: Mapping[str, Any], tags: Mapping[str, list[str]]) -> None:
-    sizes = ", ".join(counted(len(names), role[:-1]) for role, names in tags.items())
+def _disturbance_line(disturbance: Facts) -> str:
+    line = f"Disturbance {disturbance['label']}"
+    if disturbance["step"]:
+        line += f" {disturbance['step']:+g}"
+    line += f" from step {disturbance['start']}"
+    if disturbance["stop"] is not None:
+        line += f" until step {disturbance['stop']}"
+    return line
+
+
+def _print_controller(terminal: Terminal, name: str, controller: Facts, tags: Tags) -> None:
+    terminal.say(f"\nController {name} ({controller['kind']})", "bold")
+    for key, value in controller.items():
+        if key == "gain":
+            rows = controller.get("inputs", tags["inputs"])
+            columns = controller.get("feedback", tags["states"])
+            _print_matrix(terminal, "gain (u = +K x)", value, rows, columns)
+        elif key not in _NOT_LISTED and _inline(value):
+            terminal.say(f"  {key.replace('_', ' ')}: {_inline(value)}")
+
+
+def _print_plant(terminal: Terminal, plant: Facts, tags: Tags) -> None:
+    sizes = ", ".join(counted(len(names), role.removesuffix("s")) for role, names in tags.items())
     terminal.say(f"\nPlant: {plant['description'] or sizes}", "bold")
-    terminal.table(
-        ["Tag", "Role", "Description", "Unit", "Limits", "Operating point"],
-        (
-            [
-                signal["tag"],
-                role[:-1],
-                signal["description"],
-                signal["unit"],
-                ", ".join(f"{limit.side} {limit.kind} {limit.value:g}" for limit in Signal(**signal).limits),
-                number(signal["operating_point"], 6),
-            ]
-            for role in ("inputs", "outputs")
-            for signal in plant[role]
-        ),
-        words=5,
-    )
+    rows = [_signal_row(signal, "input") for signal in plant["inputs"]]
+    rows += [_signal_row(signal, "output") for signal in plant["outputs"]]
+    terminal.table(["Tag", "Role", "Description", "Unit", "Limits", "Operating point"], rows, words=5)
     terminal.say(f"\n{sizes}; spectral radius {number(plant['spectral_radius'], 6)}")
     for name, description in plant["named_disturbances"].items():
         terminal.say(f"Disturbance {name}: {description}")
+    _print_model(terminal, plant, tags)
+
+
+def _signal_row(facts: Facts, role: str) -> list[str]:
+    signal = Signal(**facts)
+    limits = ", ".join(f"{limit.side} {limit.kind} {limit.value:g}" for limit in signal.limits)
+    return [signal.tag, role, signal.description, signal.unit, limits, number(signal.operating_point, 6)]
+
+
+def _print_model(terminal: Terminal, plant: Facts, tags: Tags) -> None:
+    """The plant's linear model: its poles, how it was reduced, and its matrices."""
+    states = list(tags["states"])
     if plant["linearised"]:
-        terminal.say(f"The figures below are for a linearisation, with {len(plant['A'])} states in all.")
-        tags = {
-            **tags,
-            "states": [*tags["states"], *(f"z{n + 1}" for n in range(len(plant["A"]) - len(tags["states"])))],
-        }
+        order = len(plant["A"])
+        terminal.say(f"The figures below are for a linearisation, with {order} states in all.")
+        untagged = order - len(states)
+        states += [f"z{index + 1}" for index in range(untagged)]
     if plant["delay_states"]:
         terminal.say(f"The last {counted(plant['delay_states'], 'state')} only store past inputs.")
-    poles = [format_mode(complex(*pole)) for pole in plant["poles"] if pole[1] >= 0]
-    terminal.say(f"Poles (discrete): {joined(poles, 30)}")
-    if reduction := plant.get("reduction"):
-        terminal.say(
-            f"Reduced from {reduction['full_order']} states to {reduction['order']}, of which "
-            f"{reduction['lasting_modes']} are unstable or integrating"
-        )
-        terminal.say(f"Hankel values: {joined([number(value, 6) for value in reduction['hankel_values']], 30)}")
-        terminal.say(f"Error bound (H-infinity): {number(reduction['error_bound'])}")
-    for name, rows, columns in (
-        ("A", "states", "states"),
-        ("B", "states", "inputs"),
-        ("C", "outputs", "states"),
-        ("D", "outputs", "inputs"),
-    ):
-        _print_matrix(terminal, name, plant[name], tags[rows], tags[columns])
+    # One of a conjugate pair stands for both.
+    poles = [format_mode(complex(real, imaginary)) for real, imaginary in plant["poles"] if imaginary >= 0]
+    terminal.say(f"Poles (discrete): {joined(poles, _MOST_LISTED)}")
+    if plant.get("reduction"):
+        _print_reduction(terminal, plant["reduction"])
+    _print_matrix(terminal, "A", plant["A"], rows=states, columns=states)
+    _print_matrix(terminal, "B", plant["B"], rows=states, columns=tags["inputs"])
+    _print_matrix(terminal, "C", plant["C"], rows=tags["outputs"], columns=states)
+    _print_matrix(terminal, "D", plant["D"], rows=tags["outputs"], columns=tags["inputs"])
+
+
+def _print_reduction(terminal: Terminal, reduction: Facts) -> None:
+    terminal.say(
+        f"Reduced from {reduction['full_order']} states to {reduction['order']}, of which "
+        f"{reduction['lasting_modes']} are unstable or integrating"
+    )
+    hankel_values = [number(value, 6) for value in reduction["hankel_values"]]
+    terminal.say(f"Hankel values: {joined(hankel_values, _MOST_LISTED)}")
+    terminal.say(f"Error bound (H-infinity): {number(reduction['error_bound'])}")
 
 
 def _print_matrix(terminal: Terminal, name: str, values: Any, rows: Sequence[str], columns: Sequence[str]) -> None:
@@ -104,8 +122,9 @@ def _print_matrix(terminal: Terminal, name: str, values: Any, rows: Sequence[str
     else:
         terminal.say()
         # Rounding errors would hide the structure.
-        sizes = np.minimum(np.abs(matrix).max(axis=0), np.abs(matrix).max(axis=1, keepdims=True))
-        clean = np.where(np.abs(matrix) < 2e-9 * sizes, 0, matrix)
+        sizes = np.abs(matrix)
+        neighbours = np.minimum(sizes.max(axis=0), sizes.max(axis=1, keepdims=True))
+        clean = np.where(sizes < _ROUNDING * neighbours, 0, matrix)
         terminal.table([name, *columns], ([tag, *map(number, row)] for tag, row in zip(rows, clean, strict=True)))
 
 

@@ -1,6 +1,7 @@
 """A tuning, on the terminal and as a page."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from tepsim.core.phrases import number
@@ -10,34 +11,37 @@ from tepsim.results.tuning import TuningRecord
 
 
 def _limit_rows(record: TuningRecord) -> list[list[str]]:
-    return [
-        [label, "any" if largest is None else number(rounded(largest, up=False)) if largest else "none"]
-        for label, largest in record.limits.items()
-    ]
+    return [[label, _largest_threshold(largest)] for label, largest in record.limits.items()]
+
+
+def _largest_threshold(largest: float | None) -> str:
+    if largest is None:
+        return "any"
+    if largest == 0:
+        return "none"
+    return number(rounded(largest, up=False))
 
 
 def print_tuning(terminal: Terminal, record: TuningRecord) -> None:
+    """Print the threshold that each limit allows, the verdict, and the lines to paste into the scenario."""
     terminal.say(record.provenance.title + "\n", "bold")
     terminal.table(["Limit", "Largest certified threshold"], _limit_rows(record))
     terminal.say()
-    for sentence in record.verdict:
-        terminal.say(sentence)
+    terminal.lines(record.verdict)
     if record.toml:
         terminal.say("\n" + record.toml.rstrip())
 
 
 def write_tuning_report(record: TuningRecord, folder: Path, formats: Sequence[str] = ()) -> None:
-    from tepsim.report.shared.canvas import NARROW
+    """Write report.html and its figure into `folder`. The figure is PNG, and also in the further `formats`."""
+    # Imported here, so that printing alone does not wait for matplotlib.
     from tepsim.report.shared.images import Gallery
     from tepsim.report.shared.page import write_page
     from tepsim.report.tune.figure import both_sides
 
-    picture = Gallery(folder, formats, [record.provenance.title, *record.limits]).picture(
-        "tune",
-        "Certified risk and estimated loss against the threshold",
-        both_sides(record),
-        both_sides(record, NARROW),
-    )
+    gallery = Gallery(folder, formats, [record.provenance.title, *record.limits])
+    alt = "Certified risk and estimated loss against the threshold"
+    picture = gallery.picture("tune", alt, partial(both_sides, record))
     write_page(
         folder,
         "tune/page.html",
