@@ -42,6 +42,7 @@ __all__ = [
     "tune",
 ]
 
+# The module that each name is loaded from.
 _HOMES = {
     "Certificate": "api.guarantees",
     "Result": "api.runs",
@@ -64,7 +65,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'tepsim' has no attribute {name!r}")
-    return getattr(import_module(f"tepsim.{_HOMES[name]}"), name)
+    module = import_module(f"tepsim.{_HOMES[name]}")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -1,3 +1,5 @@
+"""`python -m tepsim` is the command line."""
+
 from tepsim.cli import main
 
 if __name__ == "__main__":

@@ -43,18 +43,38 @@ def make_env(
         raise TepsimError("this needs Gymnasium. Install tepsim with the extra gym: pip install '.[gym]'")
     from tepsim.links.environment import ScenarioEnv
 
-    loaded, agent = as_scenario(scenario), "agent"
-    while agent in loaded.roster.entries:
-        agent += "'"
-    keys = {"feedback": feedback, "inputs": inputs, "period": period, "delay": delay, "loss": loss}
-    wanted = [*loaded.compare, agent, *([shield] if shield in loaded.roster.entries else [])]
-    loaded = with_controllers(loaded, {agent: {"kind": "linear", "gain": 0, **keys}}, compared(map(str, wanted)))
+    loaded = as_scenario(scenario)
+    agent = _unused_name(loaded)
+    # A zero gain stands in for the learner, so that its keys are checked as any controller's are.
+    stand_in = {
+        "kind": "linear",
+        "gain": 0,
+        "feedback": feedback,
+        "inputs": inputs,
+        "period": period,
+        "delay": delay,
+        "loss": loss,
+    }
+    wanted = [*loaded.compare, agent]
+    if isinstance(shield, str) and shield in loaded.roster.entries:
+        wanted.append(shield)
+    loaded = with_controllers(loaded, {agent: stand_in}, compared(wanted))
     root = agent
     if shield:
         root, protection = chosen_protection(loaded, None if shield is True else shield, FROM_PYTHON.at("shield"))
         loaded = loaded.with_plan(root, replace(protection, primary=agent))
-    moves = loaded.roster.entries[agent].moves
-    count = len(loaded.plant.signals.inputs if moves is None else moves)
+    return ScenarioEnv(loaded, agent=agent, root=root, action_limit=_limit_for_each_input(loaded, agent, action_limit))
+
+
+def _unused_name(scenario: Scenario) -> str:
+    name = "agent"
+    while name in scenario.roster.entries:
+        name += "'"
+    return name
+
+
+def _limit_for_each_input(scenario: Scenario, agent: str, action_limit: ArrayLike) -> Vector:
+    moves = scenario.roster.entries[agent].moves
+    count = len(scenario.plant.signals.inputs if moves is None else moves)
     with FROM_PYTHON.at("action_limit").blame():
-        limit = fit_sizes(real_array(action_limit), count, "one for each input")
-    return ScenarioEnv(loaded, agent, root, limit)
+        return fit_sizes(real_array(action_limit), count, "one for each input")

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from typing_extensions import override
+
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import ScenarioSource, as_scenario
 from tepsim.execution.progress import Progress
-from tepsim.execution.workers import open_pool
+from tepsim.execution.runner import open_runner
 from tepsim.report.certify.page import print_certificate, write_certificate_report
 from tepsim.report.shared.terminal import Terminal
 from tepsim.report.tune.page import print_tuning, write_tuning_report
@@ -26,9 +28,11 @@ if TYPE_CHECKING:
 class Certificate(CertificateRecord, Saved):
     """The outcome of `certify`. `certificate["switched"]["cost_bound"]` is a figure, or None if not certified."""
 
+    @override
     def _draw(self, folder: Path, formats: Sequence[str]) -> None:
         write_certificate_report(self, folder, formats)
 
+    @override
     def _print(self, terminal: Terminal) -> None:
         print_certificate(terminal, self)
 
@@ -43,21 +47,31 @@ class Tuning(TuningRecord, Saved):
 
         return {"tune": both_sides(self)}
 
+    @override
     def _draw(self, folder: Path, formats: Sequence[str]) -> None:
         write_tuning_report(self, folder, formats)
 
+    @override
     def _print(self, terminal: Terminal) -> None:
         print_tuning(terminal, self)
 
 
 def certify(scenario: Scenario | ScenarioSource, *, only_compared: bool = False) -> Certificate:
-    """What each switch of the scenario guarantees, whatever its primary does and for the primary that it has."""
-    return Certificate(**vars(certify_scenario(as_scenario(scenario), only_compared)))
+    """What each switch of the scenario guarantees, whatever its primary does and for the primary that it has.
+
+    A figure that cannot be certified is None, with a reason. Raises `InputError` if the scenario has no switch.
+    """
+    record = certify_scenario(as_scenario(scenario), only_compared)
+    return Certificate(**vars(record))
 
 
 def tune(
     scenario: Scenario | ScenarioSource, *, workers: int | None = None, progress: Progress | None = None
 ) -> Tuning:
-    """Choose threshold and dwell from the plant's limits, and the risk and loss in the scenario's [tune] table."""
-    with open_pool(workers) as pool:
-        return Tuning(**vars(tune_scenario(as_scenario(scenario), pool, progress)))
+    """Choose threshold and dwell from the plant's limits, and the risk and loss in the scenario's [tune] table.
+
+    Raises `InputError` if no threshold can be certified on this plant, or if it has no limit to keep.
+    """
+    with open_runner("sweep", workers=workers, progress=progress) as runner:
+        record = tune_scenario(as_scenario(scenario), runner)
+    return Tuning(**vars(record))

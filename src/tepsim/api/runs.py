@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
 from tepsim.execution.progress import Progress
+from tepsim.execution.runner import open_runner
 from tepsim.files.folder import replacing
 from tepsim.files.names import file_stems
 from tepsim.report.run.printout import print_run
@@ -17,7 +18,8 @@ from tepsim.results.run import RunRecord
 from tepsim.results.run_files import summarise, write_run
 from tepsim.results.verdict import Assessment, assess
 from tepsim.scenario.build.scenario import Scenario, with_controllers
-from tepsim.studies.run.repeats import check_repeats, with_repeats
+from tepsim.studies.resuming import checkpoints_for
+from tepsim.studies.run.repeats import check_repeats, with_repeats, worth_workers
 from tepsim.studies.run.study import paced_seconds, run_scenario
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
     from tepsim.report.run.view import View
 
+#: A number in the plant's unit of time, or a text such as "90 min".
 Time = float | str | None
 
 
@@ -37,6 +40,7 @@ class Result(RunRecord):
 
     @cached_property
     def assessment(self) -> Assessment:
+        """Each controller's metrics and relative cost, the best of them, and the verdict."""
         return assess(self)
 
     @property
@@ -72,17 +76,16 @@ class Result(RunRecord):
         """The report's matplotlib figures, by the names of their files."""
         from tepsim.report.run import figures as run_figures
 
-        view, stems = self._view(tags, start, stop), file_stems(self)
-        return {
-            "comparison": run_figures.comparison(view),
-            **{stem: run_figures.trends(view, runs) for stem, runs in run_figures.sheets(view).items()},
-            **{
-                f"switching-{stems[name]}": run_figures.switching(view, run)
-                for name, run in self.items()
-                if run.protection
-            },
-            "running-cost": run_figures.running_cost(view),
-        }
+        view = self._view(tags, start, stop)
+        figures = {"comparison": run_figures.comparison(view)}
+        for stem, runs in run_figures.sheets(view).items():
+            figures[stem] = run_figures.trends(view, runs)
+        stems = file_stems(self)
+        for name, run in self.items():
+            if run.protection:
+                figures[f"switching-{stems[name]}"] = run_figures.switching(view, run)
+        figures["running-cost"] = run_figures.running_cost(view)
+        return figures
 
     def _print(self, terminal: Terminal) -> None:
         print_run(terminal, self, self.assessment)
@@ -105,6 +108,8 @@ def run(
     compare: Iterable[str] | None = None,
     repeats: int = 1,
     workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
     realtime: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -114,8 +119,11 @@ def run(
     `reset()` and `step(sample)`. A new name joins the comparison; an existing one is replaced everywhere,
     inside switches too. Each run gets its own reset copy of an object.
 
-    With `repeats` above 1, each trajectory's `repeats` sums up that many noise realisations, computed in up to
-    `workers` processes. `realtime` paces the first at that many seconds of the plant for each on the wall clock.
+    With `repeats` above 1, each trajectory's `repeats` sums up that many noise realisations. They are computed in up
+    to `workers` processes, or on the Dask cluster at `scheduler`; the result is the same. Finished repeats are kept in
+    the folder `checkpoint`, if given, and a later call with the same scenario and `repeats` resumes from it.
+
+    `realtime` paces the first repeat at that many seconds of the plant for each on the wall clock.
     `progress` is called with a task's name, the work done and the total.
     """
     check_repeats(repeats)
@@ -125,8 +133,15 @@ def run(
         scenario = with_controllers(scenario, controllers or {}, compared(compare))
     if realtime is not None:
         paced_seconds(scenario, realtime)
-    record = run_scenario(scenario, progress, realtime)
-    return Result(**vars(with_repeats(record, scenario, repeats, workers, progress) if repeats > 1 else record))
+    if repeats == 1:
+        return Result(**vars(run_scenario(scenario, progress, realtime)))
+    if workers is None and not worth_workers(scenario, repeats):
+        workers = 1
+    checkpoints = checkpoints_for(scenario, checkpoint)
+    with open_runner("run", workers=workers, scheduler=scheduler, checkpoints=checkpoints, progress=progress) as runner:
+        first = run_scenario(scenario, progress, realtime)
+        record = with_repeats(first, scenario, repeats, runner)
+    return Result(**vars(record))
 
 
 def check_drawing(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from tepsim.api.guarantees import Certificate, Tuning
 from tepsim.api.runs import Result, Time
@@ -11,45 +12,46 @@ from tepsim.core.errors import InputError
 from tepsim.files.folder import replacing
 from tepsim.results.provenance import SUMMARY_FILE
 from tepsim.results.reading import opened, read_provenance, read_run, rebuilt
+from tepsim.results.run import RunRecord
 from tepsim.results.side_by_side import side_by_side
 from tepsim.results.sweep import Point
 
-_STUDIES: dict[str, type[Sweep | Certificate | Tuning]] = {"sweep": Sweep, "certify": Certificate, "tune": Tuning}
+AnyResult = Result | Sweep | Certificate | Tuning
+
+# By command: the results that their summary holds whole.
+_SUMMARISED: dict[str, type[Sweep | Certificate | Tuning]] = {"sweep": Sweep, "certify": Certificate, "tune": Tuning}
 
 
 def load_result(folder: PathLike, *others: PathLike) -> Result | Sweep | Certificate | Tuning:
-    """Open a result folder without simulating. Given several runs, it sets their controllers side by side."""
-    folders = [Path(each) for each in (folder, *others)]
-    records = []
-    for each in folders:
-        with opened(each) as summary:
-            if summary["command"] in _STUDIES and not others:
-                points = (
-                    {"points": tuple(Point.from_row(point) for point in summary["points"])}
-                    if "points" in summary
-                    else {}
-                )
-                return rebuilt(
-                    _STUDIES[summary["command"]], summary, provenance=read_provenance(each, summary), **points
-                )
-            if summary["command"] != "run":
-                raise InputError(f"{each} holds a result of `tepsim {summary['command']}`, need one of `tepsim run`")
-            records.append(read_run(each, summary))
-    return Result(**vars(side_by_side(folders, records) if others else records[0]))
+    """Open a result folder without simulating. Given several runs, it sets their controllers side by side.
+
+    Raises `InputError` if a folder holds no readable result, or if one of several holds no run.
+    """
+    if others:
+        folders = [Path(each) for each in (folder, *others)]
+        record = side_by_side(folders, [_open_run(each) for each in folders])
+        return Result(**vars(record))
+    folder = Path(folder)
+    with opened(folder) as summary:
+        if summary["command"] in _SUMMARISED:
+            return _from_summary(folder, summary)
+        return Result(**vars(_read_run(folder, summary)))
 
 
 def redraw(
     folders: Sequence[Path],
     out: Path,
+    *,
     formats: Sequence[str],
     tags: Sequence[str] | None,
     start: Time,
     stop: Time,
-) -> Result | Sweep | Certificate | Tuning:
+) -> AnyResult:
     """Draw the figures and report of saved results into `out`. If that is the result's folder, its data stays."""
     result = load_result(*folders)
     in_place = any(out.resolve() == folder.resolve() for folder in folders)
-    if (in_place and len(folders) > 1) or (not in_place and (out / SUMMARY_FILE).exists()):
+    holds_another = len(folders) > 1 if in_place else (out / SUMMARY_FILE).exists()
+    if holds_another:
         raise InputError(f"{out} holds another result, which would be lost; choose a new folder with --out")
     with replacing(out, keep_old=in_place) as staging:
         if isinstance(result, Result):
@@ -59,3 +61,22 @@ def redraw(
         else:
             result._draw(staging, formats)
     return result
+
+
+def _from_summary(folder: Path, summary: dict[str, Any]) -> Sweep | Certificate | Tuning:
+    fields: dict[str, Any] = {}
+    if "points" in summary:
+        fields["points"] = tuple(Point.from_row(row) for row in summary["points"])
+    fields["provenance"] = read_provenance(folder, summary)
+    return rebuilt(_SUMMARISED[summary["command"]], summary, **fields)
+
+
+def _open_run(folder: Path) -> RunRecord:
+    with opened(folder) as summary:
+        return _read_run(folder, summary)
+
+
+def _read_run(folder: Path, summary: dict[str, Any]) -> RunRecord:
+    if summary["command"] != "run":
+        raise InputError(f"{folder} holds a result of `tepsim {summary['command']}`, need one of `tepsim run`")
+    return read_run(folder, summary)

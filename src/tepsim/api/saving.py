@@ -12,6 +12,8 @@ from tepsim.results.provenance import Provenance
 
 
 class Saved(ABC):
+    """A result that can be saved. Each kind says how it is drawn and printed, and may write more files."""
+
     provenance: Provenance
 
     @abstractmethod
@@ -30,7 +32,9 @@ class Saved(ABC):
         self.provenance.write(folder, self.summary())
 
     @abstractmethod
-    def _draw(self, folder: Path, formats: Sequence[str]) -> None: ...
+    def _draw(self, folder: Path, formats: Sequence[str]) -> None:
+        """Write the figures and report.html."""
 
     @abstractmethod
-    def _print(self, terminal: Terminal) -> None: ...
+    def _print(self, terminal: Terminal) -> None:
+        """Show the tables and the verdict."""

@@ -34,16 +34,25 @@ def load(
     """
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"found {shown(source)}, need the name or path of a scenario, or a mapping")
-    settings = ([] if plant is None else [Setting(("plant",), plant)]) + read_settings(set)
-    document = read_document(source if isinstance(source, Mapping) else os.fspath(source), settings, trust)
+    settings = read_settings(set)
+    if plant is not None:
+        # First, so that `set` can change the new plant's keys.
+        settings = [Setting(("plant",), plant), *settings]
+    if not isinstance(source, Mapping):
+        source = os.fspath(source)
+    document = read_document(source, settings, trust)
     return build_scenario(document, controllers or {}, compared(compare))
 
 
 def as_scenario(scenario: Scenario | ScenarioSource) -> Scenario:
+    """The scenario itself if it is loaded already, and otherwise what `load` makes of it."""
     return scenario if isinstance(scenario, Scenario) else load(scenario)
 
 
 def compared(names: Iterable[str] | None) -> dict[str, Place] | None:
+    """One name or several, each with the place to blame if it is unknown. None leaves the scenario's own choice."""
     if names is None:
         return None
-    return dict.fromkeys([names] if isinstance(names, str) else names, Place("--compare", Path()))
+    if isinstance(names, str):
+        names = [names]
+    return dict.fromkeys(names, Place("--compare", Path()))

@@ -13,9 +13,10 @@ from tepsim.studies.show.step_responses import step_responses
 
 
 def save_description(scenario: Scenario, facts: Mapping[str, Any], folder: Path, formats: Sequence[str]) -> Path:
-    """Returns the path of the figure."""
+    """Write the step responses, and `facts` as the summary, all at once. Returns the path of the figure."""
     texts = [text for signal in scenario.plant.signals.all for text in (signal.tag, signal.unit)]
     with replacing(folder) as staging:
-        Gallery(staging, formats, texts).save("step-responses", step_figure(step_responses(scenario.plant)))
+        gallery = Gallery(staging, formats, texts)
+        gallery.save("step-responses", step_figure(step_responses(scenario.plant)))
         Provenance.of(scenario).write(staging, facts)
     return folder / "step-responses.png"

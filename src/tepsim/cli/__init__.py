@@ -9,11 +9,32 @@ from typing import NoReturn
 
 from tepsim.core.errors import InputError, TepsimError
 
+_FAILED = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
 
 def main() -> None:
     """Exit with 0 when the job ran, 2 for bad input, 130 on an interrupt, and 1 otherwise."""
     from tepsim.cli.commands import app
 
+    _prepare_process()
+    try:
+        app(prog_name="tepsim")
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except InputError as error:
+        _fail(_BAD_INPUT, str(error))
+    except TepsimError as error:
+        _fail(_FAILED, str(error))
+    except MemoryError:
+        _fail(_FAILED, "out of memory. Use fewer steps or controllers.")
+    except OSError as error:
+        where = f" ({os.fsdecode(error.filename)})" if error.filename else ""
+        _fail(_FAILED, f"{error.strerror or error}{where}. Any earlier result is unchanged.")
+
+
+def _prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -21,19 +42,6 @@ def main() -> None:
     gc.set_threshold(100_000)
     # Termination then cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        app(prog_name="tepsim")
-    except KeyboardInterrupt:
-        sys.exit(130)
-    except InputError as error:
-        _fail(2, str(error))
-    except TepsimError as error:
-        _fail(1, str(error))
-    except MemoryError:
-        _fail(1, "out of memory. Use fewer steps or controllers.")
-    except OSError as error:
-        where = f" ({os.fsdecode(error.filename)})" if error.filename else ""
-        _fail(1, f"{error.strerror or error}{where}. Any earlier result is unchanged.")
 
 
 def _fail(status: int, message: str) -> NoReturn:

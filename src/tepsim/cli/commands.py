@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that --help stays instant."""
 
+import contextlib
 import datetime
 import os
 from pathlib import Path
@@ -14,6 +15,9 @@ from tepsim.core.version import __version__
 
 if TYPE_CHECKING:
     from tepsim.scenario.build.scenario import Scenario
+
+# A paced run that takes longer than this says so first.
+_LONG_WAIT_SECONDS = 10
 
 app = typer.Typer(
     add_completion=False,
@@ -40,6 +44,14 @@ def _load(
     return load(scenario, set=settings or (), compare=split(compare), controllers=added, trust=trust)
 
 
+def _announce_pace(scenario: "Scenario", realtime: float) -> None:
+    from tepsim.studies.run.study import paced_seconds
+
+    seconds = paced_seconds(scenario, realtime)
+    if seconds > _LONG_WAIT_SECONDS:
+        print(f"At this pace the runs take {datetime.timedelta(seconds=round(seconds))}.")
+
+
 @app.callback()
 def tepsim(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
@@ -59,6 +71,7 @@ def run(
     controllers: options.Controller = None,
     repeats: Annotated[int, typer.Option(metavar="N", help="Also sum up N noise realisations, with intervals.")] = 1,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     realtime: options.Realtime = None,
     tags: options.Tags = None,
     start: options.Start = None,
@@ -68,27 +81,36 @@ def run(
     no_plots: options.NoPlots = False,
     trust: options.Trust = False,
 ) -> None:
-    """Compare controllers on one plant under the same noise."""
-    from tepsim.api import runs
-    from tepsim.report.shared.terminal import progress_bar
-    from tepsim.studies.run.study import paced_seconds
+    """Compare controllers on one plant under the same noise.
 
+    --workers and --scheduler spread the repeats. After an interrupt, the same command resumes them.
+    """
+    from tepsim.api import runs
+    from tepsim.api.resuming import resumable
+    from tepsim.report.shared.terminal import progress_bar
+
+    suffixes = split(formats) or ()
+    tags = split(tags)
     with chatter_to_stderr(), progress_bar() as progress:
         loaded = _load(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "run")
-        runs.check_drawing(loaded, split(formats) or (), split(tags), start, stop)
-        if realtime is not None and (seconds := paced_seconds(loaded, realtime)) > 10:
-            print(f"At this pace the runs take {datetime.timedelta(seconds=round(seconds))}.")
-        result = runs.run(loaded, repeats=repeats, workers=workers, realtime=realtime, progress=progress)
-        result.save(
-            folder,
-            plots=not no_plots,
-            formats=split(formats) or (),
-            tags=split(tags),
-            start=start,
-            stop=stop,
-            progress=progress,
-        )
+        runs.check_drawing(loaded, formats=suffixes, tags=tags, start=start, stop=stop)
+        if realtime is not None:
+            _announce_pace(loaded, realtime)
+        # A single run has nothing to resume, and must not discard what interrupted repeats have left.
+        with resumable(folder) if repeats > 1 else contextlib.nullcontext() as checkpoint:
+            result = runs.run(
+                loaded,
+                repeats=repeats,
+                workers=workers,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+                realtime=realtime,
+                progress=progress,
+            )
+            result.save(
+                folder, plots=not no_plots, formats=suffixes, tags=tags, start=start, stop=stop, progress=progress
+            )
     present(result, folder, as_json)
 
 
@@ -100,7 +122,7 @@ def sweep(
     compare: options.Compare = None,
     controllers: options.Controller = None,
     workers: options.Workers = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: options.Scheduler = None,
     formats: options.Formats = None,
     as_json: options.Json = False,
     no_plots: options.NoPlots = False,
@@ -111,13 +133,15 @@ def sweep(
     After an interrupt, the same command resumes.
     """
     from tepsim.api import sweeps
+    from tepsim.api.resuming import resumable
     from tepsim.report.shared.choices import check_formats
     from tepsim.report.shared.terminal import progress_bar
 
     with chatter_to_stderr(), progress_bar() as progress:
         loaded = _load(scenario, settings, compare, controllers, trust)
-        folder, suffixes = result_folder(out, loaded.name, "sweep"), check_formats(split(formats) or ())
-        with sweeps.resumable(folder) as checkpoint:
+        folder = result_folder(out, loaded.name, "sweep")
+        suffixes = check_formats(split(formats) or ())
+        with resumable(folder) as checkpoint:
             result = sweeps.sweep(
                 loaded, workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
             )
@@ -172,10 +196,15 @@ def tune(
     from tepsim.report.shared.choices import check_formats
     from tepsim.report.shared.terminal import progress_bar
 
-    accepted = [f"tune.{key}={value}" for key, value in (("risk", risk), ("loss", loss)) if value is not None]
+    settings = list(settings or ())
+    if risk is not None:
+        settings.append(f"tune.risk={risk}")
+    if loss is not None:
+        settings.append(f"tune.loss={loss}")
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = _load(scenario, [*(settings or ()), *accepted], compare, controllers, trust)
-        folder, suffixes = result_folder(out, loaded.name, "tune"), check_formats(split(formats) or ())
+        loaded = _load(scenario, settings, compare, controllers, trust)
+        folder = result_folder(out, loaded.name, "tune")
+        suffixes = check_formats(split(formats) or ())
         result = guarantees.tune(loaded, workers=workers, progress=progress)
         result.save(folder, plots=not no_plots, formats=suffixes)
     present(result, folder, as_json)
@@ -208,7 +237,8 @@ def show(
         print_description(Terminal(), facts)
     # Checking a scenario must also work where nothing can be written.
     if not no_plots and (out or os.access(".", os.W_OK)):
-        figure = save_description(loaded, facts, result_folder(out, loaded.name, "show"), split(formats) or ())
+        folder = result_folder(out, loaded.name, "show")
+        figure = save_description(loaded, facts, folder, split(formats) or ())
         if not as_json:
             Terminal().say(f"Step responses: {figure}")
 
@@ -232,8 +262,9 @@ def report(
     """Redraw a saved result without simulating, or compare several."""
     from tepsim.api.saved import redraw
 
-    folder = out or (folders[0] if len(folders) == 1 else Path("results", "comparison", "report"))
-    result = redraw(folders, folder, split(formats) or (), split(tags), start, stop)
+    default = folders[0] if len(folders) == 1 else Path("results", "comparison", "report")
+    folder = out or default
+    result = redraw(folders, folder, formats=split(formats) or (), tags=split(tags), start=start, stop=stop)
     present(result, folder, as_json)
 
 

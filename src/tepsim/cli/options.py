@@ -20,6 +20,7 @@ Controller = Annotated[
     Option("--controller", metavar="NAME=FILE.py:act", help="Add a controller, or replace one by name. Repeatable."),
 ]
 Workers = Annotated[int | None, Option("--workers", metavar="N", help="How many cores to use. [default: all]")]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document on standard output, and nothing else.")]
 NoPlots = Annotated[bool, Option("--no-plots", help="Write no figures and no report.")]
 Trust = Annotated[bool, Option("--trust", help="Let the scenario run the code that it names.")]
@@ -37,4 +38,7 @@ Realtime = Annotated[
 
 def split(values: list[str] | None) -> list[str] | None:
     """The items of an option that may be repeated, or list them with commas."""
-    return None if values is None else [item.strip() for value in values for item in value.split(",") if item.strip()]
+    if values is None:
+        return None
+    items = [item.strip() for value in values for item in value.split(",")]
+    return [item for item in items if item]

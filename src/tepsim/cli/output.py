@@ -6,22 +6,28 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tepsim.api.saved import AnyResult
+
+_STDOUT = 1
+_STDERR = 2
 
 
 @contextlib.contextmanager
 def chatter_to_stderr() -> Iterator[None]:
     """Whatever a user's controller prints, from Python or from C, goes to standard error."""
     sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
+    saved = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
     finally:
         sys.stdout.flush()
         _flush_c_streams()
-        os.dup2(saved, 1)
+        os.dup2(saved, _STDOUT)
         os.close(saved)
 
 
@@ -33,16 +39,17 @@ def _flush_c_streams() -> None:
 
 
 def print_json(document: Any) -> None:
+    """Print strict JSON. Whatever is printed as the process exits goes to standard error."""
     from tepsim.files.writing import json_text
 
     sys.stdout.write(json_text(document))
     sys.stdout.flush()
     # Registered last, it runs first: before the exit handlers and finalisers of a user's controller.
-    atexit.register(os.dup2, 2, 1)
+    atexit.register(os.dup2, _STDERR, _STDOUT)
 
 
 def result_folder(out: Path | None, scenario: str, command: str) -> Path:
-    """Checked before the work starts, so that none is wasted."""
+    """`out`, or else the default. Raises `InputError` if it cannot be written, so that no work is wasted."""
     from tepsim.files.folder import check_replaceable
     from tepsim.files.names import file_stems
 
@@ -51,13 +58,14 @@ def result_folder(out: Path | None, scenario: str, command: str) -> Path:
     return folder
 
 
-def present(result: Any, folder: Path, as_json: bool) -> None:
+def present(result: "AnyResult", folder: Path, as_json: bool) -> None:
     """Print any kind of result, and where it was written."""
     from tepsim.report.shared.terminal import Terminal
 
     if as_json:
         print_json(result.summary())
-    else:
-        result._print(terminal := Terminal())
-        report = folder / "report.html"
-        terminal.say(f"\nReport: {report}" if report.exists() else f"\nResults: {folder}")
+        return
+    terminal = Terminal()
+    result._print(terminal)
+    report = folder / "report.html"
+    terminal.say(f"\nReport: {report}" if report.exists() else f"\nResults: {folder}")

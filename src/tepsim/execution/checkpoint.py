@@ -1,69 +1,102 @@
-"""Finished blocks on disk, so that an interrupted sweep resumes."""
+"""The total of a job's finished blocks, kept on disk so that interrupted work resumes."""
 
 import contextlib
 import os
 import time
 import zipfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from tepsim.execution.workers import Job, Pool
-from tepsim.montecarlo.moments import Moments
+from tepsim.execution.storage import Storage
 
-_SAVE_SECONDS = 0.5
+_Total = TypeVar("_Total")
+
+_FINGERPRINT_LENGTH = 24
+_SHORTEST_PAUSE_SECONDS = 0.5
+# A total that grows takes ever longer to save. Pausing this many times as long keeps that under 5 % of the time.
+_PAUSE_PER_SAVE = 20
+_UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """In `folder`, or nowhere if that is None. Blocks are added in order, so their running total is all to keep."""
+    """Where a study keeps its totals. `fingerprint` has 24 characters, and differs whenever the work does."""
 
-    folder: Path | None
+    folder: Path
     fingerprint: str
 
-    def total(self, name: str, job: Job[Moments], pool: Pool, threads: bool, advance: Callable[[int], None]) -> Moments:
-        path = self.folder / f"{self.fingerprint}-{name}-{job.blocks}.npz" if self.folder else None
-        saved = state = _read(path)
-        advance(state[0])
-        saved_at = time.monotonic()
-        try:
-            with contextlib.closing(pool.results(job, state[0], threads)) as results:
-                for moments in results:
-                    # One assignment, so that an interrupt cannot part the count from the total.
-                    state = state[0] + 1, moments if state[1] is None else state[1] + moments
-                    if time.monotonic() - saved_at > _SAVE_SECONDS:
-                        _write(path, *state)
-                        saved, saved_at = state, time.monotonic()
-                    advance(1)
-        finally:
-            if state is not saved:
-                _write(path, *state)
-        assert state[1] is not None
-        return state[1]
+    def path(self, name: str, blocks: int) -> Path:
+        """The file of the study's job with this name and size."""
+        return self.folder / f"{self.fingerprint}-{name}-{blocks}.npz"
 
 
 def discard_checkpoints(folder: Path) -> None:
-    for path in folder.glob("?" * 24 + "-*.npz*"):
+    """Remove those of every fingerprint, and the folder too unless it holds something else."""
+    for path in folder.glob("?" * _FINGERPRINT_LENGTH + "-*.npz*"):
         path.unlink()
     with contextlib.suppress(OSError):
         folder.rmdir()
 
 
-def _read(path: Path | None) -> tuple[int, Moments | None]:
-    if path:
-        with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
-            stored = np.load(file)
-            return int(stored["blocks"]), Moments(int(stored["count"]), stored["mean"], stored["squares"])
-    return 0, None
+class RunningTotal(Generic[_Total]):
+    """The sum of a job's first `blocks` outcomes. It starts from the file `path`, if there is one and it is whole."""
 
+    def __init__(self, path: Path | None, storage: Storage[_Total]) -> None:
+        self.blocks = 0
+        self._value: Any = None
+        self._path = path
+        self._storage = storage
+        self._worth_saving = False
+        if path:
+            with contextlib.suppress(*_UNREADABLE):
+                self._read(path)
+        self._next_save = time.monotonic() + _SHORTEST_PAUSE_SECONDS
 
-def _write(path: Path | None, blocks: int, moments: Moments | None) -> None:
-    if path and moments:
+    @property
+    def value(self) -> _Total:
+        """The sum so far, once there is a block in it."""
+        assert self.blocks
+        value: _Total = self._value
+        return value
+
+    def add(self, outcome: _Total) -> None:
+        """Add the next block's outcome, and save if that is due."""
+        # An interrupt in here can part the count from the sum. The last file then stands.
+        self._worth_saving = False
+        if self.blocks:
+            self._value += outcome
+        else:
+            self._value = outcome
+        self.blocks += 1
+        self._worth_saving = True
+        if time.monotonic() > self._next_save:
+            self.save()
+
+    def save(self) -> None:
+        """Replace the file all at once, if anything was added since it was written."""
+        if not self._path or not self._worth_saving:
+            return
+        began = time.monotonic()
         # Not being able to resume is no reason to stop.
         with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with (draft := path.with_name(f"{path.name}.{os.getpid()}")).open("wb") as file:
-                np.savez(file, blocks=blocks, count=moments.count, mean=moments.mean, squares=moments.squares)
-            draft.replace(path)
+            self._write(self._path)
+        self._worth_saving = False
+        ended = time.monotonic()
+        self._next_save = ended + max(_SHORTEST_PAUSE_SECONDS, _PAUSE_PER_SAVE * (ended - began))
+
+    def _read(self, path: Path) -> None:
+        with path.open("rb") as file:
+            arrays = np.load(file, allow_pickle=False)
+            self._value = self._storage.from_arrays(arrays)
+            self.blocks = int(arrays["blocks"])
+
+    def _write(self, path: Path) -> None:
+        arrays: dict[str, Any] = {"blocks": self.blocks, **self._storage.to_arrays(self._value)}
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f"{path.name}.{os.getpid()}")
+        with draft.open("wb") as file:
+            np.savez(file, **arrays)
+        draft.replace(path)

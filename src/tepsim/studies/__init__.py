@@ -1,1 +1,1 @@
-"""A folder for each question that can be asked of a scenario."""
+"""A folder for each question that can be asked of a scenario. The modules beside them are what several share."""

@@ -4,34 +4,53 @@ from tepsim.results.run import Design, Swap
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 
+# How far above 1 a spectral radius must lie to count as unstable: on an exact model, and on any other.
+_ROUNDING_ERROR = 1e-9
+_MODEL_ERROR = 1e-5
+
 
 def design_of(scenario: Scenario, name: str) -> Design:
+    """Its stability and exact cost where the linear model gives them, with a note on each destabilising part."""
     roster = scenario.roster
-    entry, radii = roster.entries[name], {part: roster.radius(part) for part in dict.fromkeys(roster.within(name))}
-    model = "model" if scenario.plant.is_linear else "linearisation"
-    notes, unstable = [], False
-    for part, radius in radii.items():
-        if radius and radius > 1 + (1e-5 if roster.inexact(part) else 1e-9):
-            unguarded = part in roster.last_resorts(name)
-            # What is unstable in a linearisation may only swing between limits on the real plant.
-            unstable |= unguarded and not roster.inexact(part)
-            if unguarded or roster.sign_hint(part):
-                notes.append(
-                    f"{part} destabilises the {model}{' with its period and delay' * roster.is_timed(part)}: "
-                    f"its closed-loop spectral radius is {radius:.6g}. "
-                    f"{roster.sign_hint(part)}".rstrip()
-                )
-    swaps = {Swap(*swap) for part in roster.within(name) for swap in roster.entries[part].plan.swaps}
+    entry = roster.entries[name]
+    radii = {part: roster.radius(part) for part in dict.fromkeys(roster.within(name))}
+    destabilising = {part: radius for part, radius in radii.items() if radius and _grows(scenario, part, radius)}
+    unguarded = [part for part in roster.last_resorts(name) if part in destabilising]
+    notes = [
+        _instability_note(scenario, part, radius)
+        for part, radius in destabilising.items()
+        if part in unguarded or roster.sign_hint(part)
+    ]
     protection = entry.plan if isinstance(entry.plan, ProtectionPlan) else None
     return Design(
         kind=entry.kind,
         description=entry.description,
         spectral_radius=radii[name],
         exact_cost=roster.exact_cost(name),
-        unstable=unstable,
+        # What is unstable in a linearisation may only swing between limits on the real plant.
+        unstable=any(not roster.inexact(part) for part in unguarded),
         primary=protection.primary if protection else None,
         fallback=protection.fallback if protection else None,
-        swaps=tuple(sorted(swap for swap in swaps if swap.step <= scenario.steps)),
+        swaps=_swaps(scenario, name),
         notes=tuple(notes),
         timed=roster.is_timed(name),
     )
+
+
+def _grows(scenario: Scenario, part: str, radius: float) -> bool:
+    error = _MODEL_ERROR if scenario.roster.inexact(part) else _ROUNDING_ERROR
+    return radius > 1 + error
+
+
+def _instability_note(scenario: Scenario, part: str, radius: float) -> str:
+    model = "model" if scenario.plant.is_linear else "linearisation"
+    timing = " with its period and delay" if scenario.roster.is_timed(part) else ""
+    finding = f"{part} destabilises the {model}{timing}: its closed-loop spectral radius is {radius:.6g}."
+    return f"{finding} {scenario.roster.sign_hint(part)}".rstrip()
+
+
+def _swaps(scenario: Scenario, name: str) -> tuple[Swap, ...]:
+    """Those that fall within the run, in order of time."""
+    roster = scenario.roster
+    swaps = {Swap(*swap) for part in roster.within(name) for swap in roster.entries[part].plan.swaps}
+    return tuple(sorted(swap for swap in swaps if swap.step <= scenario.steps))

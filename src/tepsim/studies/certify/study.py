@@ -1,52 +1,63 @@
-"""The certificate of each switch in a scenario."""
+"""The certificate of each protection in a scenario. A new kind takes a `Certifier` and a line in `_CERTIFIERS`."""
 
 from typing import Any
 
+from tepsim.core.errors import InputError
 from tepsim.files.writing import plain
+from tepsim.protection.kinds import KINDS
 from tepsim.results.certificate import CertificateRecord
 from tepsim.results.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.protections import protections_of
-from tepsim.studies.certify.any_primary import Safety, any_primary_groups
-from tepsim.studies.certify.linear_primary import linear_primary_groups
-from tepsim.studies.linear_switch import compiled_loop
+from tepsim.studies.certify.findings import Certifier
+from tepsim.studies.certify.switch.certificate import certify_switch
+
+# By the protection's `kind`. A kind that is not here has no certificate.
+_CERTIFIERS: dict[str, Certifier] = {
+    "switched": certify_switch,
+}
 
 # Beyond this a certificate takes longer than most runs.
-_STATES_IN_A_RUN = 150
-
-
-def switches_of(scenario: Scenario) -> dict[str, SwitchPlan]:
-    """The protections that are threshold switches."""
-    return {name: plan for name, plan in protections_of(scenario).items() if isinstance(plan, SwitchPlan)}
-
-
-def certify_switch(scenario: Scenario, name: str, whole: bool = True) -> dict[str, Any]:
-    """As JSON. Unless `whole`, only what holds for any primary."""
-    switch, safety = switches_of(scenario)[name], Safety.of(scenario, name)
-    values: dict[str, Any] = {"threshold": switch.threshold, "dwell": switch.dwell}
-    groups = any_primary_groups(safety, switch.threshold, values)
-    if whole and isinstance(safety, Safety):
-        groups += linear_primary_groups(safety, compiled_loop(scenario, name), switch.threshold, switch.dwell, values)
-    elif whole:
-        values["published"] = {"cost_bound": None}
-    values["groups"] = [
-        {"title": group.title, "assumes": group.assumes, "statements": group.statements} for group in groups
-    ]
-    certificate: dict[str, Any] = plain(values)
-    return certificate
-
-
-def certificate_for_run(scenario: Scenario, name: str) -> dict[str, Any] | None:
-    if name not in switches_of(scenario) or len(scenario.plant.signals.states) > _STATES_IN_A_RUN:
-        return None
-    return certify_switch(scenario, name, whole=False)
+_MOST_STATES_IN_A_RUN = 150
 
 
 def certify_scenario(scenario: Scenario, only_compared: bool = False) -> CertificateRecord:
-    names = [name for name in switches_of(scenario) if name in scenario.compare or not only_compared]
-    if not names:
-        raise scenario.origin.document.controllers.place.error(
-            'found no switch, need a controller with kind = "switched"'
-        )
-    return CertificateRecord(Provenance.of(scenario), {name: certify_switch(scenario, name) for name in names})
+    """The whole certificate of each protection that has one. Raises `InputError` if none has."""
+    certificates = {
+        name: _certificate(certifier, scenario, name, whole=True)
+        for name, certifier in _certifiers_by_controller(scenario).items()
+        if name in scenario.compare or not only_compared
+    }
+    if not certificates:
+        raise _nothing_to_certify(scenario)
+    return CertificateRecord(Provenance.of(scenario), certificates)
+
+
+def certificate_for_run(scenario: Scenario, name: str) -> dict[str, Any] | None:
+    """What holds for any primary, as JSON. None if the controller has no certificate, or the plant is too large."""
+    certifier = _certifiers_by_controller(scenario).get(name)
+    if certifier is None or len(scenario.plant.signals.states) > _MOST_STATES_IN_A_RUN:
+        return None
+    return _certificate(certifier, scenario, name, whole=False)
+
+
+def _certifiers_by_controller(scenario: Scenario) -> dict[str, Certifier]:
+    kinds = {name: plan.kind.name for name, plan in protections_of(scenario).items()}
+    return {name: _CERTIFIERS[kind] for name, kind in kinds.items() if kind in _CERTIFIERS}
+
+
+def _certificate(certifier: Certifier, scenario: Scenario, name: str, whole: bool) -> dict[str, Any]:
+    findings = certifier(scenario, name, whole=whole)
+    certificate: dict[str, Any] = plain(findings.values)
+    certificate.setdefault("cost_bound", None)
+    certificate.setdefault("output_deviation", {})
+    certificate["groups"] = [
+        {"title": group.title, "assumes": group.assumes, "statements": group.statements} for group in findings.groups
+    ]
+    return certificate
+
+
+def _nothing_to_certify(scenario: Scenario) -> InputError:
+    nouns = " or ".join(KINDS[kind].noun for kind in _CERTIFIERS)
+    kinds = " or ".join(f'"{kind}"' for kind in _CERTIFIERS)
+    return scenario.origin.document.controllers.place.error(f"found no {nouns}, need a controller with kind = {kinds}")

@@ -1,62 +1,72 @@
 """`run --repeats`: the same comparison under many noise realisations."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError, shown
 from tepsim.cosim.recording import Status
-from tepsim.execution.progress import Progress, counter
-from tepsim.execution.workers import open_pool
-from tepsim.plant.signals import Limit
-from tepsim.results.metrics import measure
-from tepsim.results.run import Design, Estimate, Repeats, RunRecord
+from tepsim.execution.job import Split
+from tepsim.execution.runner import Runner, Task
+from tepsim.execution.storage import Row, RowStorage
+from tepsim.results.metrics import Metrics, measure
+from tepsim.results.run import Repeats, RunRecord, Trajectory
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.studies.run.study import run_controller
+from tepsim.studies.run.estimates import mean_of, share_of
+from tepsim.studies.simulation import run_controller, split_repeats, work_in_steps
 
-_STEPS_PER_BLOCK = 20_000
 # Below this, starting worker processes takes longer than the work.
 _STEPS_WORTH_WORKERS = 150_000
-_MEANS = ("cost", "time_in_alarm", "fallback_fraction", "switches")
+_AVERAGED = ("cost", "time_in_alarm", "fallback_fraction", "switches")
+# Starts the name of each column that says whether a limit was crossed.
+_CROSSED = "crossed "
 
-Outcome = dict[str, Any]
+
+def check_repeats(repeats: object) -> None:
+    """Raises `InputError` unless it is a whole number within the size limits."""
+    if type(repeats) is not int or not 1 <= repeats <= limits.REPEATS:
+        raise InputError(f"found {shown(repeats)}, need a whole number from 1 to {limits.REPEATS:,}", key="repeats")
 
 
-def limit_label(tag: str, limit: Limit) -> str:
-    return f"{tag} {limit.side} {limit.kind}"
+def worth_workers(scenario: Scenario, repeats: int) -> bool:
+    """Whether so many repeats end sooner in worker processes than in this one."""
+    return work_in_steps(scenario, repeats * len(scenario.compare)) >= _STEPS_WORTH_WORKERS
+
+
+def with_repeats(record: RunRecord, scenario: Scenario, repeats: int, runner: Runner) -> RunRecord:
+    """The record with each trajectory's `repeats` filled in. Repeat 0 is the run that it holds."""
+    job = _RepeatJob(scenario, split_repeats(scenario, repeats, runs_each=len(scenario.compare)))
+    # The number of repeats is no part of the scenario, and so none of its fingerprint.
+    task: Task[list[Row]] = Task(name=f"repeats{repeats}", label="Repeating", storage=RowStorage())
+    rows = runner.total(task, job)
+    trajectories = {}
+    for name, run in record.items():
+        own_rows = [row for row in rows if row["controller"] == name]
+        trajectories[name] = replace(run, repeats=_summed_up(own_rows))
+    return replace(record, trajectories=trajectories)
 
 
 @dataclass(frozen=True, eq=False)
 class _RepeatJob:
-    scenario: Scenario
-    repeats: int
+    """Gives a row for each repeat and compared controller."""
 
-    @property
-    def block_size(self) -> int:
-        return max(1, _STEPS_PER_BLOCK // ((self.scenario.steps + 100) * len(self.scenario.compare)))
+    scenario: Scenario
+    repeats: Split
 
     @property
     def blocks(self) -> int:
-        return -(-self.repeats // self.block_size)
+        return self.repeats.blocks
 
-    def run(self, block: int, check: Callable[[], None]) -> list[Outcome]:
-        repeats = range(self.repeats)[block * self.block_size :][: self.block_size]
-        return [self._outcome(name, repeat) for repeat in repeats for name in self.scenario.compare]
+    def run(self, block: int, check: Callable[[], None]) -> list[Row]:
+        return [self._row(name, repeat) for repeat in self.repeats.items_in(block) for name in self.scenario.compare]
 
-    def _outcome(self, name: str, repeat: int) -> Outcome:
-        run = run_controller(self.scenario, name, Design(kind=""), repeat)
+    def _row(self, name: str, repeat: int) -> Row:
+        run = run_controller(self.scenario, name, repeat=repeat)
         metrics = measure(run)
-        crossed = {limit_label(on.tag, Limit(on.kind, on.side, on.limit)) for on in metrics.crossings}
-        labels = [limit_label(signal.tag, limit) for signal in run.signals.limited for limit in signal.limits]
-        roster, learned = self.scenario.roster, dict[str, Any]()
-        if roster.entries[name].plan.varies and (loop := roster.closed_loop(name, repeat=repeat)):
-            learned = {"spectral_radius": loop.radius, "exact_cost": roster.exact_cost(name, repeat)}
-        return {
+        row = {
             "repeat": repeat,
             "controller": name,
             "status": run.status,
@@ -64,61 +74,50 @@ class _RepeatJob:
             "time_in_alarm": metrics.time_in_alarm,
             "fallback_fraction": run.fallback_fraction,
             "switches": run.switches,
-            **{f"crossed {label}": int(label in crossed) for label in labels},
-            **learned,
-            **({"fault": run.first_fault} if run.first_fault else {}),
+            **_limit_cells(run, metrics),
+            **self._learned_cells(name, repeat),
         }
+        if run.first_fault:
+            row["fault"] = run.first_fault
+        return row
+
+    def _learned_cells(self, name: str, repeat: int) -> Row:
+        """What the model says of a linear law that differs from repeat to repeat."""
+        roster = self.scenario.roster
+        if not roster.entries[name].plan.varies:
+            return {}
+        loop = roster.closed_loop(name, repeat=repeat)
+        if loop is None:
+            return {}
+        return {"spectral_radius": loop.radius, "exact_cost": roster.exact_cost(name, repeat)}
 
 
-def check_repeats(repeats: object) -> None:
-    if type(repeats) is not int or not 1 <= repeats <= limits.REPEATS:
-        raise InputError(f"found {shown(repeats)}, need a whole number from 1 to {limits.REPEATS:,}", key="repeats")
+def _limit_cells(run: Trajectory, metrics: Metrics) -> Row:
+    """1 for each limit that the run crossed, and 0 for each other."""
+    crossed = {(crossing.tag, crossing.side, crossing.kind) for crossing in metrics.crossings}
+    cells = {}
+    for signal in run.signals.limited:
+        for limit in signal.limits:
+            column = f"{_CROSSED}{signal.tag} {limit.side} {limit.kind}"
+            cells[column] = int((signal.tag, limit.side, limit.kind) in crossed)
+    return cells
 
 
-def with_repeats(
-    record: RunRecord, scenario: Scenario, repeats: int, workers: int | None, progress: Progress | None
-) -> RunRecord:
-    """Repeat 0 is the run that `record` holds."""
-    job = _RepeatJob(scenario, repeats)
-    small = repeats * (scenario.steps + 100) * len(scenario.compare) < _STEPS_WORTH_WORKERS
-    advance, outcomes = counter(progress, "Repeating", job.blocks), []
-    with open_pool(1 if workers is None and small else workers) as pool:
-        for block in pool.results(job, 0, threads=False):
-            outcomes += block
-            advance(1)
-    trajectories = {
-        name: replace(run, repeats=_summed_up([outcome for outcome in outcomes if outcome["controller"] == name]))
-        for name, run in record.items()
-    }
-    return replace(record, trajectories=trajectories)
-
-
-def _summed_up(outcomes: Sequence[Mapping[str, Any]]) -> Repeats:
-    def share(flags: Sequence[object]) -> Estimate:
-        """With Clopper and Pearson's interval, which is honest about a count of zero."""
-        hits, count = sum(map(bool, flags)), len(flags)
-        low = float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0
-        high = float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0
-        return Estimate(hits / count, math.sqrt(hits * (count - hits) / count**3), low, high)
-
-    def mean(values: Sequence[float]) -> Estimate:
-        centre, error = float(np.mean(values)), float(np.std(values, ddof=1)) / math.sqrt(len(values))
-        reach = float(stdtrit(len(values) - 1, 0.975)) * error
-        return Estimate(centre, error, max(centre - reach, 0.0), centre + reach)
-
-    keys = dict.fromkeys(key for outcome in outcomes for key in outcome)
-    columns = {key: [outcome.get(key) for outcome in outcomes] for key in keys if key != "controller"}
-    known = {key: [value for value in columns[key] if value is not None] for key in _MEANS}
-    status = {status: share([each == status for each in columns["status"]]) for status in get_args(Status)}
+def _summed_up(rows: Sequence[Row]) -> Repeats:
+    """Of one controller's rows."""
+    names = dict.fromkeys(name for row in rows for name in row if name != "controller")
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    known = {name: [row[name] for row in rows if row[name] is not None] for name in _AVERAGED}
+    statuses = {status: share_of([each == status for each in columns["status"]]) for status in get_args(Status)}
     if "spectral_radius" in columns:
-        status["destabilised"] = share([radius is not None and radius >= 1 for radius in columns["spectral_radius"]])
+        unstable = [radius is not None and radius >= 1 for radius in columns["spectral_radius"]]
+        statuses["destabilised"] = share_of(unstable)
+    limit_columns = [name for name in columns if name.startswith(_CROSSED)]
     return Repeats(
-        count=len(outcomes),
-        means={key: mean(values) for key, values in known.items() if len(values) > 1},
+        count=len(rows),
+        means={name: mean_of(values) for name, values in known.items() if len(values) > 1},
         median_cost=float(np.median(known["cost"])) if known["cost"] else None,
-        status=status,
-        crossed={
-            key.removeprefix("crossed "): share(flags) for key, flags in columns.items() if key.startswith("crossed ")
-        },
+        status=statuses,
+        crossed={name.removeprefix(_CROSSED): share_of(columns[name]) for name in limit_columns},
         rows=columns,
     )

@@ -10,7 +10,18 @@ from tepsim.lti.model import Model
 from tepsim.plant.base import Plant
 
 _MOST_SIGNALS = 4
-_FEWEST_STEPS, _MOST_STEPS = 20, 5000
+_FEWEST_STEPS = 20
+_MOST_STEPS = 5000
+_LARGEST_VALUE = 1e100
+
+# A mode's rate is the logarithm of its pole's size: per step, and negative if it decays.
+_SMALLEST_POLE = 1e-3
+_SLOWEST_DECAY = -1e-7
+_SLOWEST_GROWTH = 1e-9
+_FAST_GROWTH = 0.2
+_FEWEST_STEPS_OF_FAST_GROWTH = 4
+_TIME_CONSTANTS_OF_DECAY = 5
+_TIME_CONSTANTS_OF_GROWTH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +34,36 @@ class StepResponses:
 
 
 def step_responses(plant: Plant) -> StepResponses:
-    model, full = plant.linear_model, plant.unreduced_model
-    # Long enough for the slowest decay to finish, unless a growing mode would dwarf it first.
-    rates = np.log(np.abs(np.linalg.eigvals(model.A)).clip(1e-3))
-    steps = min(5 / -rates[rates < -1e-7].max(initial=-1), 4 / max(rates.max(), 1e-9)) + plant.delay_states
-    rows = int(np.clip(math.ceil(steps), 4 if rates.max() > 0.2 else _FEWEST_STEPS, _MOST_STEPS)) + 1
-    models = (
-        {f"full model, {full.order} states": full, f"reduced to {model.order}": model} if full else {"model": model}
-    )
-    return StepResponses(
-        plant, plant.sampling.times(rows), {name: _response(each, rows) for name, each in models.items()}
-    )
+    """The deviation of each output after a unit step in each input at time 0, with no controller."""
+    model = plant.linear_model
+    full = plant.unreduced_model
+    models = {"model": model}
+    if full:
+        models = {f"full model, {full.order} states": full, f"reduced to {model.order}": model}
+    rows = _steps_to_show(plant) + 1
+    curves = {name: _response(each, rows) for name, each in models.items()}
+    return StepResponses(plant=plant, time=plant.sampling.times(rows), curves=curves)
+
+
+def _steps_to_show(plant: Plant) -> int:
+    """Long enough for the slowest decay to finish, unless a growing mode would dwarf it first."""
+    poles = np.linalg.eigvals(plant.linear_model.A)
+    rates = np.log(np.abs(poles).clip(_SMALLEST_POLE))
+    decay = -rates[rates < _SLOWEST_DECAY].max(initial=-1)
+    growth = max(rates.max(), _SLOWEST_GROWTH)
+    steps = min(_TIME_CONSTANTS_OF_DECAY / decay, _TIME_CONSTANTS_OF_GROWTH / growth) + plant.delay_states
+    fewest = _FEWEST_STEPS_OF_FAST_GROWTH if growth > _FAST_GROWTH else _FEWEST_STEPS
+    return int(np.clip(math.ceil(steps), fewest, _MOST_STEPS))
 
 
 def _response(model: Model, rows: int) -> Matrix:
-    B, C, D = model.B[:, :_MOST_SIGNALS], model.C[:_MOST_SIGNALS], model.D[:_MOST_SIGNALS, :_MOST_SIGNALS]
-    states, outputs = np.zeros_like(B), []
+    B = model.B[:, :_MOST_SIGNALS]
+    C = model.C[:_MOST_SIGNALS]
+    D = model.D[:_MOST_SIGNALS, :_MOST_SIGNALS]
+    states = np.zeros_like(B)
+    outputs = []
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(rows):
             outputs.append(C @ states + D)
             states = model.A @ states + B
-    return np.nan_to_num(outputs).clip(-1e100, 1e100)
+    return np.nan_to_num(outputs).clip(-_LARGEST_VALUE, _LARGEST_VALUE)

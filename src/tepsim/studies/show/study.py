@@ -15,6 +15,7 @@ from tepsim.studies.design import design_of
 def describe(scenario: Scenario) -> dict[str, Any]:
     """The document that `tepsim show --json` prints."""
     experiment = scenario.experiment
+    compared_first = dict.fromkeys([*scenario.compare, *scenario.roster.entries])
     return Provenance.of(scenario).summary("show") | {
         "steps": scenario.steps,
         "compare": scenario.compare,
@@ -22,12 +23,13 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "cost": {"Q": scenario.cost.Q, "R": scenario.cost.R},
         "covariance": experiment.noise.covariance if isinstance(experiment.noise, RandomNoise) else None,
         "disturbances": [asdict(disturbance) for disturbance in experiment.disturbances],
-        "controllers": {name: _controller(scenario, name) for name in (*scenario.compare, *scenario.roster.entries)},
+        "controllers": {name: _controller(scenario, name) for name in compared_first},
     }
 
 
 def _plant(scenario: Scenario) -> dict[str, Any]:
-    plant, model = scenario.plant, scenario.plant.linear_model
+    plant = scenario.plant
+    model = plant.linear_model
     poles = sorted(np.linalg.eigvals(model.A).tolist(), key=lambda pole: (-abs(pole), -pole.imag))
     facts = {
         "description": plant.description,
@@ -37,11 +39,15 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
         "linearised": not plant.is_linear,
         "named_disturbances": plant.named_disturbances,
         "delay_states": plant.delay_states,
-        **{name: getattr(model, name) for name in "ABCD"},
+        "A": model.A,
+        "B": model.B,
+        "C": model.C,
+        "D": model.D,
         "spectral_radius": abs(poles[0]),
         "poles": [[pole.real, pole.imag] for pole in poles],
     }
-    if reduction := plant.reduction:
+    reduction = plant.reduction
+    if reduction:
         facts["reduction"] = {
             "full_order": reduction.full.order,
             "order": reduction.reduced.order,
@@ -53,13 +59,16 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
 
 
 def _controller(scenario: Scenario, name: str) -> dict[str, Any]:
-    entry, design = scenario.roster.entries[name], design_of(scenario, name)
+    """Only the facts that apply to it."""
+    entry = scenario.roster.entries[name]
+    design = design_of(scenario, name)
     readable = tags_of(scenario.plant.signals.readable)
+    inputs = tags_of(scenario.plant.signals.inputs)
     facts = {
         "kind": design.kind,
         "description": design.description,
         "feedback": None if entry.feedback is None else [readable[index] for index in entry.feedback],
-        "inputs": None if entry.moves is None else [scenario.plant.signals.inputs[index].tag for index in entry.moves],
+        "inputs": None if entry.moves is None else [inputs[index] for index in entry.moves],
         "period": float(entry.timing.period) if entry.timing.period else None,
         "delay": float(entry.timing.delay) or None,
         "loss": entry.timing.loss or None,

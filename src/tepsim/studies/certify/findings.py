@@ -1,0 +1,26 @@
+"""What each kind of protection hands in as its certificate."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from tepsim.results.statements import Group
+from tepsim.scenario.build.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`values` is the certificate's JSON, and `groups` say the same to people.
+
+    The page's heading reads the kind's settings. The verdict reads `cost_bound`, with `fallback_cost` beside it,
+    and `output_deviation` by tag. If neither is certified, it quotes the reason of the first statement.
+    """
+
+    values: dict[str, Any]
+    groups: list[Group]
+
+
+class Certifier(Protocol):
+    """Certifies protections of one kind."""
+
+    def __call__(self, scenario: Scenario, name: str, *, whole: bool) -> Findings:
+        """Unless `whole`, only what holds for any primary. What cannot be certified is withheld, never raised."""
