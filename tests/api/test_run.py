@@ -20,15 +20,6 @@ class Integrator:
         return -0.1 * self.total
 
 
-def test_the_lead_example_tells_its_story():
-    result = tepsim.run("bad-update")
-    primary, switched = result["primary"], result["switched"]
-    assert np.array_equal(primary.states[:501], switched.states[:501])
-    assert primary["pressure"].max() > 3000
-    assert switched["pressure"].max() < 2900
-    assert switched.cost < result["fallback"].cost < primary.cost / 1000
-
-
 def test_a_new_name_is_added_and_an_old_one_replaced_inside_switches_too():
     loaded = tepsim.load("unstable-primary", set={"steps": 100})
     K = tepsim.load("optimal-primary").roster.entries["primary"].plan.gain

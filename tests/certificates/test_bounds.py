@@ -1,29 +1,19 @@
 import json
 import math
-import tomllib
-from pathlib import Path
 
 import control
 import numpy as np
 import pytest
 import scipy.io
-from browser import open_page, text_of
+from guarded import guarded
 from quadrature import stationary
-from support import assert_tidy, command, gain, random_loop, reference, scenario, strict_json, switch
+from support import random_loop, scenario, switch
 
 import tepsim
 from tepsim.certificates.dwell import DwellCondition
 from tepsim.certificates.riccati import cost_certificate
 from tepsim.lti.switched import GainLoop, SwitchedLoop
 from tepsim.results.statements import rounded, tiny
-
-
-def guarded(A, B, K0, K1, threshold, dwell=1, plant=(), **keys):
-    primary = K1 if callable(K1) or isinstance(K1, dict) or hasattr(K1, "step") else gain(K1)
-    controllers = {"fallback": gain(K0), "primary": primary, "safe": switch(threshold=threshold, dwell=dwell)}
-    return scenario(
-        {"A": A, "B": B, **dict(plant)}, controllers, **{"noise": {}, "compare": ["fallback", "safe"]} | keys
-    )
 
 
 def assert_is_a_certificate(loop, found):
@@ -33,31 +23,6 @@ def assert_is_a_certificate(loop, found):
     assert (
         np.linalg.eigvalsh(A0.T @ X @ A0 - X + loop.weight + N.T @ np.linalg.solve(H, N))[-1] < 1e-14 * np.abs(X).max()
     )
-
-
-def test_the_shipped_plant_at_threshold_1(capfd):
-    expected = reference("tennessee-eastman.json")["certificate_at_threshold_1"]
-    found = strict_json(command(capfd, "certify", "unstable-primary", "--json").out)["controllers"]["switched"]
-    assert found["published"]["cost_bound"] == pytest.approx(91_305.3, abs=0.05)
-    assert 262.4 < found["cost_bound"] <= 262.6
-    assert list(found["output_deviation"].values()) == pytest.approx(expected["output_deviation"], rel=2e-4)
-    assert found["output_deviation"]["pressure"] <= 47.22
-    assert (found["primary"]["stabilises"], found["primary"]["gap_bound"]) == (False, None)
-    printed = command(capfd, "report", "results/unstable-primary/certify").out
-    assert "at most 47.22 kPa" in printed
-    assert "at most 262.5" in printed
-
-
-def test_the_worst_case_comes_close_and_stays_inside(browser):
-    long = tepsim.run(tepsim.load("worst-case", set={"steps": 30_000}))["switched"]
-    assert long.switches == 0
-    assert long.cost == pytest.approx(254, abs=3)
-    result = tepsim.run(tepsim.load("worst-case", set={"steps": 200}))
-    band = result.figures(tags=["pressure"])["trends"].axes[-1].collections[0].get_paths()[0].vertices[:, 1]
-    assert band.max() == pytest.approx(result["fallback"]["pressure"].max() + 47.21, abs=0.01)
-    result.save("out", tags=["pressure"])
-    open_page(browser, Path("out/report.html"), 390)
-    assert "at most 47.22 kPa" in text_of(browser, ".certificate")
 
 
 def test_scalar_closed_forms():
@@ -121,20 +86,6 @@ def test_long_run_bounds_hold_against_quadrature(seed):
     assert found["primary"]["fraction_bound"]["log10"] < math.log10(true.fraction) / 3
 
 
-@pytest.mark.parametrize("noise", [{}, {"kind": "student-t", "dof": 6}])
-@pytest.mark.parametrize("seed", range(3))
-def test_long_run_bounds_hold_against_the_sweep(seed, noise):
-    random = np.random.default_rng(seed)
-    A, B, K0, _ = random_loop(random, 3, 2)
-    table = guarded(A, B, K0, {"kind": "lqr"}, 1, 12, noise=noise, steps=300)
-    points = tepsim.sweep(table | {"sweep": {"threshold": np.geomspace(1, 300, 12), "trajectories": 2000}}).points
-    assert any(point.fallback_fraction_bound for point in points)
-    for point in points:
-        assert point.cost <= point.cost_bound
-        assert (point.relative_gap or 0) <= (point.relative_gap_bound or math.inf)
-        assert (point.fallback_fraction or 0) <= (point.fallback_fraction_bound or 1)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_every_bound_scales_with_the_units(seed):
     A, B, K0, _ = random_loop(np.random.default_rng(seed), 2, 1)
@@ -179,22 +130,6 @@ def test_the_dwell_condition_can_fail_at_a_longer_dwell():
     assert [condition.holds(dwell) for dwell in (1, 2, 3)] == [False, True, False]
     assert condition.least() == 2
     assert max(abs(np.linalg.eigvals(A1 @ loop.over_dwell(3)))) > 1
-
-
-def test_what_cannot_be_certified_says_why():
-    def said(**keys):
-        found = tepsim.certify(guarded(0.5, 1, 0, -0.3, 1) | keys)["safe"]
-        return found, " ".join(
-            f"{each['text']}: {each['reason']}" for group in found["groups"] for each in group["statements"]
-        )
-
-    found, text = said(disturbances=[{"at": 1, "input": "u1", "step": 1}])
-    assert (found["cost_bound"], found["output_deviation"]["y1"]) == (None, pytest.approx(2))
-    assert "not certified: The scenario has disturbances" in text
-    assert "no fourth moment" in said(noise={"kind": "student-t", "dof": 3})[1]
-    assert "is not linear" in said(controllers={"fallback": lambda x: 0, "primary": gain(1), "safe": switch()})[1]
-    found, text = said(cost={"Q": 0})
-    assert (found["published"]["cost_bound"], found["cost_bound"]) == (None, pytest.approx(1, abs=1e-3))
 
 
 def test_rounding_is_safe_and_tiny_chances_are_never_zero():
@@ -257,30 +192,3 @@ def test_outside_plants_get_a_certificate_or_a_reason(outside_plants, name):
             loop.cost + np.linalg.eigvalsh(steady.T @ loop.Q @ steady + inputs.T @ loop.R @ inputs)[-1]
         ) * (1 - 1e-6)
         assert_is_a_certificate(loop, cost_certificate(loop, 1))
-
-
-def test_tune_finds_both_sides(capfd, browser):
-    limits = {"y1": {"alarm_high": 40, "trip_high": 60}}
-    table = guarded(0.9, 1, 0, -0.54, 1, 5, limits=limits, steps=500, tune={"risk": 1e-4, "loss": 0.01})
-    tuned = tepsim.tune(table)
-    assert tuned.safe_threshold == rounded((40 - 3.7190165 / math.sqrt(0.19)) / 10, up=False)
-    assert (tuned.meets, tuned.binding, tuned.dwell, tuned.least_dwell) == (True, "y1 high alarm (40)", 5, 1)
-    gaps = [stationary(0.9, 0, -0.54, tuned.cheap_threshold * share, 5).gap / 1.483915441 for share in (1, 0.94)]
-    assert gaps[0] <= 0.01 < gaps[1]
-    pasted = tomllib.loads(tuned.toml)["controllers"]["safe"]
-    certified = tepsim.certify(
-        tepsim.load(table, set={f"controllers.safe.{key}": value for key, value in pasted.items()})
-    )
-    assert -4.02 < certified["safe"]["limit_chance"]["y1"]["alarm_high"]["log10"] <= -4
-    assert_tidy(tuned.figures()["tune"])
-    tuned.save("out", plots=False)
-    assert "[controllers.safe]\nthreshold = 3.146\ndwell = 5" in command(capfd, "report", "out").out
-    open_page(browser, Path("out/report.html"), 390)
-
-    tight = tepsim.tune(table | {"tune": table["tune"] | {"deviation": {"y1": 5}}})
-    assert (tight.meets, tight.threshold) == (False, 0.4999)
-    assert tight.verdict[0].startswith("Safety and performance do not meet: y1 within 5 of the fallback's")
-    hopeless = tepsim.tune(table | {"limits": {"y1": {"alarm_high": 3}}, "tune": {"trajectories": 64}})
-    assert (hopeless.threshold, hopeless.toml) == (None, None)
-    with pytest.raises(tepsim.InputError, match="need a limit"):
-        tepsim.tune(table | {"limits": {}})

@@ -9,11 +9,13 @@ import time
 from pathlib import Path
 
 import pytest
-from support import command
+from support import command, contents
 
 import tepsim
 
 distributed = pytest.importorskip("distributed")
+
+WORKER = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "scratch"]
 
 
 @contextlib.contextmanager
@@ -34,16 +36,19 @@ def dask(*arguments):
             child.kill()
 
 
+def address_of(scheduler):
+    while scheduler.poll() is None and not (
+        Path("cluster.json").exists() and Path("cluster.json").read_text().endswith("}")
+    ):
+        time.sleep(0.1)
+    return json.loads(Path("cluster.json").read_text())["address"]
+
+
 def test_a_cluster_gives_the_same_digits_though_a_worker_is_killed():
-    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "scratch"]
-    with dask("scheduler", "--port", "0") as scheduler, dask(*worker) as doomed, dask(*worker):
+    with dask("scheduler", "--port", "0") as scheduler, dask(*WORKER) as doomed, dask(*WORKER):
         scenario = tepsim.load("threshold-tail", set={"sweep.trajectories": 20_000, "sweep.threshold": [1, 2, 8]})
         expected = tepsim.sweep(scenario, workers=1)
-        while scheduler.poll() is None and not (
-            Path("cluster.json").exists() and Path("cluster.json").read_text().endswith("}")
-        ):
-            time.sleep(0.1)
-        address = json.loads(Path("cluster.json").read_text())["address"]
+        address = address_of(scheduler)
         with distributed.Client(address) as client:
             client.wait_for_workers(2, timeout=100)
 
@@ -56,6 +61,26 @@ def test_a_cluster_gives_the_same_digits_though_a_worker_is_killed():
         assert doomed.wait(timeout=10) == -9
 
 
+def test_repeats_that_were_interrupted_here_end_on_a_cluster_with_the_same_files(capfd, monkeypatch):
+    def interrupt(task, done, total):
+        if task == "Repeating" and done == 2:
+            raise KeyboardInterrupt
+
+    with dask("scheduler", "--port", "0") as scheduler, dask(*WORKER):
+        scenario = tepsim.load("optimal-primary", set={"steps": 2000})
+        tepsim.run(scenario, repeats=12, workers=1).save("here", plots=False)
+        with pytest.raises(KeyboardInterrupt):
+            tepsim.run(scenario, repeats=12, checkpoint=".there.resume", progress=interrupt)
+        assert list(Path(".there.resume").iterdir())
+        # From here on only the cluster can run a repeat.
+        monkeypatch.delattr("tepsim.studies.run.repeats.run_controller")
+        arguments = ["--set", "steps=2000", "--repeats", 12, "--no-plots", "--out", "there"]
+        done = command(capfd, "run", "optimal-primary", *arguments, "--scheduler", address_of(scheduler))
+    assert done.status == 0, done.err
+    assert contents("there") == contents("here")
+    assert not Path(".there.resume").exists()
+
+
 def test_an_unreachable_scheduler_is_a_clear_error(capfd):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -64,3 +89,4 @@ def test_an_unreachable_scheduler_is_a_clear_error(capfd):
     assert done.status == 1
     assert done.err.startswith(f"error: cannot reach a Dask scheduler at {address} within 4 s.")
     assert command(capfd, "sweep", "threshold-sweep", "--scheduler", "nonsense").status == 2
+    assert command(capfd, "run", "bad-update", "--repeats", 2, "--scheduler", "nonsense").status == 2

@@ -4,7 +4,6 @@ import time
 import tracemalloc
 from pathlib import Path
 
-import numpy as np
 import pytest
 from browser import open_page, text_of
 from support import TEPSIM, assert_tidy, command, contents, gain, read_csv, scenario, strict_json, switch, write
@@ -163,20 +162,3 @@ def test_report_map_and_redraw(capfd, browser):
 def test_which_switch(table, expected):
     with pytest.raises(tepsim.InputError, match=expected):
         tepsim.sweep(table)
-
-
-def test_repeats_report_means_intervals_and_shares():
-    table = scenario({"A": 0, "B": 1, "outputs": [{"tag": "y", "alarm_high": 2}]}, noise={}, steps=20)
-    result = tepsim.run(table, repeats=400)
-    repeats = result["zero"].repeats
-    assert repeats.rows["cost"][0] == result["zero"].cost
-    assert repeats.means["cost"].low < 19 / 20 < repeats.means["cost"].high
-    assert repeats.means["cost"].se == pytest.approx(np.sqrt(2 * 19) / 20 / 20, rel=0.15)
-    share = repeats.crossed["y high alarm"]
-    assert share.low < 1 - (1 - 0.02275) ** 20 < share.high
-    assert repeats.status["diverged"].high == pytest.approx(1 - 0.025 ** (1 / 400))
-    assert result.verdict[0].startswith("Over 400 noise realisations")
-    assert tepsim.run(table, repeats=400, workers=2).summary() == result.summary()
-    result.save("out", plots=False)
-    assert len(read_csv("out/repeats/zero.csv")) == 400
-    assert tepsim.load_result("out").summary() == result.summary()
