@@ -1,3 +1,4 @@
+# ruff: noqa: E501
 """Compiles controller.c into real FMUs: u = K x, for two states and one input."""
 
 import re

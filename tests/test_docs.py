@@ -8,15 +8,25 @@ import doctest
 import re
 import shlex
 import tomllib
+from unittest import mock
 
 import pytest
 from support import ROOT, command, write
 
 import tepsim
 import tepsim.protection.switch.standalone
+from tepsim.protection.kinds import KINDS
+from tepsim.scenario.kinds import CONTROLLERS, PLANTS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BASE = tomllib.loads((ROOT / "scenarios/optimal-primary.toml").read_text())
+
+
+@pytest.fixture(autouse=True)
+def only_the_shipped_kinds():
+    """The recipes register kinds of their own."""
+    with mock.patch.dict(CONTROLLERS), mock.patch.dict(PLANTS), mock.patch.dict(KINDS):
+        yield
 
 
 def run_line(capfd, line):
@@ -54,6 +64,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
             assert anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_architecture_names_files_that_exist():
+    paths = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"))
+    assert len(paths) > 10
+    assert [path for path in paths if not (ROOT / "src/tepsim" / path).exists() and not (ROOT / path).exists()] == []
 
 
 def test_docstring_example():

@@ -5,9 +5,6 @@ tuple of strips, and the functions on such tuples are written out term by term a
 its arithmetic, and says how to read an `@intrinsic`.
 """
 
-# numba's decorators have no types.
-# mypy: allow-untyped-decorators
-
 import functools
 import itertools
 from typing import Any
