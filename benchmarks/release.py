@@ -1,0 +1,76 @@
+"""This tree against the last release, on the same jobs through the public API. It needs git, and the history."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from _timing import best_times, python
+
+RELEASE = "9aec22f"
+ROOT = Path(__file__).resolve().parents[1]
+ROUNDS = 6
+LOG_ROWS = 100_000
+
+
+def write_logs(folder):
+    values = np.random.default_rng(0).standard_normal((LOG_ROWS, 2))
+    np.savetxt(folder / "plain.csv", values, delimiter=",", header="x1,u1", comments="", fmt="%.6f")
+    stamps = np.datetime64("2024-03-01T00:00:00") + np.arange(LOG_ROWS)
+    rows = [f"{stamp};{x:.6f};{u:.6f}".replace(".", ",") for stamp, (x, u) in zip(stamps, values, strict=True)]
+    rows[::1000] = [f"{stamp};Bad;0,0" for stamp in stamps[::1000]]
+    (folder / "historian.csv").write_text("Time;x1;u1\n" + "\n".join(rows))
+
+
+def jobs_in_process():
+    import tepsim
+
+    def small(controller, steps=10_000):
+        table = {"plant": {"A": 0.5, "B": 1}, "steps": steps, "controllers": {"mine": controller}}
+        return tepsim.load(table, trust=True)
+
+    loop = tepsim.load("optimal-primary", compare=["switched"], set={"steps": 20_000})
+    week = tepsim.load({"plant": "downs-vogel", "duration": 168, "controllers": {"pi": {"gain": 0}}})
+    sweep = tepsim.load("threshold-sweep", set={"sweep.trajectories": 4000})
+    late = small({"gain": -0.2, "delay": 1})
+    function = small(lambda x: -0.2 * x)
+    isolated = small({"kind": "python", "target": "numpy:zeros_like", "isolate": True}, steps=1000)
+    return {
+        "the switched loop": lambda: tepsim.run(loop),
+        "Downs–Vogel": lambda: tepsim.run(week),
+        "a sweep": lambda: tepsim.sweep(sweep, workers=1),
+        "a certificate": lambda: tepsim.certify("optimal-primary"),
+        "a delayed gain": lambda: tepsim.run(late),
+        "a function": lambda: tepsim.run(function),
+        "isolated Python": lambda: tepsim.run(isolated),
+        "a plain log": lambda: small({"kind": "learned", "log": "plain.csv"}),
+        "a historian's log": lambda: small({"kind": "learned", "log": "historian.csv"}),
+    }
+
+
+def measure(source, folder):
+    options = {"env": os.environ | {"PYTHONPATH": str(source)}, "cwd": folder}
+    child = subprocess.run([sys.executable, __file__, "child"], check=True, stdout=subprocess.PIPE, **options)
+    whole = {"tepsim run": lambda: python("-m", "tepsim", "run", "bad-update", **options)}
+    usage = {"tepsim --help": lambda: python("-m", "tepsim", "--help", **options)}
+    return json.loads(child.stdout) | best_times(whole, rounds=1) | best_times(usage, rounds=10)
+
+
+if sys.argv[1:] == ["child"]:
+    print(json.dumps(best_times(jobs_in_process(), rounds=3)))
+else:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_logs(folder)
+        archive = subprocess.run(
+            ["git", "-C", ROOT, "archive", "--prefix=old/", RELEASE], check=True, capture_output=True
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        pairs = [(measure(folder / "old/src", folder), measure(ROOT / "src", folder)) for _ in range(ROUNDS)]
+    for job in pairs[0][0]:
+        old = min(pair[0][job] for pair in pairs)
+        new = min(pair[1][job] for pair in pairs)
+        print(f"{job:18} {old:7.3f} s at {RELEASE}, {new:7.3f} s now: {new / old:.3f} times as long")
