@@ -47,7 +47,7 @@ def jobs_in_process():
         "a function": lambda: tepsim.run(function),
         "isolated Python": lambda: tepsim.run(isolated),
         "a plain log": lambda: small({"kind": "learned", "log": "plain.csv"}),
-        "a historian's log": lambda: small({"kind": "learned", "log": "historian.csv"}),
+        "a historian's log": lambda: small({"kind": "learned", "log": {"file": "historian.csv", "gaps": "skip"}}),
     }
 
 
