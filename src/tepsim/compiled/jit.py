@@ -39,6 +39,18 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
     return decorate
 
 
+def for_arguments_like(function: _Function, *examples: Any) -> _Function:
+    """A compiled function that takes its arguments' types on trust, and so saves a microsecond for every few arrays.
+
+    The caller must pass only what has the types of `examples`, down to each array's dtype and contiguity.
+    """
+    dispatcher: Any = function
+    if numba.config.DISABLE_JIT:
+        return function
+    entry_point: _Function = dispatcher.compile(tuple(map(numba.typeof, examples)))
+    return entry_point
+
+
 def _private_folder() -> Path | None:
     """A temporary folder that is this user's alone, if there can be one. The cache is executable code."""
     try:

@@ -17,7 +17,7 @@ class Sample:
 
     `feedback` is the state, or the tags that the controller chose. `last_input` is the input applied at
     the sample before, whoever proposed it. `readings` holds the state and then the measured outputs,
-    if any controller in the loop chose tags.
+    if any controller in the loop chose tags. Each is against its entry in `setpoints`, where there are any.
     """
 
     step: int
@@ -25,6 +25,7 @@ class Sample:
     feedback: Vector
     last_input: Vector
     readings: Vector | None = None
+    setpoints: Vector | None = None
 
 
 class Reason(NamedTuple):

@@ -152,12 +152,14 @@ class Loop:
         disturbances = self._experiment.disturbances
         time_of = plant.sampling.time_of
         outputs = len(plant.signals.outputs)
-        sensor_errors = _draws(self._experiment.measurement or Silence(outputs), sensor_random)
+        measurement = self._experiment.measurement
+        sensor_errors = _draws(measurement, sensor_random) if measurement else None
         edges = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
         largest_square = self._experiment.divergence_norm**2
         setpoints: Vector = np.zeros(outputs)
         u: Vector = np.zeros(len(plant.signals.inputs))
         readings: Vector | None = None
+        all_setpoints: Vector | None = None
         for step in itertools.count():
             if self._pacer:
                 self._pacer.wait_for(step)
@@ -165,9 +167,15 @@ class Loop:
                 active = [disturbance for disturbance in disturbances if disturbance.active_at(step)]
                 run.disturb(active)
                 setpoints = setpoint_offset(active, outputs)
+                all_setpoints = np.pad(setpoints, (len(run.state), 0))
             if measured:
-                readings = np.concatenate([run.state, run.measure(u) - setpoints + next(sensor_errors)])
-            self.samples.publish(Sample(step, time_of(step), run.state, u, readings))
+                sensed = run.measure(u)
+                if all_setpoints is not None:
+                    sensed = sensed - setpoints
+                if sensor_errors:
+                    sensed = sensed + next(sensor_errors)
+                readings = np.concatenate([run.state, sensed])
+            self.samples.publish(Sample(step, time_of(step), run.state, u, readings, all_setpoints))
 
             w = yield self._noise.next
             u = self.commands.latest.u

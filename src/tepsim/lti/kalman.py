@@ -23,13 +23,13 @@ def filtered_gain(seen: Model, gain: Matrix, W: Matrix, V: Matrix) -> Model:
     mode = unreachable_mode(seen.A.T, seen.C.T, LASTING_MODULUS)
     if mode is not None:
         raise InputError(f"the feedback does not show the plant's mode at {format_mode(mode)}, which does not decay")
-    L = _kalman_gain(seen.A, seen.C, W, V)
+    L = kalman_gain(seen.A, seen.C, W, V)
     kept = np.eye(seen.order) - L @ seen.C
     B = np.hstack([L, kept @ seen.B - L @ seen.D])
     return Model(A=kept @ seen.A, B=B, C=gain @ kept @ seen.A, D=gain @ B, continuous=False)
 
 
-def _kalman_gain(A: Matrix, C: Matrix, W: Matrix, V: Matrix) -> Matrix:
+def kalman_gain(A: Matrix, C: Matrix, W: Matrix, V: Matrix) -> Matrix:
     """L = P C' (C P C' + V)⁻¹, where P is the covariance of the prediction's error."""
     state_variances = np.diag(W)
     stand_in = state_variances.max() or 1

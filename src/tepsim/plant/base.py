@@ -1,10 +1,11 @@
 """What the co-simulation needs from a plant. The model is constant; each run has its own state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -85,6 +86,16 @@ class PlantRun(ABC):
         """y[k] for every recorded row of `states` and `inputs`, with shape (rows, outputs)."""
 
 
+class PlantCopy(NamedTuple):
+    """A plant without noise or disturbances, as a map on the state of its linear model, which is `rest` at first."""
+
+    rest: Vector
+    #: From a state, the inputs and the outputs' set points to the state a sample later. The last two are deviations.
+    advance: Callable[[Vector, Vector, Vector], Vector]
+    #: From a state to the outputs, as deviations.
+    outputs: Callable[[Vector], Vector]
+
+
 @dataclass(frozen=True, eq=False)
 class Plant(ABC):
     """A constant model. Callers ask it what it can do, through the properties below, and never which class it is."""
@@ -97,6 +108,20 @@ class Plant(ABC):
     def is_linear(self) -> bool:
         """Whether `linear_model` is the plant itself, so that closed forms hold and the compiled engine can run it."""
         return False
+
+    @property
+    def has_own_layer(self) -> bool:
+        """Whether it has a control layer of its own, to which the controllers' inputs are only trims."""
+        return False
+
+    @property
+    def can_be_copied(self) -> bool:
+        """Whether `copy` gives its true nonlinear equations, at a cost low enough to run beside it."""
+        return False
+
+    def copy(self) -> PlantCopy:
+        """Only for a plant that `can_be_copied`."""
+        raise NotImplementedError
 
     @property
     def fully_saved(self) -> bool:

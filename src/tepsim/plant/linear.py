@@ -78,6 +78,7 @@ class _LinearRun(PlantRun):
         self._offset: Vector | None = None
 
         # The rest is for inputs that change within a sample.
+        self._has_direct_term = bool(plant.model.D.any())
         self._steps = 0
         # By the time into the sample at which the pulse starts.
         self._pulse_responses: dict[Fraction, list[tuple[int, Matrix]]] = {}
@@ -91,7 +92,8 @@ class _LinearRun(PlantRun):
     @override
     def measure(self, last_input: Vector) -> Vector:
         at_plant = last_input if self._offset is None else last_input + self._offset
-        return self._model.C @ self.state + self._model.D @ at_plant
+        outputs: Vector = self._model.C.dot(self.state)
+        return outputs + self._model.D.dot(at_plant) if self._has_direct_term else outputs
 
     @override
     def advance(self, u: Vector, noise: Vector) -> None:

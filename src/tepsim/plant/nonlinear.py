@@ -11,7 +11,7 @@ from typing_extensions import override
 
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.model import Model
-from tepsim.plant.base import Disturbance, Plant, PlantRun, input_offset
+from tepsim.plant.base import Disturbance, Plant, PlantCopy, PlantRun, input_offset, setpoint_offset
 from tepsim.plant.linearise import linearise
 from tepsim.plant.process import Process, Trip
 from tepsim.plant.signals import Limit, Signals, operating_points, tags_of
@@ -27,6 +27,28 @@ class NonlinearPlant(Plant):
     process: Process
     chosen: Indices
     noise_scale: float
+
+    @property
+    @override
+    def has_own_layer(self) -> bool:
+        return self.process.base_layer
+
+    @property
+    @override
+    def can_be_copied(self) -> bool:
+        return self.process.smooth_is_exact
+
+    @override
+    def copy(self) -> PlantCopy:
+        smooth = self.process.smooth(self.sampling.period)
+        spread = _spread(self)
+        setpoint_trims = _setpoint_trims(self)
+        rest_outputs = operating_points(self.signals.outputs)
+        return PlantCopy(
+            rest=smooth.rest,
+            advance=lambda state, u, setpoints: smooth.advance(state, spread @ u + setpoint_trims @ setpoints),
+            outputs=lambda state: smooth.readings(state) - rest_outputs,
+        )
 
     @property
     @override
@@ -76,6 +98,12 @@ def _spread(plant: NonlinearPlant) -> Matrix:
     return np.eye(len(plant.process.signals.inputs))[:, plant.chosen]
 
 
+def _setpoint_trims(plant: NonlinearPlant) -> Matrix:
+    """The matrix that passes each output's change of set point on to the PI layer, if that holds the output."""
+    handles = [plant.process.setpoints.get(tag, "") for tag in tags_of(plant.signals.outputs)]
+    return np.asarray(np.equal.outer(tags_of(plant.process.signals.inputs), handles), float)
+
+
 def _added_trip_limits(plant: NonlinearPlant) -> list[tuple[int, str, Limit]]:
     """The trip limits that the process does not enforce itself, each with its readable signal's index and tag."""
     built_in = plant.built_in_limits.by_tag
@@ -110,20 +138,9 @@ class _NonlinearRun(PlantRun):
         chosen = self._plant.chosen
         self._offset[:] = 0
         self._offset[chosen] = input_offset(active, len(chosen))
-        for disturbance in active:
-            if disturbance.output is not None:
-                self._move_setpoint(disturbance.output, disturbance.step)
+        self._offset += _setpoint_trims(self._plant) @ setpoint_offset(active, len(self._rest_outputs))
         named = {each.label for each in active if each.input is None and each.output is None}
         self._run.switch_on(named)
-
-    def _move_setpoint(self, output: int, step: float) -> None:
-        """Pass a change of set point on to the PI layer, if that holds this output."""
-        process = self._plant.process
-        output_tag = self._plant.signals.outputs[output].tag
-        setpoint_tag = process.setpoints.get(output_tag)
-        if setpoint_tag:
-            trim = tags_of(process.signals.inputs).index(setpoint_tag)
-            self._offset[trim] += step
 
     @override
     def measure(self, last_input: Vector) -> Vector:

@@ -74,6 +74,10 @@ class Process(ABC):
     sensor_noise: Vector
     #: False for one whose equations are a user's object, which no result folder can hold.
     fully_saved: bool = True
+    #: Whether its PI layer is on.
+    base_layer: bool = False
+    #: Whether `smooth` keeps the saturations and overrides, and is quick.
+    smooth_is_exact: bool = False
 
     @property
     def disturbances(self) -> Mapping[str, str]:

@@ -1,10 +1,12 @@
 """Every kind of protection, by its name in scenarios and results. A new one takes a folder and a line here."""
 
 from tepsim.protection.base import ProtectionKind, Setting
+from tepsim.protection.guard.kind import GUARD
 from tepsim.protection.switch.kind import SWITCH
 
 KINDS: dict[str, ProtectionKind] = {
     SWITCH.name: SWITCH,
+    GUARD.name: GUARD,
 }
 
 #: The kind of a saved result that names none.

@@ -31,6 +31,7 @@ class Reactor(Process):
 
     usual_inputs = at.INPUTS
     resolution = _STEP
+    smooth_is_exact = True
 
     def __init__(self, base_layer: bool) -> None:
         self.base_layer = base_layer
@@ -73,11 +74,14 @@ class Reactor(Process):
         steps = int(sample_time / _STEP)
         cycle = _CYCLE_STEPS if steps % _CYCLE_STEPS == 0 else steps
 
+        # It is never drawn from to any effect, and making one takes as long as a sample.
+        unused_random = np.random.default_rng(0)
+
         def run_from(z: Vector) -> _Run:
             memory = rest.copy()
             memory[kept] = z
             no_noise = np.zeros(at.OUTPUTS)
-            return _Run(memory, self.base_layer, noise_size=no_noise, random=np.random.default_rng(0), cycle=cycle)
+            return _Run(memory, self.base_layer, noise_size=no_noise, random=unused_random, cycle=cycle)
 
         def advance(z: Vector, trims: Vector) -> Vector:
             run = run_from(z)

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+from tepsim.plant.base import Plant
 from tepsim.scenario.build.timing import check_timing, read_timing
-from tepsim.scenario.kinds.base import ControllerTable, LoopContext
+from tepsim.scenario.kinds.base import Context, ControllerTable, LoopContext, PlantTable
 from tepsim.scenario.plans import ControllerSet, Entry
 from tepsim.scenario.validate.controllers import ValidControllers
+from tepsim.scenario.validate.kinds import Parsed
 
 
 def build_entries(valid: ValidControllers, context: LoopContext) -> dict[str, Entry]:
@@ -16,7 +18,8 @@ def build_entries(valid: ValidControllers, context: LoopContext) -> dict[str, En
         if name in entries:
             return
         parsed = valid.tables[name]
-        entry = _entry(parsed.table, replace(context, section=parsed.section))
+        model = _model(parsed, valid.models[name], context) if name in valid.models else None
+        entry = _entry(parsed.table, replace(context, section=parsed.section, model=model))
         for other in entry.plan.needs.values():
             add(other)
         entries[name] = entry
@@ -31,6 +34,16 @@ def check_controllers(controllers: ControllerSet, notes: list[str]) -> None:
     check_timing(controllers, notes)
     for name, entry in controllers.entries.items():
         entry.plan.check(controllers.at(name))
+
+
+def _model(owner: Parsed[ControllerTable], model: Parsed[PlantTable], context: LoopContext) -> Plant:
+    """The plant that a controller names. The saved scenario gets its whole table in the place of the name."""
+    notes: list[str] = []
+    plant = model.table.build(Context(model.section, context.reader, notes))
+    context.notes.extend(f"In the model of {owner.section.place.label}: {note}" for note in notes)
+    assert owner.table.model_key
+    owner.section.saved_as[(owner.table.model_key,)] = model.section.as_saved()
+    return plant
 
 
 def _entry(table: ControllerTable, context: LoopContext) -> Entry:

@@ -15,7 +15,7 @@ from tepsim.scenario.kinds.controllers import (
     worst_case,
 )
 from tepsim.scenario.kinds.plants import downs_vogel, nonlinear, reactor, state_space, transfer_function
-from tepsim.scenario.kinds.protection import switched
+from tepsim.scenario.kinds.protection import guarded, switched
 
 PLANTS: dict[str, type[PlantTable]] = {
     "state-space": state_space.StateSpaceTable,
@@ -40,6 +40,7 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "pi": pi.PiTable,
     "learned": learned.LearnedTable,
     "switched": switched.SwitchedTable,
+    "guarded": guarded.GuardedTable,
     "schedule": schedule.ScheduleTable,
     "worst-case": worst_case.WorstCaseTable,
     "python": python_code.PythonTable,

@@ -41,6 +41,8 @@ class LoopContext(Context):
     experiment: Experiment | None = None
     #: Whether the user lets the files run code that they name.
     trusted: bool = False
+    #: For a controller with a `model_key`: the plant that it names.
+    model: Plant | None = None
 
     def step_at(self, time: object, place: Place) -> int:
         """The sample at which a typed time takes effect, with a note if it lies between samples or after the run."""
@@ -95,6 +97,11 @@ class ControllerTable(KindTable):
     def needs(self) -> dict[Key, str]:
         """The parts, and any other controller that it names. Validation follows these to their tables."""
         return self.parts
+
+    @property
+    def model_key(self) -> str | None:
+        """The key at which it names a plant of its own, if it does. That goes through the stages as the plant does."""
+        return None
 
     @abstractmethod
     def build(self, context: LoopContext) -> Plan:

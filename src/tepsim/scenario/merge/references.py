@@ -1,13 +1,14 @@
 """Following a name, a path or a table's `use` to the table that it stands for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
 from tepsim.files.toml import read_toml
 from tepsim.scenario.find.names import SearchPath, is_path
+from tepsim.scenario.merge.python_values import plant_table
 from tepsim.scenario.tables.section import Place, Section
 
 
@@ -62,6 +63,14 @@ class Resolver:
             file = file_section(path)
         # A file knows nothing of the scenario that uses it.
         return self._with_use_followed(file, {}, depth + 1)
+
+
+def merged_plant(parent: Section, key: str, home: Path) -> Section:
+    """The table of the plant at `key`: a name, a path, a table or a python-control system. `home` is the scenario's."""
+    with parent.at(key).blame():
+        holder = replace(parent, values={key: plant_table(parent.values[key])})
+    resolver = Resolver("plant", SearchPath("plant", home), data_kind="state-space", data_key="file")
+    return resolver.table_at(holder, key, siblings={})
 
 
 def _is_data_file(text: str) -> bool:

@@ -1,16 +1,14 @@
 """From a scenario's file and the settings to a `Document`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tepsim.core import limits
 from tepsim.core.errors import shown
-from tepsim.scenario.find.names import SearchPath
 from tepsim.scenario.merge.controllers import add_controllers, with_tables_for
-from tepsim.scenario.merge.python_values import as_toml_types, plant_table
-from tepsim.scenario.merge.references import Resolver, file_section
+from tepsim.scenario.merge.python_values import as_toml_types
+from tepsim.scenario.merge.references import file_section, merged_plant
 from tepsim.scenario.merge.settings import apply
 from tepsim.scenario.tables.document import FORMAT, Document, Setting
 from tepsim.scenario.tables.section import FROM_PYTHON, Section
@@ -85,10 +83,7 @@ def _plant(top: Section, settings: Sequence[Setting]) -> Section:
     if "plant" not in top.values:
         # The key may be misspelt, which validation can tell.
         return top.child("plant")
-    with top.at("plant").blame():
-        parent = replace(top, values={"plant": plant_table(top.values["plant"])})
-    resolver = Resolver("plant", SearchPath("plant", top.place.folder), data_kind="state-space", data_key="file")
-    plant = resolver.table_at(parent, "plant", siblings={})
+    plant = merged_plant(top, "plant", top.place.folder)
     for setting in settings:
         plant = apply(plant, setting, skip=1)
     base_layer = top.values.get("base_layer")

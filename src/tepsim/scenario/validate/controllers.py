@@ -7,12 +7,13 @@ from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
 from tepsim.scenario.find.names import is_path
 from tepsim.scenario.kinds import CONTROLLERS
-from tepsim.scenario.kinds.base import ControllerTable
+from tepsim.scenario.kinds.base import ControllerTable, PlantTable
 from tepsim.scenario.merge.controllers import merged_controller
+from tepsim.scenario.merge.references import merged_plant
 from tepsim.scenario.tables.document import Document
 from tepsim.scenario.tables.schema import check_name
 from tepsim.scenario.tables.section import Place
-from tepsim.scenario.validate.kinds import Parsed, parse_kind
+from tepsim.scenario.validate.kinds import Parsed, parse_kind, parse_plant
 from tepsim.scenario.validate.schemas import TuneTable
 from tepsim.scenario.validate.sweep import SweepSettings
 
@@ -22,6 +23,8 @@ class ValidControllers:
     """`tables` has every controller that is defined or named, in the order met. None is part of itself."""
 
     tables: Mapping[str, Parsed[ControllerTable]]
+    #: The plant that a controller names as its model, by the controller's name.
+    models: Mapping[str, Parsed[PlantTable]]
     compare: tuple[str, ...]
 
 
@@ -54,7 +57,12 @@ def validate_controllers(
     if compare is None:
         in_use = {part for name in compared for part in walk.members[name]}
         names += [name for name in dict.fromkeys(document.added) if name not in in_use]
-    return ValidControllers(walk.tables, tuple(names))
+    models = {
+        name: parse_plant(merged_plant(parsed.section, parsed.table.model_key, document.top.place.folder))
+        for name, parsed in walk.tables.items()
+        if parsed.table.model_key
+    }
+    return ValidControllers(walk.tables, models, tuple(names))
 
 
 def _compared(document: Document, compare: Mapping[str, Place] | None, usual: Sequence[str]) -> Mapping[str, Place]:

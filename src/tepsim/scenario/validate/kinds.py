@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from tepsim.core.errors import listed, shown, suggestion
-from tepsim.scenario.kinds.base import KindTable
+from tepsim.scenario.kinds import PLANTS
+from tepsim.scenario.kinds.base import KindTable, PlantTable
 from tepsim.scenario.tables.schema import parse
 from tepsim.scenario.tables.section import SET_OPTION, Section
 
@@ -43,6 +44,12 @@ def parse_kind(kinds: Mapping[str, type[T]], section: Section, default: str | No
     table = parse(kinds[kind], replace(section, values=values))
     table.check_keys(section)
     return Parsed(table, section)
+
+
+def parse_plant(section: Section) -> Parsed[PlantTable]:
+    """Without a `kind`, it is a transfer function if it has polynomials, and otherwise a state-space model."""
+    has_polynomials = "elements" in section.values or "numerator" in section.values
+    return parse_kind(PLANTS, section, default="transfer-function" if has_polynomials else "state-space")
 
 
 def _predates_kind(section: Section, key: str) -> bool:

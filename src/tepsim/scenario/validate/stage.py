@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from tepsim.scenario.kinds import NOISES, PLANTS
+from tepsim.scenario.kinds import NOISES
 from tepsim.scenario.kinds.base import NoiseTable, PlantTable
 from tepsim.scenario.tables.document import Document
 from tepsim.scenario.tables.schema import parse
 from tepsim.scenario.tables.section import Place, Section
 from tepsim.scenario.validate.controllers import ValidControllers, validate_controllers
-from tepsim.scenario.validate.kinds import parse_kind
+from tepsim.scenario.validate.kinds import parse_kind, parse_plant
 from tepsim.scenario.validate.schemas import CostTable, ScenarioTable
 from tepsim.scenario.validate.sweep import SweepSettings, validate_sweep
 
@@ -54,9 +54,7 @@ def validate(document: Document, compare: Mapping[str, Place] | None) -> ValidSc
 def _plant(document: Document) -> PlantTable:
     if "plant" not in document.top.values:
         raise document.top.at("plant").error('this key is missing, need a name such as "tennessee-eastman", or a table')
-    has_polynomials = "elements" in document.plant.values or "numerator" in document.plant.values
-    default = "transfer-function" if has_polynomials else "state-space"
-    return parse_kind(PLANTS, document.plant, default).table
+    return parse_plant(document.plant).table
 
 
 def _length_key(top: Section) -> str:

@@ -1,0 +1,178 @@
+"""Computing a guard's design: the hand-back, the forecast of its cost, and the filter that steadies it."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.errors import InputError
+from tepsim.lti.analysis import is_stable, spectral_radius, square_root, stationary_covariance, symmetrised
+from tepsim.lti.kalman import kalman_gain
+from tepsim.lti.lqr import optimal_regulator
+from tepsim.plant.signals import tags_of
+from tepsim.protection.guard.layout import Design, Effects, Prices, Valves
+from tepsim.protection.guard.limits import design_limits
+from tepsim.protection.guard.problem import Problem
+
+# What the hand-back pays for a move and for a change in it, in units of that input's price.
+_MOVE_WEIGHT = 0.2
+_CHANGE_WEIGHT = 60.0
+# With a twin from copies it weighs the limited tags this many times as much, so that it overshoots less in them.
+_LIMITED_WEIGHT = 12.0
+# The forecast takes the twin's present deviation to fade by this factor a sample.
+_TWIN_FADING = 0.97
+# Shares of weight that give every input a price, and every mode a cost, so that the Riccati equations have solutions.
+_TRACE = 1e-9
+_LEAST_PRICE = 1e-8
+_VALVE_TRAVEL = 100.0  # %
+_ALLOWED_SAMPLES = 20
+
+
+def design_guard(problem: Problem) -> Design:
+    """Raises `InputError` if the cost sees none of the inputs' effects, or no hand-back can undo them."""
+    model = problem.model
+    inputs = model.B.shape[1]
+    # ξ[k+1] = A ξ + B δ
+    A = block_diag(model.A, np.zeros((inputs, inputs)))
+    B = np.vstack([model.B, np.eye(inputs)])
+    move_prices, _ = _optimal_prices(problem)
+    K = _hand_back_gain(problem, A, B, move_prices)
+    closed = A + B @ K
+    unlimited = np.full(inputs, np.inf)
+    lowest, highest = problem.plant.input_range or (-unlimited, unlimited)
+    effects = Effects(
+        transition=np.hstack([model.A, model.B]),
+        readout=problem.readout,
+        hand_back=K,
+        lowest_input=lowest,
+        highest_input=highest,
+    )
+    design = Design(
+        effects=effects,
+        prices=_prices(problem, K, closed, move_prices),
+        limits=design_limits(problem, K, closed, B / np.sqrt(move_prices)),
+        valves=_valves(problem, move_prices),
+    )
+    return _contiguous(design)
+
+
+def usual_allowance(problem: Problem, process_noise: Matrix, sensor_noise: Matrix) -> float:
+    """Twenty samples of the least mean cost that the noise allows.
+
+    `process_noise` is the covariance on the plant's states, and `sensor_noise` that on the cost's tags.
+    """
+    usual_cost = np.sum(problem.cost.weight * sensor_noise)
+    if process_noise.any():
+        # The noise acts on the plant's own states, whatever model the guard has.
+        own = Problem.of(problem.plant, problem.cost) if problem.plant.is_linear else problem
+        on_states = own.model.C[: len(process_noise)]
+        to_model = np.linalg.pinv(on_states)
+        usual_cost += np.sum(_optimal_prices(own)[1] * (to_model @ process_noise @ to_model.T))
+    return _ALLOWED_SAMPLES * float(usual_cost)
+
+
+def _optimal_prices(problem: Problem) -> tuple[Vector, Matrix]:
+    """The diagonal of R + B'XB, and X: the optimal cost to go. Weights in such units suit any plant."""
+    model = problem.model
+    rows = model.C[problem.weighed]
+    Q = rows.T @ problem.cost.weight @ rows
+    seen = _seen_energy(problem)
+    if not seen.any():
+        raise InputError(
+            "the cost sees none of the inputs' effects, so it cannot tell a good move from a bad one. "
+            "Give weight to a tag that the inputs move."
+        )
+    R = problem.cost.R + _TRACE * np.diag(seen + _TRACE * seen.max())
+    X = _regulator(model.A, model.B, Q, R)[1]
+    prices = np.diag(R + model.B.T @ X @ model.B)
+    return np.maximum(prices, _LEAST_PRICE * prices.max() * (prices <= 0)), X
+
+
+def _seen_energy(problem: Problem) -> Vector:
+    """For each input: the cost of a unit pulse's first effect on the cost's tags, or 0 if it never has one."""
+    model = problem.model
+    root = square_root(problem.cost.weight)
+    rows = root @ model.C[problem.weighed]
+    energy = np.sum((root @ model.D[problem.weighed]) ** 2, axis=0)
+    response = model.B
+    for _ in range(model.order):
+        if energy.all():
+            break
+        energy = np.where(energy > 0, energy, np.sum((rows @ response) ** 2, axis=0))
+        response = model.A @ response / max(np.abs(response).max(), 1.0)
+    return np.asarray(energy)
+
+
+def _regulator(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> tuple[Matrix, Matrix]:
+    """The optimal gain and cost to go. An effect must die away even in a mode that the cost does not see."""
+    try:
+        return optimal_regulator(A, B, symmetrised(Q), R)
+    except InputError:
+        reach = np.sum(B**2 / np.diag(R), axis=1).max()
+        return optimal_regulator(A, B, symmetrised(Q) + np.eye(len(A)) * 1e-4 / reach, R)
+
+
+def _hand_back_gain(problem: Problem, A: Matrix, B: Matrix, move_prices: Vector) -> Matrix:
+    """The K of δ = K ξ that minimises the cost of the effect, plus a price on δ and on its change."""
+    cost = problem.cost
+    rows = problem.readout[problem.weighed]
+    if problem.uses_copies:
+        limited = [bool(problem.plant.signals.readable[index].limits) for index in problem.weighed]
+        rows = rows * np.where(limited, np.sqrt(_LIMITED_WEIGHT), 1.0)[:, None]
+    last_move = np.eye(len(A))[problem.model.order :]
+    change = _CHANGE_WEIGHT * np.diag(move_prices)
+    Q = rows.T @ cost.weight @ rows + last_move.T @ change @ last_move
+    R = cost.R + _MOVE_WEIGHT * np.diag(move_prices) + change
+    # δ = holding ξ + v takes the cross term between δ and the last δ out of the cost.
+    holding = np.linalg.solve(R, change @ last_move)
+    gain, _ = _regulator(A + B @ holding, B, Q - holding.T @ R @ holding, R)
+    return np.asarray(gain + holding)
+
+
+def _prices(problem: Problem, K: Matrix, closed: Matrix, move_prices: Vector) -> Prices:
+    cost = problem.cost
+    rows = np.vstack([problem.readout[problem.weighed], K])
+    weighted_rows = block_diag(cost.weight, cost.R) @ rows
+    faded_sum = np.linalg.solve((np.eye(len(closed)) - _TWIN_FADING * closed).T, weighted_rows.T).T
+    return Prices(
+        weighed=problem.weighed,
+        W=cost.weight,
+        R=cost.R,
+        of_moves=move_prices,
+        to_go=stationary_covariance(closed.T, symmetrised(rows.T @ weighted_rows)),
+        cross=faded_sum,
+    )
+
+
+def _valves(problem: Problem, move_prices: Vector) -> Valves:
+    plant = problem.plant
+    inputs = plant.signals.inputs
+    readable = tags_of(plant.signals.readable)
+    travel = np.full(len(inputs), np.inf)
+    if plant.input_range and not plant.is_linear:
+        travel = plant.input_range[1] - plant.input_range[0]
+    commands = np.array([readable.index(signal.total) if signal.total else -1 for signal in inputs])
+    return Valves(
+        travel=np.where(commands >= 0, _VALVE_TRAVEL, travel),
+        commands=commands,
+        rest=np.array([signal.operating_point for signal in inputs]),
+        swing_correction=_swing_correction(problem, move_prices),
+    )
+
+
+def _swing_correction(problem: Problem, move_prices: Vector) -> Matrix:
+    """The filter takes the twin to be pushed about at its inputs and misread in its tags, each at a cost of 1."""
+    model = problem.model
+    plant = problem.plant
+    if not plant.has_own_layer or problem.uses_copies or not is_stable(spectral_radius(model.A)):
+        return np.zeros((0, len(problem.weighed)))
+    root = square_root(problem.cost.weight)
+    pushes = model.B / move_prices @ model.B.T
+    return np.asarray(kalman_gain(model.A, root @ model.C[problem.weighed], pushes, np.eye(len(root))) @ root)
+
+
+def _contiguous(design: Design) -> Design:
+    """With one memory layout for every plant, numba compiles the step only once."""
+    parts: list[Any] = list(design)
+    return Design._make(part._make(np.array(array, order="C") for array in part) for part in parts)

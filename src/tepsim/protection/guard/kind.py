@@ -1,0 +1,118 @@
+"""What is recorded of the guard, and how its refusals are told."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from typing_extensions import override
+
+from tepsim.controllers.base import Decision
+from tepsim.core.arrays import Indices
+from tepsim.core.phrases import joined
+from tepsim.plant.signals import Signals
+from tepsim.protection.base import Chart, Column, Evidence, ProtectionKind, Setting
+from tepsim.protection.guard.layout import Rule
+
+_MOST_REASONS_TOLD = 3
+_WORDING = {
+    Rule.ANSWER: "the primary gave no usable input",
+    Rule.THRESHOLD: "its move reached the threshold, mostly in {tag}",
+    Rule.COST: "its move, mostly in {tag}, would have cost more than the budget",
+    Rule.LIMIT: "its move would have brought {tag} too near its limit",
+    Rule.ROOM: "its trim would have left the PI layer no room on {tag}",
+    Rule.RANGE: "its trim would have pushed {tag} past the end of its travel",
+    Rule.REACH: "its move of {tag} was too large to be undone safely",
+    Rule.MODEL: "the model could not explain {tag}",
+}
+
+
+class Account(NamedTuple):
+    """The evidence of one decision. `rule` is a `Rule`, and `rule_tag` indexes the readings and then the inputs."""
+
+    budget: float
+    allowance: float
+    twin_cost: float
+    rule: int
+    rule_tag: int
+
+
+class GuardKind(ProtectionKind):
+    """Its evidence has the fields of an `Account`."""
+
+    name = "guarded"
+    noun = "guard"
+    settings = (
+        Setting("slack", "Slack"),
+        Setting("headroom", "Headroom", highest=1),
+        Setting("dwell", "Dwell (samples)", whole=True),
+        Setting("allowance", "Allowance"),
+        Setting("threshold", "Threshold M"),
+    )
+    columns = (
+        Column("budget"),
+        Column("allowance"),
+        Column("twin_cost", mean_label="Cost under the fallback alone, estimated"),
+        Column("rule"),
+        Column("rule_tag", is_index=True),
+    )
+    chart = Chart(
+        trend="budget",
+        heading="Budget",
+        detail="the cost that the primary may still add",
+        bound="allowance",
+        bound_label="b₀: the allowance",
+        bound_symbol="b₀",
+        reach=np.inf,
+        caption="The primary's budget",
+        explanation=(
+            "The guard compares the plant with a twin that the fallback alone would have run. What the primary saves "
+            "adds to its budget, and what it costs is taken from it. A move that the budget cannot pay for, or that "
+            "would bring a tag too near its limit, is refused, and the plant is eased back to the twin."
+        ),
+    )
+
+    @override
+    def tabulate(self, decisions: Sequence[Decision], signals: Signals) -> Mapping[str, ArrayLike]:
+        values = np.array([decision.evidence for decision in decisions])
+        return dict(zip(Account._fields, values.T, strict=True))
+
+    @override
+    def explain(self, evidence: Evidence, triggers: Indices, signals: Signals) -> str:
+        counts = Counter(_reasons(evidence[triggers], signals)).most_common()
+        if not counts:
+            return "after an earlier refusal"
+        clauses = []
+        for (rule, tag), count in counts[:_MOST_REASONS_TOLD]:
+            times = f", {count} times" if len(counts) > 1 and count > 1 else ""
+            clauses.append(f"{_WORDING[rule].format(tag=tag)} ({rule.name.lower()} rule{times})")
+        if len(counts) > _MOST_REASONS_TOLD:
+            clauses.append("of other rules")
+        return "because " + joined(clauses)
+
+    @override
+    def reasons(self, evidence: Evidence, signals: Signals) -> Sequence[str]:
+        return [f"{rule.name.lower()} {tag}".rstrip() if rule else "" for rule, tag in _reasons(evidence, signals)]
+
+    @override
+    def step_info(self, decisions: Sequence[Decision]) -> dict[str, Any]:
+        info: dict[str, Any] = {"budget": Account(*decisions[-1].evidence).budget}
+        reasons = [decision.reason for decision in decisions if decision.reason]
+        if reasons:
+            info["rule"], info["tag"] = reasons[0]
+        return info
+
+
+def culprit_tags(signals: Signals) -> list[str]:
+    """The tag for each value of `rule_tag`. The last, for −1, is empty."""
+    return [*(signal.tag for signal in signals.readable + signals.inputs), ""]
+
+
+def _reasons(evidence: Evidence, signals: Signals) -> list[tuple[Rule, str]]:
+    tags = culprit_tags(signals)
+    rules = np.nan_to_num(evidence["rule"]).astype(int).tolist()
+    return [(Rule(rule), tags[index]) for rule, index in zip(rules, evidence["rule_tag"].tolist(), strict=True)]
+
+
+GUARD = GuardKind()

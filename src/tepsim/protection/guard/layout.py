@@ -1,0 +1,162 @@
+"""The arrays that the guard's step works on. All signals are deviations from the operating point.
+
+The effect ξ = (e, last δ) is what the plant has felt from δ = u − u0: e[k+1] = A e + B δ. Shapes are given with n for
+the length of e, N for that of ξ, m for the inputs, z for the cost's tags and w for the watched signals.
+"""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tepsim.core.arrays import Flags, Indices, Matrix, Vector
+
+#: A structured array of one entry. numba takes that from Python at once, and a bare record only after 20 µs.
+Scalars = NDArray[Any]
+
+
+class Rule(IntEnum):
+    """What can refuse a move. Saved results hold these numbers."""
+
+    NONE = 0
+    ANSWER = 1
+    THRESHOLD = 2
+    COST = 3
+    LIMIT = 4
+    ROOM = 5
+    RANGE = 6
+    REACH = 7
+    MODEL = 8
+
+
+class Effects(NamedTuple):
+    """How the effect moves on, how it shows, and how it is steered to zero."""
+
+    transition: Matrix  # n x N: [A B], on (e, δ)
+    readout: Matrix  # readings x N: the effect on each
+    hand_back: Matrix  # m x N: δ = K ξ
+    lowest_input: Vector
+    highest_input: Vector
+
+
+class Prices(NamedTuple):
+    """The stage cost z'Wz + u'Ru, and what a hand-back from ξ is expected to add to it."""
+
+    weighed: Indices  # where z is among the readings
+    W: Matrix
+    R: Matrix
+    of_moves: Vector  # m: what a unit move of each input costs, with all that follows from it
+    to_go: Matrix  # N x N: ξ'Pξ is the cost of the hand-back's effects alone
+    cross: Matrix  # (z + m) x N: its cross term with a twin that fades from (z, u)
+
+
+class Limits(NamedTuple):
+    """The watched signals, and what a hand-back from ξ would do to them."""
+
+    watched: Indices  # among the readings and then the inputs
+    above: Vector  # from the operating point to the limit, or infinite
+    below: Vector
+    is_saturation: Flags  # the ends of an input's range, which only the hand-back must keep clear of
+    at_once: Matrix  # w x N: on (e, δ), the effect at this very sample of a signal that δ moves directly
+    ahead: Matrix  # w x steps x N: the effect at later samples
+    tail: Matrix  # w x 2 x rank x N: beyond those, the squared effect is at most |tail[0] ξ| |tail[1] ξ|
+
+
+class Valves(NamedTuple):
+    """For a nonlinear plant: where its inputs are in their travel, outside which its linear model is false."""
+
+    travel: Vector  # m: infinite where unknown, and on a linear plant
+    commands: Indices  # m: the reading of the layer's demand plus the trim, or −1
+    rest: Vector  # m: the operating point, from the lower end of the travel
+    swing_correction: Matrix  # n x z: a Kalman gain for the twin's swing; it has no rows on a plant without a layer
+
+
+class Design(NamedTuple):
+    """All that is computed once, and is the same whatever the settings."""
+
+    effects: Effects
+    prices: Prices
+    limits: Limits
+    valves: Valves
+
+
+class Memory(NamedTuple):
+    """What a guard carries from sample to sample, and two scratch vectors."""
+
+    scalars: Scalars
+    effect: Vector  # N
+    trusted: Vector  # m: the fallback's last input
+    smoothed: Vector  # z + m: the twin's tags and inputs
+    lowest_demand: Vector  # m: what the layer has lately asked of each valve
+    highest_demand: Vector
+    swing: Vector  # n: the twin's state, without its slow part
+    slow_part: Vector  # z
+    scale: Vector  # m: divides each input's difference for the threshold
+    moved: Vector  # N, scratch
+    following: Vector  # N, scratch
+
+
+#: The settings, and then the scalar state. `allowance` grows with the twin's cost if `allowance_follows`.
+SCALARS = np.dtype(
+    [
+        ("slack", float),
+        ("headroom", float),
+        ("threshold", float),
+        ("dwell", np.int64),
+        ("first_allowance", float),
+        ("allowance_follows", bool),
+        ("allowance", float),
+        ("budget", float),
+        ("usual_cost", float),  # of the twin, smoothed
+        ("unexplained", np.int64),  # a reading that the twin's model cannot account for, or −1
+        ("steadying", float),  # from 0 to 1
+        ("lock_out", np.int64),  # the length of the next one
+        ("locked_for", np.int64),
+        ("in_charge_for", np.int64),
+        ("rule", np.int64),  # the last refusal's
+        ("culprit", np.int64),  # its signal, among the readings and then the inputs, or −1
+    ],
+    align=True,
+)
+
+
+class Settings(NamedTuple):
+    """As in a scenario. Without an `allowance` the guard chooses one, and without a `threshold` it has none."""
+
+    slack: float
+    headroom: float
+    dwell: int
+    allowance: float | None = None
+    threshold: float | None = None
+    scale: Vector | None = None
+
+
+def fresh_memory(design: Design, settings: Settings, usual_allowance: float) -> Memory:
+    """Before the first sample: no effect, and a budget of one allowance."""
+    inputs, size = design.effects.hand_back.shape
+    weighed = len(design.prices.weighed)
+    allowance = usual_allowance if settings.allowance is None else settings.allowance
+    scalars = np.zeros(1, SCALARS)
+    scalars["slack"] = settings.slack
+    scalars["headroom"] = settings.headroom
+    scalars["threshold"] = np.inf if settings.threshold is None else settings.threshold
+    scalars["dwell"] = settings.dwell
+    scalars["lock_out"] = settings.dwell
+    scalars["unexplained"] = -1
+    scalars["allowance_follows"] = settings.allowance is None
+    for name in ("first_allowance", "allowance", "budget"):
+        scalars[name] = allowance
+    return Memory(
+        scalars=scalars,
+        effect=np.zeros(size),
+        trusted=np.zeros(inputs),
+        smoothed=np.zeros(weighed + inputs),
+        lowest_demand=design.valves.rest.copy(),
+        highest_demand=design.valves.rest.copy(),
+        swing=np.zeros(len(design.valves.swing_correction)),
+        slow_part=np.zeros(weighed),
+        scale=np.ones(inputs) if settings.scale is None else np.array(settings.scale, float),
+        moved=np.zeros(size),
+        following=np.zeros(size),
+    )

@@ -1,0 +1,85 @@
+"""What a guard is told of the plant: a linear model on the plant's own signals, the cost and the limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tepsim.core.arrays import Indices, Matrix
+from tepsim.core.errors import InputError, listed
+from tepsim.core.times import SECONDS
+from tepsim.lti.model import Model
+from tepsim.plant.base import Plant
+from tepsim.plant.cost import Cost
+from tepsim.plant.signals import tags_of
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`model` has the plant's inputs, and an output for each of its readable signals: zero for one that it lacks."""
+
+    plant: Plant
+    cost: Cost
+    model: Model
+    is_own_model: bool
+
+    @classmethod
+    def of(cls, plant: Plant, cost: Cost, stand_in: Plant | None = None) -> "Problem":
+        """On the linear model of `stand_in`, matched by tag, or else the plant's own.
+
+        Raises `InputError` if the stand-in has another sample time, other inputs, or other units.
+        """
+        if stand_in is None:
+            return cls(plant, cost, readable_model(plant), is_own_model=True)
+        _require_same_sampling(plant, stand_in)
+        _require_same_units(plant, stand_in)
+        columns = _input_columns(plant, stand_in)
+        model = readable_model(stand_in)
+        pick = np.equal.outer(tags_of(plant.signals.readable), tags_of(stand_in.signals.readable)).astype(float)
+        matched = replace(model, B=model.B[:, columns], C=pick @ model.C, D=pick @ model.D[:, columns])
+        return cls(plant, cost, matched, is_own_model=False)
+
+    @property
+    def uses_copies(self) -> bool:
+        """Whether the twin comes from two copies of the plant's nonlinear equations."""
+        return self.is_own_model and self.plant.can_be_copied
+
+    @property
+    def weighed(self) -> Indices:
+        """Where the cost's tags are among the readable signals."""
+        return np.arange(len(self.cost.weight)) if self.cost.chosen is None else self.cost.chosen
+
+    @property
+    def readout(self) -> Matrix:
+        """Each reading's effect, on (e, last δ): a reading is taken before this sample's input is known."""
+        return np.hstack([self.model.C, self.model.D])
+
+
+def readable_model(plant: Plant) -> Model:
+    """The plant's linear model, with its states and then its outputs as the outputs."""
+    model = plant.linear_model
+    return replace(model, C=plant.readout, D=np.pad(model.D, ((len(plant.signals.states), 0), (0, 0))))
+
+
+def _require_same_sampling(plant: Plant, stand_in: Plant) -> None:
+    own = plant.sampling
+    other = stand_in.sampling
+    if own.period * SECONDS[own.unit] != other.period * SECONDS[other.unit]:
+        raise InputError(
+            f"found a sample time of {other.format(other.period)}, need the plant's, {own.format(own.period)}"
+        )
+
+
+def _require_same_units(plant: Plant, stand_in: Plant) -> None:
+    own = plant.signals.by_tag
+    for signal in stand_in.signals.all:
+        unit = own[signal.tag].unit if signal.tag in own else ""
+        if unit and signal.unit and unit != signal.unit:
+            raise InputError(f"found {signal.tag} in {signal.unit}, need it in the plant's unit, {unit}")
+
+
+def _input_columns(plant: Plant, stand_in: Plant) -> list[int]:
+    needed = tags_of(plant.signals.inputs)
+    found = tags_of(stand_in.signals.inputs)
+    if not set(needed) <= set(found):
+        raise InputError(f"found the inputs {listed(found)}, need the plant's: {listed(needed)}")
+    return [found.index(tag) for tag in needed]

@@ -1,0 +1,172 @@
+"""The guard as a controller: it steps the primary on the plant and the fallback on the twin."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+from typing_extensions import override
+
+from tepsim.compiled.jit import for_arguments_like
+from tepsim.controllers.base import Controller, Decision, Reason, Sample, Wrapper
+from tepsim.controllers.remote import remotes_in
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault
+from tepsim.plant.signals import Signals
+from tepsim.protection.base import Protection
+from tepsim.protection.guard.copies import Copies, CopyDesign
+from tepsim.protection.guard.kind import GUARD, culprit_tags
+from tepsim.protection.guard.layout import Design, Memory, Rule, Settings, fresh_memory
+from tepsim.protection.guard.step import decide, observe
+
+_RULE_NAMES = [rule.name.lower() for rule in Rule]
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """All that the runs of one guard share, whatever its settings.
+
+    `allowance` is the default one, before it follows the twin. `sensor_cost` is what measurement noise adds to the mean
+    cost of the readings, and so must come off the twin's. With `copies`, the twin comes from a nonlinear model.
+    """
+
+    signals: Signals
+    design: Design
+    allowance: float
+    sensor_cost: float
+    copies: CopyDesign | None
+
+
+class Guard(Protection):
+    """Applies the primary's input while no rule objects, and otherwise hands back to the fallback smoothly.
+
+    The fallback reads the twin, and is told of its own last input, so it never sees the primary or winds up against it.
+    The effect follows the inputs that were really applied, as each sample reports them.
+    """
+
+    kind = GUARD
+    memory: Memory
+    _twin: Sample | None
+    _trusted: Vector
+
+    def __init__(self, primary: Controller, fallback: Controller, blueprint: Blueprint, settings: Settings) -> None:
+        super().__init__(primary, fallback)
+        self.blueprint = blueprint
+        self._settings = settings
+        self._states = len(blueprint.signals.states)
+        self._tags = culprit_tags(blueprint.signals)
+        self._no_setpoints = np.zeros(len(blueprint.signals.readable))
+        # A link samples the plant by itself.
+        for remote in remotes_in(fallback):
+            remote.inner = _OnTwin(remote.inner, self)
+        self._forget()
+        # Every other entry, so that any spacing in memory will do.
+        vector = np.zeros(4)[::2]
+        self._observe_kernel = for_arguments_like(observe, blueprint.design.effects, self.memory, *[vector] * 3)
+        self._decide_kernel = for_arguments_like(decide, blueprint.design, self.memory, *[vector] * 6)
+
+    @property
+    @override
+    def reads_outputs(self) -> bool:
+        return True
+
+    @override
+    def reset(self) -> None:
+        super().reset()
+        self._forget()
+
+    @override
+    def step(self, sample: Sample) -> Vector:
+        try:
+            self._trusted = self.fallback.step(self.twin_of(sample))
+        except ControllerFault as error:
+            raise ControllerFault(f"the fallback failed: {error}") from error
+        fault = None
+        try:
+            u = np.array(self.primary.step(sample), float)
+        except ControllerFault as error:
+            u = np.full(len(self._trusted), np.nan)
+            fault = str(error)
+        rule, culprit, refused, budget, allowance, twin_cost = self._decide(self.memory, sample, u)
+        if refused and rule == Rule.ANSWER and not fault:
+            fault = "it returned a value that is not finite"
+        reason = Reason(_RULE_NAMES[rule], self._tags[culprit]) if rule else None
+        evidence = (budget, allowance, twin_cost - self.blueprint.sensor_cost, rule, culprit)
+        self.decision = Decision(GUARD.name, reason is not None, refused, reason, fault, evidence)
+        return u
+
+    def twin_of(self, sample: Sample) -> Sample:
+        """`sample` as it would be had the fallback been alone all along. It is worked out once for each step."""
+        if self._twin is None or self._twin.step != sample.step:
+            self._twin = self._observe(sample)
+        return self._twin
+
+    def preview(self, sample: Sample, u: Vector) -> Vector | None:
+        """For the primary, during its step: None if `u` would be accepted, or else the input that would be applied."""
+        applied = u.copy()
+        rule = self._decide(copy.deepcopy(self.memory), sample, applied)[0]
+        return applied if rule else None
+
+    def _forget(self) -> None:
+        blueprint = self.blueprint
+        self.memory = fresh_memory(blueprint.design, self._settings, blueprint.allowance)
+        self._copies = Copies(blueprint.copies) if blueprint.copies else None
+        self._twin = None
+        self._trusted = self.memory.trusted
+
+    def _observe(self, sample: Sample) -> Sample:
+        assert sample.readings is not None
+        memory = self.memory
+        if self._twin is None:
+            # Whatever was applied before this guard took over is part of the twin's past too.
+            memory.trusted[:] = sample.last_input
+        readings: Vector = np.empty(len(sample.readings))
+        self._observe_kernel(self.blueprint.design.effects, memory, sample.last_input, sample.readings, readings)
+        if self._copies:
+            readings = self._from_copies(self._copies, sample)
+        feedback = readings[: self._states]
+        return Sample(sample.step, sample.time, feedback, memory.trusted.copy(), readings, sample.setpoints)
+
+    def _from_copies(self, copies: Copies, sample: Sample) -> Vector:
+        """The twin's readings. It also puts the copies' effect in the place of the linear one."""
+        assert sample.readings is not None
+        first_output = self._states
+        if self._twin is not None:
+            copies.advance(sample.last_input, self.memory.trusted, self._setpoints(self._twin)[first_output:])
+        output_effect, unexplained = copies.correct((sample.readings + self._setpoints(sample))[first_output:])
+        state_effect = copies.state_effect
+        self.memory.effect[: len(state_effect)] = state_effect
+        self.memory.scalars["unexplained"] = -1 if unexplained is None else first_output + unexplained
+        return np.asarray(sample.readings - np.concatenate([state_effect[:first_output], output_effect]))
+
+    def _setpoints(self, sample: Sample) -> Vector:
+        return self._no_setpoints if sample.setpoints is None else sample.setpoints
+
+    def _decide(self, memory: Memory, sample: Sample, u: Vector) -> tuple[int, int, bool, float, float, float]:
+        twin = self._twin
+        assert twin is not None
+        assert twin.readings is not None
+        assert sample.readings is not None
+        return self._decide_kernel(
+            self.blueprint.design,
+            memory,
+            sample.readings,
+            twin.readings,
+            self._setpoints(sample),
+            sample.last_input,
+            self._trusted,
+            u,
+        )
+
+
+class _OnTwin(Wrapper):
+    """Shows `inner` the twin in place of the plant."""
+
+    def __init__(self, inner: Controller, guard: Guard) -> None:
+        super().__init__(inner)
+        self._guard = guard
+
+    @override
+    def step(self, sample: Sample) -> Vector:
+        u = self.inner.step(replace(self._guard.twin_of(sample), time=sample.time))
+        self.decision = self.inner.decision
+        return u

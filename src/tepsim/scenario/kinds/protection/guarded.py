@@ -1,0 +1,185 @@
+"""Controller kind `guarded`."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Annotated, Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from pydantic import Field
+from typing_extensions import override
+
+from tepsim.controllers.base import Controller
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import InputError
+from tepsim.noise.random import RandomNoise
+from tepsim.plant.base import Plant
+from tepsim.plant.cost import Cost
+from tepsim.protection.base import Protection
+from tepsim.protection.guard.kind import GUARD
+from tepsim.protection.guard.layout import Settings
+from tepsim.protection.guard.problem import Problem
+from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.kinds.protection.base import ProtectionPlan, ProtectionTable, read_scale
+from tepsim.scenario.kinds.protection.stand_in import check_stand_in
+from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.tables.schema import Number, Whole
+
+if TYPE_CHECKING:
+    from tepsim.protection.guard.rule import Blueprint
+
+# All guards of a scenario that use the plant's own model have one design. Each scenario has a cost object of its own.
+_ON_OWN_MODEL: "WeakKeyDictionary[Cost, Blueprint]" = WeakKeyDictionary()
+_EVERY_SAMPLE = "a guard must act at every sample, without delay or loss. Give those keys to its primary or fallback."
+
+
+@dataclass(frozen=True, eq=False)
+class GuardPlan(ProtectionPlan):
+    """The guard. `stand_in` is the plant whose model it uses, if that is not the one that it runs on.
+
+    Plans that differ only in their settings share the `blueprint`, so it is computed once for all runs.
+    """
+
+    kind = GUARD
+    slack: float
+    headroom: float
+    dwell: int
+    allowance: float | None
+    threshold: float | None
+    scale: Vector | None
+    stand_in: Plant | None
+    problem: Problem = field(repr=False)
+    blueprint: "Blueprint" = field(repr=False)
+
+    @override
+    def protect(self, primary: Controller, fallback: Controller, assembly: Assembly) -> Protection:
+        from tepsim.protection.guard.hostile import aim_at
+        from tepsim.protection.guard.rule import Guard
+
+        if assembly.link_period is not None:
+            raise InputError(_EVERY_SAMPLE)
+        settings = Settings(
+            slack=self.slack,
+            headroom=self.headroom,
+            dwell=self.dwell,
+            allowance=self.allowance,
+            threshold=self.threshold,
+            scale=self.scale,
+        )
+        guard = Guard(primary, fallback, self.blueprint, settings)
+        aim_at(guard)
+        return guard
+
+    @override
+    def at_period(self, samples: Fraction) -> Plan:
+        if samples != 1:
+            raise InputError(_EVERY_SAMPLE)
+        return self
+
+    @override
+    def check(self, assembly: Assembly) -> None:
+        place = assembly.entry.section.place
+        if assembly.controllers.is_timed(assembly.name):
+            raise place.error(_EVERY_SAMPLE)
+        if self.stand_in is not None:
+            check_stand_in(self.stand_in, self.problem, self.fallback, assembly)
+        if self.stand_in is None or assembly.controllers.plant.is_linear:
+            super().check(assembly)
+
+    @override
+    def facts(self, assembly: Assembly) -> dict[str, object]:
+        following = f"{self.blueprint.allowance:.4g}, or more as the twin's cost rises"
+        own_model = "two copies of the plant's" if self.blueprint.copies else "the plant's linear model"
+        return {
+            "primary": self.primary,
+            "fallback": self.fallback,
+            **self.settings,
+            "allowance": following if self.allowance is None else self.allowance,
+            "scale": self.scale,
+            "model": own_model if self.stand_in is None else self.stand_in.description or "as given",
+        }
+
+
+class GuardedTable(ProtectionTable):
+    """The keys of `kind = "guarded"`."""
+
+    slack: Number = Field(0.05, gt=0)
+    headroom: Number = Field(0.5, gt=0, le=1)
+    dwell: Whole = Field(5, ge=1, le=10**15)
+    allowance: Annotated[Number, Field(ge=0)] | None = None
+    threshold: Annotated[Number, Field(gt=0)] | None = None
+    scale: Any = None
+    model: Any = None
+
+    @property
+    @override
+    def model_key(self) -> str | None:
+        return None if self.model is None else "model"
+
+    @override
+    def build(self, context: LoopContext) -> Plan:
+        if self.scale is not None and self.threshold is None:
+            context.notes.append(f"In {context.section.place.label}, scale has no effect without a threshold.")
+        problem = _problem(context)
+        with context.section.place.blame():
+            blueprint = _shared_blueprint(problem, context)
+        return GuardPlan(
+            primary=self.primary,
+            fallback=self.fallback,
+            slack=self.slack,
+            headroom=self.headroom,
+            dwell=self.dwell,
+            allowance=self.allowance,
+            threshold=self.threshold,
+            scale=read_scale(self.scale, context),
+            stand_in=context.model,
+            problem=problem,
+            blueprint=blueprint,
+        )
+
+
+def _problem(context: LoopContext) -> Problem:
+    place = context.section.at("model")
+    if context.model is not None:
+        with place.blame():
+            return Problem.of(context.plant, context.cost, context.model)
+    try:
+        return Problem.of(context.plant, context.cost)
+    except InputError as error:
+        raise place.error(
+            f"this key is missing, and the plant has no linear model of its own: {error.problem}. "
+            'Give one with the same tags and sample time, as in model = "identified.toml".'
+        ) from None
+
+
+def _shared_blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
+    if not problem.is_own_model:
+        return _blueprint(problem, context)
+    if context.cost not in _ON_OWN_MODEL:
+        _ON_OWN_MODEL[context.cost] = _blueprint(problem, context)
+    return _ON_OWN_MODEL[context.cost]
+
+
+def _blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
+    # Imported here because they bring in numba, which is slow to load.
+    from tepsim.protection.guard.copies import CopyDesign
+    from tepsim.protection.guard.design import design_guard, usual_allowance
+    from tepsim.protection.guard.rule import Blueprint
+
+    assert context.experiment is not None
+    plant = context.plant
+    noise = context.experiment.noise
+    measurement = context.experiment.measurement
+    states = len(plant.signals.states)
+    weighed = np.ix_(problem.weighed, problem.weighed)
+    added_noise = measurement.covariance if measurement else np.zeros((len(plant.signals.outputs),) * 2)
+    added_noise = np.pad(added_noise, (states, 0))[weighed]
+    own_noise = np.pad(np.diag(plant.sensor_noise**2), (states, 0))[weighed]
+    process_noise = noise.covariance if isinstance(noise, RandomNoise) else np.zeros((states, states))
+    return Blueprint(
+        signals=plant.signals,
+        design=design_guard(problem),
+        allowance=usual_allowance(problem, process_noise, own_noise + added_noise),
+        sensor_cost=float(np.sum(context.cost.weight * added_noise)),
+        copies=CopyDesign.of(plant) if problem.uses_copies else None,
+    )

@@ -1,0 +1,60 @@
+"""Whether another plant's model can stand in for the plant's own in a guard."""
+
+import numpy as np
+
+from tepsim.core.errors import listed
+from tepsim.lti.analysis import is_stable
+from tepsim.lti.feedback import close_loop
+from tepsim.plant.base import Plant
+from tepsim.plant.signals import tags_of
+from tepsim.protection.guard.problem import Problem
+from tepsim.scenario.plans import Assembly, ControllerSet
+
+
+def check_stand_in(stand_in: Plant, problem: Problem, fallback: str, assembly: Assembly) -> None:
+    """Raises `InputError` if the model lacks a tag that the guard reads, or the fallback does not stabilise it."""
+    controllers = assembly.controllers
+    section = assembly.entry.section
+    readable = problem.plant.signals.readable
+    known = tags_of(stand_in.signals.readable)
+    readers = {
+        "the cost weighs": problem.weighed[problem.cost.weight.any(axis=0)].tolist(),
+        "the plant has limits on": [index for index, signal in enumerate(readable) if signal.limits],
+        "the fallback reads": [index for name in controllers.within(fallback) for index in _reads(controllers, name)],
+    }
+    for reader, indices in readers.items():
+        missing = [readable[index].tag for index in dict.fromkeys(indices) if readable[index].tag not in known]
+        if missing:
+            raise section.at("model").error(
+                f"{reader} {listed(missing)}, need that among the model's states or outputs. It has: {listed(known)}."
+            )
+    for name in controllers.last_resorts(fallback):
+        radius = _radius_on(problem, controllers, name)
+        if radius and not is_stable(radius):
+            raise section.at("fallback").error(
+                f"{name!r} does not stabilise the model: found a closed-loop spectral radius of {radius:.6g}, need one "
+                "below 1. If it works on the plant, check the signs in the model."
+            )
+
+
+def _reads(controllers: ControllerSet, name: str) -> list[int]:
+    """The readable signals on which that controller's own answer depends."""
+    entry = controllers.entries[name]
+    if entry.plan.parts:
+        return []
+    wired = np.arange(len(controllers.plant.signals.states)) if entry.feedback is None else entry.feedback
+    law = entry.plan.linear_law(controllers.at(name))
+    if law is not None:
+        wired = wired[np.vstack([law.B, law.D])[:, : len(wired)].any(axis=0)]
+    return [int(index) for index in wired]
+
+
+def _radius_on(problem: Problem, controllers: ControllerSet, name: str) -> float | None:
+    """None for a controller that is not linear, or has timing of its own."""
+    entry = controllers.entries[name]
+    law = None if controllers.is_timed(name) else entry.plan.linear_law(controllers.at(name))
+    if law is None:
+        return None
+    reads = np.arange(len(problem.plant.signals.states)) if entry.feedback is None else entry.feedback
+    # The model's outputs are all the readable signals, so none of its states is read as such.
+    return close_loop(problem.model, 0, law, reads, entry.moves).radius
