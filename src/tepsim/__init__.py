@@ -1,4 +1,4 @@
-"""Try an uncertified controller behind a safety switch before it touches a plant.
+"""Try an uncertified controller behind a guard or a safety switch before it touches a plant.
 
 Names load on first use, so that importing tepsim, and `tepsim --help`, cost next to nothing.
 """
@@ -12,6 +12,7 @@ from tepsim.core.version import __version__
 if TYPE_CHECKING:
     from tepsim.api.environments import make_env
     from tepsim.api.guarantees import Certificate, Tuning, certify, tune
+    from tepsim.api.guarded import Guarded
     from tepsim.api.runs import Result, run
     from tepsim.api.saved import load_result
     from tepsim.api.scenarios import load
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Certificate",
+    "Guarded",
     "InputError",
     "Result",
     "Sample",
@@ -45,6 +47,7 @@ __all__ = [
 # The module that each name is loaded from.
 _HOMES = {
     "Certificate": "api.guarantees",
+    "Guarded": "api.guarded",
     "Result": "api.runs",
     "Sample": "controllers.base",
     "Scenario": "scenario.build.scenario",

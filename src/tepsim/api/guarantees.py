@@ -1,4 +1,4 @@
-"""Certifying a switch, and choosing its settings."""
+"""Certifying a protection, and choosing a switch's settings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -57,9 +57,9 @@ class Tuning(TuningRecord, Saved):
 
 
 def certify(scenario: Scenario | ScenarioSource, *, only_compared: bool = False) -> Certificate:
-    """What each switch of the scenario guarantees, whatever its primary does and for the primary that it has.
+    """What each switch and guard of the scenario guarantees, whatever its primary does and for the primary that it has.
 
-    A figure that cannot be certified is None, with a reason. Raises `InputError` if the scenario has no switch.
+    A figure that cannot be certified is None, with a reason. Raises `InputError` if the scenario has neither.
     """
     record = certify_scenario(as_scenario(scenario), only_compared)
     return Certificate(**vars(record))

@@ -87,6 +87,10 @@ class ProtectionKind(ABC):
         """For the run's CSV: why the fallback was in charge in each row. None for a kind with only one rule."""
         return None
 
+    def sum_up(self, means: Mapping[str, float | None], cost: float) -> str | None:
+        """For the verdict, to follow "The guard in 'safe' ": what its columns' `means` say of a run of this `cost`."""
+        return None
+
     def step_info(self, decisions: Sequence[Decision]) -> dict[str, Any]:
         """What a Gymnasium step that spans these decisions adds to its `info`."""
         return {}

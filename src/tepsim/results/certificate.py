@@ -44,6 +44,9 @@ def _guarantee(name: str, certificate: Mapping[str, Any]) -> str:
             f"Whatever its primary does, {quoted(name)} has a long-run cost of at most {number(bound)}; "
             f"its fallback alone costs {number(certificate['fallback_cost'])}."
         )
+    if certificate.get("cost_ratio_bound") is not None:
+        ratio = number(rounded(certificate["cost_ratio_bound"], up=True))
+        return f"Whatever its primary does, {quoted(name)} has a long-run cost of at most {ratio} times its fallback's."
     if certificate["output_deviation"]:
         return f"{quoted(name)} keeps every signal near the fallback's, but its cost is not certified."
     first_statement = certificate["groups"][0]["statements"][0]

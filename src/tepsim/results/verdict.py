@@ -89,6 +89,7 @@ def _details(record: RunRecord, metrics: Mapping[str, Metrics], inside: list[str
     for run in record.values():
         if run.protection and run.rows:
             sentences.append(_protection_effect(record, run, run.protection))
+            sentences += _estimates(run, run.protection)
     for name, run in record.items():
         if run.realtime and run.realtime.missed:
             sentences.append(_missed_deadlines(name, run.realtime))
@@ -157,6 +158,14 @@ def _protection_effect(record: RunRecord, run: Trajectory, log: ProtectionLog) -
     if alone is not None and run.cost is not None:
         text += f" {_against_primary(run.cost, alone)}"
     return text
+
+
+def _estimates(run: Trajectory, log: ProtectionLog) -> list[str]:
+    """What the protection's own figures say of a whole run."""
+    if run.cost is None or len(log.kinds) > 1:
+        return []
+    sentence = log.kinds[0].sum_up(run.protection_means, run.cost)
+    return [f"The {log.noun} in {quoted(run.name)} {sentence}."] if sentence else []
 
 
 def _against_primary(cost: float, alone: Trajectory) -> str:

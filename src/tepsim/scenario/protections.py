@@ -1,6 +1,7 @@
 """Which of a scenario's controllers are protections, and which one a study is about."""
 
 from tepsim.core.errors import suggestion
+from tepsim.protection.base import ProtectionKind
 from tepsim.protection.kinds import KINDS
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
@@ -13,14 +14,20 @@ def protections_of(scenario: Scenario) -> dict[str, ProtectionPlan]:
     return {name: plan for name, plan in plans.items() if isinstance(plan, ProtectionPlan)}
 
 
-def chosen_protection(scenario: Scenario, name: str | None, place: Place) -> tuple[str, ProtectionPlan]:
-    """The one called `name`, or else the only one compared, or else the only one. A mistake is blamed on `place`."""
+def chosen_protection(
+    scenario: Scenario, name: str | None, place: Place, preferred: ProtectionKind | None = None
+) -> tuple[str, ProtectionPlan]:
+    """The one called `name`, or else the only one compared, or else the only one. A mistake is blamed on `place`.
+
+    Without a name, those of the `preferred` kind hide any others.
+    """
     protections = protections_of(scenario)
     if name is None:
-        options = [each for each in scenario.compare if each in protections] or list(protections)
+        candidates = [each for each, plan in protections.items() if plan.kind is preferred] or list(protections)
+        options = [each for each in scenario.compare if each in candidates] or candidates
         if len(options) != 1:
             found = f"several: {', '.join(options)}" if options else f"no controller with {kinds_as_typed()}"
-            raise place.error(f"this key is missing, need the name of one switch; the scenario has {found}")
+            raise place.error(f"this key is missing, need the name of one switch or guard; the scenario has {found}")
         name = options[0]
     if name not in protections:
         first, *others = KINDS

@@ -11,31 +11,34 @@ import numpy as np
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.kalman import kalman_gain
 from tepsim.plant.base import Plant, PlantCopy
+from tepsim.plant.signals import operating_points
 
 # The filter takes each state to wander by this share of its size in a sample, and no sensor to be better than this.
 _WANDER = 0.1
 _BEST_SENSOR = 1e-3
-# A reading that is off by this share of its operating point shows that the model has lost touch, as with a dead valve.
+# A reading that is off by this share of its size shows that the model has lost touch, as with a dead valve.
 _UNEXPLAINED = 0.25
+_NOISE_MARGIN = 5  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
 class CopyDesign:
-    """The constant part. `correction` is states x outputs, and `tolerance` is the most that an output may surprise."""
+    """The constant part. `correction` is states x outputs. The vectors have an entry for each output."""
 
     copy: PlantCopy
     correction: Matrix
-    tolerance: Vector
+    operating_points: Vector
+    sensor_errors: Vector
 
     @classmethod
     def of(cls, plant: Plant) -> "CopyDesign":
         """For a plant that `can_be_copied`."""
         copy = plant.copy()
         model = plant.linear_model
-        sizes = np.abs([signal.operating_point for signal in plant.signals.outputs])
-        sensor_errors = np.maximum(plant.sensor_noise, _BEST_SENSOR * sizes)
+        rest = operating_points(plant.signals.outputs)
+        sensor_errors = np.maximum(plant.sensor_noise, _BEST_SENSOR * np.abs(rest))
         correction = kalman_gain(model.A, model.C, np.diag((_WANDER * copy.rest) ** 2), np.diag(sensor_errors**2))
-        return cls(copy, correction, np.where(sizes > 0, _UNEXPLAINED * sizes + 5 * sensor_errors, np.inf))
+        return cls(copy, correction, rest, sensor_errors)
 
 
 class Copies:
@@ -60,11 +63,19 @@ class Copies:
     def correct(self, outputs: Vector) -> tuple[Vector, int | None]:
         """Take in the measured `outputs`. Returns the trims' effect on them, and one that the model cannot explain."""
         design = self._design
-        surprise = outputs - design.copy.outputs(self._trimmed)
+        expected = design.copy.outputs(self._trimmed)
+        surprise = outputs - expected
         correction = design.correction @ surprise
         self._trimmed = self._trimmed + correction
         self._untrimmed = self._untrimmed + correction
         effect = design.copy.outputs(self._trimmed) - design.copy.outputs(self._untrimmed)
-        excess = np.abs(surprise) / design.tolerance
+        return effect, self._unexplained(expected, surprise)
+
+    def _unexplained(self, expected: Vector, surprise: Vector) -> int | None:
+        """The output that surprises most, if that is too much. One that rests at 0 has no size to be judged by."""
+        rest = self._design.operating_points
+        sizes = np.maximum(np.abs(rest), np.abs(rest + expected))
+        tolerance = _UNEXPLAINED * sizes + _NOISE_MARGIN * self._design.sensor_errors
+        excess = np.abs(surprise) / np.where(rest == 0, np.inf, tolerance)
         worst = int(excess.argmax())
-        return effect, None if excess[worst] <= 1 else worst
+        return None if excess[worst] <= 1 else worst

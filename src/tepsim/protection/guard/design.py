@@ -157,6 +157,7 @@ def _valves(problem: Problem, move_prices: Vector) -> Valves:
         travel=np.where(commands >= 0, _VALVE_TRAVEL, travel),
         commands=commands,
         rest=np.array([signal.operating_point for signal in inputs]),
+        needs_room=np.full(len(inputs), not problem.uses_copies),
         swing_correction=_swing_correction(problem, move_prices),
     )
 

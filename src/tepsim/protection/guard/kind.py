@@ -10,7 +10,7 @@ from typing_extensions import override
 
 from tepsim.controllers.base import Decision
 from tepsim.core.arrays import Indices
-from tepsim.core.phrases import joined
+from tepsim.core.phrases import joined, number
 from tepsim.plant.signals import Signals
 from tepsim.protection.base import Chart, Column, Evidence, ProtectionKind, Setting
 from tepsim.protection.guard.layout import Rule
@@ -94,6 +94,13 @@ class GuardKind(ProtectionKind):
     @override
     def reasons(self, evidence: Evidence, signals: Signals) -> Sequence[str]:
         return [f"{rule.name.lower()} {tag}".rstrip() if rule else "" for rule, tag in _reasons(evidence, signals)]
+
+    @override
+    def sum_up(self, means: Mapping[str, float | None], cost: float) -> str | None:
+        twin_cost = means["twin_cost"]
+        if twin_cost is None:
+            return None
+        return f"estimates that the fallback alone would have cost {number(twin_cost)}, against its {number(cost)}"
 
     @override
     def step_info(self, decisions: Sequence[Decision]) -> dict[str, Any]:

@@ -69,6 +69,7 @@ class Valves(NamedTuple):
     travel: Vector  # m: infinite where unknown, and on a linear plant
     commands: Indices  # m: the reading of the layer's demand plus the trim, or −1
     rest: Vector  # m: the operating point, from the lower end of the travel
+    needs_room: Flags  # m: whether the twin is false once the layer's demand is at an end
     swing_correction: Matrix  # n x z: a Kalman gain for the twin's swing; it has no rows on a plant without a layer
 
 

@@ -27,8 +27,8 @@ _REACH = 0.3
 _AT_THE_END = 0.005
 _RELEASE_RATE = 0.2  # how fast a hand-back lets go of a valve that the layer can no longer move
 # Steadying.
-_STEADIED_SHARE = 0.3
-_STEADYING_SAMPLES = 160
+_STEADIED_SHARE = 0.8
+_STEADYING_SAMPLES = 400
 _SLOW_PART_RATE = 0.02
 # A hand-back on an unstable plant may take this share of what an input has left.
 _SATURATION_SHARE = 0.8
@@ -169,7 +169,7 @@ def _valve_objection(valves: Valves, memory: Memory, readings: Vector, last_inpu
         return Rule.RANGE.value
     # The layer answers a trim by moving its own demand the other way.
     room = memory.lowest_demand[i] if trim > 0 else travel - memory.highest_demand[i]
-    if abs(trim) > _SMALL_TRIM * travel + _TRIM_PER_DEMAND * room:
+    if valves.needs_room[i] and abs(trim) > _SMALL_TRIM * travel + _TRIM_PER_DEMAND * room:
         return Rule.ROOM.value
     return Rule.NONE.value
 

@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller, Decision, Sample, Wrapper
+from tepsim.controllers.base import Controller, Sample, Wrapper
 from tepsim.controllers.foreign import Foreign, is_code
 from tepsim.controllers.linear import Linear
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import ControllerFault, InputError
 from tepsim.core.shapes import fit_matrix, real_array
+from tepsim.protection.standalone import Standalone
 from tepsim.protection.switch.kind import distance_of
 from tepsim.protection.switch.rule import Switch, check_settings
 
 
-class Switched:
+class Switched(Standalone):
     """A primary controller behind Lu & Mo's safety switch.
 
     Each call is one sample. It returns the primary's input u1 while |u1 − u0| < `threshold`, and otherwise
@@ -64,6 +65,7 @@ class Switched:
     def reset(self) -> None:
         """Start again with the primary in charge."""
         self._switch: Switch | None = None
+        self._decision = None
         self._samples = 0
         self._last_input: Vector = np.zeros(self._inputs or 0)
         self.switches = 0
@@ -88,15 +90,8 @@ class Switched:
         with np.errstate(over="ignore", invalid="ignore"):
             self._last_input = switch.step(sample)
         self._samples += 1
-        if switch.decision and switch.decision.triggered:
-            self.switches += 1
+        self._note(switch.decision)
         return self._last_input.copy()
-
-    @property
-    def in_fallback(self) -> bool:
-        """Whether the fallback gave the last input."""
-        decision = self._decision
-        return bool(decision and decision.in_fallback)
 
     @property
     def distance(self) -> float:
@@ -104,15 +99,12 @@ class Switched:
         decision = self._decision
         return distance_of(decision) if decision else math.nan
 
-    @property
-    def fault(self) -> str | None:
-        """Why the primary gave no input at the last sample, if it gave none."""
-        decision = self._decision
-        return decision.fault if decision else None
-
-    @property
-    def _decision(self) -> Decision | None:
-        return self._switch.decision if self._switch else None
+    @override
+    def _as_tables(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        keys = {"kind": "switched", "threshold": self.threshold, "dwell": self.dwell}
+        if self.scale is not None:
+            keys["scale"] = self.scale.tolist()
+        return keys, {}
 
     def _laws(self) -> dict[str, Any]:
         """By role. The fallback comes first, as the one more to be trusted about the number of inputs."""

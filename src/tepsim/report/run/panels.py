@@ -99,7 +99,7 @@ def _inside(limits: Sequence[Limit], scale: Scale) -> tuple[float, float] | None
 
 
 def _draw_envelope(stack: Stack, axes: Axes, envelope: Envelope, tag: str, held: bool) -> None:
-    fallback, reach = envelope
+    fallback = envelope.fallback
     time, values = stack.view.trace(fallback, fallback[tag])
     low = values
     high = values
@@ -109,9 +109,10 @@ def _draw_envelope(stack: Stack, axes: Axes, envelope: Envelope, tag: str, held:
         after = np.r_[values[1:], values[-1]]
         low = np.min([before, values, after], axis=0)
         high = np.max([before, values, after], axis=0)
-    axes.fill_between(
-        time, low - reach, high + reach, step="post" if held else None, linewidth=0, zorder=0.4, **_ENVELOPE
-    )
+    bottom, top = axes.get_ylim()
+    lowest = bottom if envelope.below is None else low - envelope.below
+    highest = top if envelope.above is None else high + envelope.above
+    axes.fill_between(time, lowest, highest, step="post" if held else None, linewidth=0, zorder=0.4, **_ENVELOPE)
     stack.marks["guaranteed envelope around the fallback's trend"] = _ENVELOPE
 
 
@@ -193,7 +194,9 @@ def protection_panel(stack: Stack, run: Trajectory, log: ProtectionLog, kind: Pr
     _linear_scale(axes, scale, _CHART_HEIGHT)
     draw_trace(stack, axes, run, log.evidence[chart.trend])
     axes.plot(*stack.view.trace(run, log.evidence[chart.bound]), color=INK, linewidth=1.1, drawstyle="steps-post")
-    labels = [SideLabel(bound, f"{chart.bound_symbol} = {number(bound)}", INK) for bound in bounds[:_MOST_BOUND_LABELS]]
+    # A bound that keeps growing is labelled where it ends.
+    labelled = bounds if len(bounds) <= _MOST_BOUND_LABELS else bounds[-1:]
+    labels = [SideLabel(bound, f"{chart.bound_symbol} = {number(bound)}", INK) for bound in labelled]
     stack.side_labels(labels, scale, _CHART_HEIGHT)
     stack.marks[chart.bound_label] = {"color": INK}
     _mark_triggers(stack, axes, run, log, kind)

@@ -35,10 +35,11 @@ Scale = tuple[float, float]
 
 
 class Envelope(NamedTuple):
-    """A signal is certified to stay within `reach` of its trend under `fallback`, in its own unit."""
+    """A signal is certified to stay within so much of its trend under `fallback`. None leaves that side open."""
 
     fallback: Trajectory
-    reach: float
+    below: float | None
+    above: float | None
 
 
 class _Range(NamedTuple):
@@ -94,7 +95,10 @@ class View:
             return None
         deviations = run.certificate.get("output_deviation", {}) | run.certificate.get("input_deviation", {})
         reach = deviations.get(signal.tag)
-        return None if reach is None else Envelope(fallback, reach)
+        if reach is None:
+            return None
+        sides = run.certificate.get("deviation_by_side", {}).get(signal.tag, {"low": reach, "high": reach})
+        return Envelope(fallback, below=sides.get("low"), above=sides.get("high"))
 
     def scale(self, signal: Signal) -> Scale:
         """One range for all controllers. It holds every limit, and every trace but those that run away."""
@@ -123,8 +127,8 @@ class View:
             envelope = self.envelope(run, signal)
             if envelope:
                 middle = envelope.fallback[signal.tag][self.rows(envelope.fallback)]
-                low = middle.min(initial=centre) - envelope.reach
-                high = middle.max(initial=centre) + envelope.reach
+                low = middle.min(initial=centre) - (envelope.below or 0)
+                high = middle.max(initial=centre) + (envelope.above or 0)
                 yield _Range.around(centre, low, high, optional=True)
 
 

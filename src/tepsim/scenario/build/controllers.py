@@ -1,11 +1,15 @@
 """The plans of a scenario's controllers."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from tepsim.core.phrases import joined, quoted
+from tepsim.files.writing import plain
 from tepsim.plant.base import Plant
 from tepsim.scenario.build.timing import check_timing, read_timing
 from tepsim.scenario.kinds.base import Context, ControllerTable, LoopContext, PlantTable
 from tepsim.scenario.plans import ControllerSet, Entry
+from tepsim.scenario.tables.section import Section
 from tepsim.scenario.validate.controllers import ValidControllers
 from tepsim.scenario.validate.kinds import Parsed
 
@@ -34,6 +38,25 @@ def check_controllers(controllers: ControllerSet, notes: list[str]) -> None:
     check_timing(controllers, notes)
     for name, entry in controllers.entries.items():
         entry.plan.check(controllers.at(name))
+
+
+def unused_costs(valid: ValidControllers, cost: Section) -> list[str]:
+    """A note on each controller whose model has a cost of its own, and not the scenario's `cost`."""
+    return [
+        f"In the model of {valid.tables[name].section.place.label}, the scenario's cost replaces the model's own."
+        for name, model in valid.models.items()
+        if model.table.cost and plain(model.table.cost) != plain(cost.values)
+    ]
+
+
+def cautions(controllers: ControllerSet, compare: Sequence[str]) -> list[str]:
+    """A note on each danger in the compared controllers, which names all that share it."""
+    names_by_danger: dict[str, list[str]] = {}
+    for name in dict.fromkeys(part for compared in compare for part in controllers.within(compared)):
+        danger = controllers.entries[name].plan.caution(controllers.at(name))
+        if danger:
+            names_by_danger.setdefault(danger, []).append(quoted(name))
+    return [f"In {joined(names)}, {danger}" for danger, names in names_by_danger.items()]
 
 
 def _model(owner: Parsed[ControllerTable], model: Parsed[PlantTable], context: LoopContext) -> Plant:

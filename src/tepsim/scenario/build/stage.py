@@ -6,7 +6,7 @@ from tepsim.core import limits
 from tepsim.core.errors import counted
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
-from tepsim.scenario.build.controllers import build_entries, check_controllers
+from tepsim.scenario.build.controllers import build_entries, cautions, check_controllers, unused_costs
 from tepsim.scenario.build.experiment import build_cost, build_experiment
 from tepsim.scenario.build.plant import build_plant
 from tepsim.scenario.build.scenario import Origin, Scenario
@@ -66,6 +66,8 @@ def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidCont
     )
     controllers = replace(scenario.controllers, entries=build_entries(valid, context))
     check_controllers(controllers, context.notes)
+    context.notes.extend(unused_costs(valid, document.cost))
+    context.notes.extend(cautions(controllers, valid.compare))
     _check_recorded_size(scenario, len(valid.compare), document.top)
     return replace(
         scenario,

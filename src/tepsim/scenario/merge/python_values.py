@@ -9,7 +9,7 @@ import numpy as np
 
 from tepsim.controllers.foreign import is_code
 from tepsim.core.errors import InputError, shown
-from tepsim.protection.switch.standalone import Switched
+from tepsim.protection.standalone import Standalone, scenario_keys
 
 
 def as_toml_types(value: Any) -> Any:
@@ -78,11 +78,11 @@ def _signal_keys(system: Any) -> dict[str, list[str]]:
 
 
 def controller_tables(name: str, value: Any) -> dict[str, Any]:
-    """The table for `name`, and for the two parts of a `Switched`."""
+    """The table for `name`, and for the two parts of a `Switched` or `Guarded`."""
     if isinstance(value, str | dict):
         return {name: value}
-    if isinstance(value, Switched):
-        return _switch_tables(name, value)
+    if isinstance(value, Standalone):
+        return _protection_tables(name, value)
     if _is_control_system(value, "InputOutputSystem"):
         raise InputError("found a python-control system, need a gain, a function, or an object with step(sample)")
     if isinstance(value, type):
@@ -94,12 +94,12 @@ def controller_tables(name: str, value: Any) -> dict[str, Any]:
     return {name: {"kind": "linear", "gain": value}}
 
 
-def _switch_tables(name: str, switch: Switched) -> dict[str, Any]:
+def _protection_tables(name: str, protection: Standalone) -> dict[str, Any]:
     parts = {role: f"{name}.{role}" for role in ("primary", "fallback")}
-    table = {"kind": "switched", **parts, "threshold": switch.threshold, "dwell": switch.dwell}
-    if switch.scale is not None:
-        table["scale"] = switch.scale.tolist()
-    tables = {name: table}
+    keys, shared = scenario_keys(protection)
+    tables = {name: {"kind": keys["kind"], **parts, **keys}}
     for role, part in parts.items():
-        tables |= controller_tables(part, as_toml_types(getattr(switch, role)))
+        tables |= controller_tables(part, as_toml_types(getattr(protection, role)))
+        if shared:
+            tables[part] |= shared
     return tables

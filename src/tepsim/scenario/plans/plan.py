@@ -69,6 +69,10 @@ class Plan(ABC):
         """Refuse what can only be judged once the other controllers are known."""
         return
 
+    def caution(self, assembly: "Assembly") -> str | None:
+        """A danger in using it as it is set up, to follow its name in a note."""
+        return None
+
     def facts(self, assembly: "Assembly") -> dict[str, object]:
         """What `show` prints."""
         return {}

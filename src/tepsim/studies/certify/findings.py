@@ -12,7 +12,7 @@ class Findings:
     """`values` is the certificate's JSON, and `groups` say the same to people.
 
     The page's heading reads the kind's settings. The verdict reads `cost_bound`, with `fallback_cost` beside it,
-    and `output_deviation` by tag. If neither is certified, it quotes the reason of the first statement.
+    `cost_ratio_bound`, and `output_deviation` by tag. If none is certified, it quotes the first statement's reason.
     """
 
     values: dict[str, Any]

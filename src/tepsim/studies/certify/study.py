@@ -10,11 +10,13 @@ from tepsim.results.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.protections import protections_of
 from tepsim.studies.certify.findings import Certifier
+from tepsim.studies.certify.guard import certify_guard
 from tepsim.studies.certify.switch.certificate import certify_switch
 
 # By the protection's `kind`. A kind that is not here has no certificate.
 _CERTIFIERS: dict[str, Certifier] = {
     "switched": certify_switch,
+    "guarded": certify_guard,
 }
 
 # Beyond this a certificate takes longer than most runs.

@@ -88,14 +88,17 @@ def _certifiable_switch(scenario: Scenario) -> tuple[str, SwitchPlan, Safety]:
     place = scenario.origin.document.top.at("tune")
     if not scenario.plant.is_linear:
         raise place.error("no threshold can be certified, since the plant is nonlinear. Use sweep, or run --repeats.")
-    name, switch = chosen_protection(scenario, settings.controller or scenario.sweep.controller, place.at("controller"))
+    chosen = settings.controller or scenario.sweep.controller
+    name, switch = chosen_protection(scenario, chosen, place.at("controller"), preferred=SwitchPlan.kind)
+    if not isinstance(switch, SwitchPlan):
+        noun = switch.kind.noun
+        raise place.error(f"found the {noun} {name!r}, need a threshold switch. Use sweep for a {noun}'s settings.")
     refusal = f"no threshold of {name!r} can be certified."
     safety = Safety.of(scenario, name)
     if isinstance(safety, Withheld):
         raise place.error(f"{refusal} {safety.reason}")
     if safety.noise_flaw and not settings.deviation:
         raise place.error(f"{refusal} {safety.noise_flaw.reason}")
-    assert isinstance(switch, SwitchPlan)
     return name, switch, safety
 
 

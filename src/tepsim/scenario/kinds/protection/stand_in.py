@@ -17,11 +17,8 @@ def check_stand_in(stand_in: Plant, problem: Problem, fallback: str, assembly: A
     section = assembly.entry.section
     readable = problem.plant.signals.readable
     known = tags_of(stand_in.signals.readable)
-    readers = {
-        "the cost weighs": problem.weighed[problem.cost.weight.any(axis=0)].tolist(),
-        "the plant has limits on": [index for index, signal in enumerate(readable) if signal.limits],
-        "the fallback reads": [index for name in controllers.within(fallback) for index in _reads(controllers, name)],
-    }
+    by_fallback = [index for name in controllers.within(fallback) for index in _reads(controllers, name)]
+    readers = tags_read(problem) | {"the fallback reads": by_fallback}
     for reader, indices in readers.items():
         missing = [readable[index].tag for index in dict.fromkeys(indices) if readable[index].tag not in known]
         if missing:
@@ -35,6 +32,15 @@ def check_stand_in(stand_in: Plant, problem: Problem, fallback: str, assembly: A
                 f"{name!r} does not stabilise the model: found a closed-loop spectral radius of {radius:.6g}, need one "
                 "below 1. If it works on the plant, check the signs in the model."
             )
+
+
+def tags_read(problem: Problem) -> dict[str, list[int]]:
+    """The readable signals whose twin the guard itself needs, under a phrase that says why."""
+    readable = problem.plant.signals.readable
+    return {
+        "the cost weighs": problem.weighed[problem.cost.weight.any(axis=0)].tolist(),
+        "the plant has limits on": [index for index, signal in enumerate(readable) if signal.limits],
+    }
 
 
 def _reads(controllers: ControllerSet, name: str) -> list[int]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
@@ -16,6 +17,8 @@ from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.protection.base import ProtectionPlan, ProtectionTable, read_scale
 from tepsim.scenario.plans import Assembly, Plan
 from tepsim.scenario.tables.schema import Number, Whole
+
+_POLE_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,26 @@ class SwitchPlan(ProtectionPlan):
         if samples < 1:
             raise InputError("a switch cannot run faster than the plant is sampled; shorten the plant's sample_time")
         return self
+
+    @override
+    def caution(self, assembly: Assembly) -> str | None:
+        controllers = assembly.controllers
+        if controllers.plant.has_own_layer:
+            integrator = "the plant's own layer"
+        elif any(_integrates(controllers.at(name)) for name in controllers.last_resorts(self.fallback)):
+            integrator = f"the fallback {self.fallback!r}"
+        else:
+            return None
+        return (
+            f"the integral action of {integrator} works against the primary. A switch drops the primary's input in one "
+            'sample, and that stored effort can then upset or trip the plant. kind = "guarded" hands back smoothly.'
+        )
+
+
+def _integrates(assembly: Assembly) -> bool:
+    """Whether that controller is known to have a pole at 1."""
+    law = assembly.entry.plan.linear_law(assembly)
+    return law is not None and bool(np.isclose(np.linalg.eigvals(law.A), 1, rtol=0, atol=_POLE_ROUNDING).any())
 
 
 class SwitchedTable(ProtectionTable):
