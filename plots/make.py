@@ -10,6 +10,7 @@ RUNS = {
     "bad-update": ["comparison", "trends", "switching-switched"],
     "reactor-trim": ["comparison"],
     "downs-vogel-trim": ["comparison"],
+    "more-production": ["comparison"],
     "unstable-primary": ["comparison"],
     "optimal-primary": ["comparison"],
 }

@@ -54,6 +54,10 @@ def switch(primary="primary", fallback="fallback", threshold=1.0, dwell=1, **key
     }
 
 
+def guard(primary="primary", fallback="fallback", **keys):
+    return {"kind": "guarded", "primary": primary, "fallback": fallback, **keys}
+
+
 def write(path, content):
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)

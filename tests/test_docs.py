@@ -14,6 +14,7 @@ import pytest
 from support import ROOT, command, write
 
 import tepsim
+import tepsim.api.guarded
 import tepsim.protection.switch.standalone
 from tepsim.protection.kinds import KINDS
 from tepsim.scenario.kinds import CONTROLLERS, PLANTS
@@ -33,7 +34,7 @@ def run_line(capfd, line):
     program, *arguments = shlex.split(line, comments=True)
     assert program == "tepsim"
     # Drawing has its own tests, and would take most of the time here.
-    quick = ["--no-plots"] if arguments[0] in ("run", "show", "sweep", "tune") else []
+    quick = ["--no-plots"] if arguments[0] in ("run", "show", "sweep", "tune", "trial") else []
     done = command(capfd, *arguments, *quick)
     assert done.status == 0, (line, done.err)
 
@@ -72,6 +73,7 @@ def test_the_architecture_names_files_that_exist():
     assert [path for path in paths if not (ROOT / "src/tepsim" / path).exists() and not (ROOT / path).exists()] == []
 
 
-def test_docstring_example():
-    failed, attempted = doctest.testmod(tepsim.protection.switch.standalone)
+@pytest.mark.parametrize("module", [tepsim.protection.switch.standalone, tepsim.api.guarded])
+def test_docstring_example(module):
+    failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)

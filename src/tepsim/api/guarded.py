@@ -34,11 +34,12 @@ class Guarded(Standalone):
     with `Q`, `R` and `tags`. Each call is given the state, or the tags in `feedback`, and so are both controllers.
     All vectors are deviations from the operating point. The other settings are those of `kind = "guarded"`.
 
-    >>> guard = Guarded(primary=[[0.8]], fallback=0, model={"A": 0.5, "B": 1})
+    >>> guard = Guarded(primary=[[0.5]], fallback=0, model={"A": 0.5, "B": 1}, allowance=100)
     >>> guard([1.0]), guard.in_fallback
-    (array([0.8]), False)
-    >>> guard([1.3]), guard.reason
-    (array([0.77...]), Reason(rule='cost', tag='u1'))
+    (array([0.5]), False)
+    >>> _ = guard([20.0])
+    >>> guard.reason
+    Reason(rule='cost', tag='u1')
 
     `switches` counts the hand-overs since the last `reset()`. A bad setting, gain or model raises `InputError`.
     """
@@ -92,10 +93,9 @@ class Guarded(Standalone):
         last_input = _vector(sample.last_input, len(self._last_input), "last_input")
         readings, targets = self._sensors.read(sample.feedback, last_input, setpoints or {})
         state = readings[: len(self._plant.signals.states)]
+        whole = Sample(self._samples, sample.time, state, last_input, readings, targets)
         with np.errstate(over="ignore", invalid="ignore"):
-            self._last_input = self._guard.step(
-                Sample(self._samples, sample.time, state, last_input, readings, targets)
-            )
+            self._last_input = self._guard.step(whole)
         self._samples += 1
         self._note(self._guard.decision)
         return self._last_input.copy()

@@ -56,7 +56,7 @@ def sweep(
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Estimate cost, gap and fallback share at each threshold and dwell of the scenario's [sweep] table.
+    """Estimate cost, gap and fallback share at each combination of settings in the scenario's [sweep] table.
 
     It uses all cores, or `workers` of them, or the Dask cluster at `scheduler`; the result is the same. Finished
     work is kept in the folder `checkpoint`, if given, and a later call with the same scenario resumes from it.

@@ -56,7 +56,7 @@ def _announce_pace(scenario: "Scenario", realtime: float) -> None:
 def tepsim(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Try an uncertified controller behind a safety switch before it touches a plant.
+    """Try an uncertified controller behind a guard or a safety switch before it touches a plant.
 
     Start with: tepsim run bad-update
     """
@@ -128,7 +128,7 @@ def sweep(
     no_plots: options.NoPlots = False,
     trust: options.Trust = False,
 ) -> None:
-    """Estimate what the switch costs at each threshold and dwell.
+    """Estimate what a switch or guard costs at each of its settings.
 
     After an interrupt, the same command resumes.
     """
@@ -160,7 +160,7 @@ def certify(
     no_plots: options.NoPlots = False,
     trust: options.Trust = False,
 ) -> None:
-    """State what each switch guarantees, whatever its primary does."""
+    """State what each switch and guard guarantees, whatever its primary does."""
     from tepsim.api import guarantees
 
     with chatter_to_stderr():

@@ -18,6 +18,8 @@ from tepsim.protection.guard.problem import Problem
 # What the hand-back pays for a move and for a change in it, in units of that input's price.
 _MOVE_WEIGHT = 0.2
 _CHANGE_WEIGHT = 60.0
+# What is left, a sample later, of a move on an input that the hand-back may not steer with.
+_LETTING_GO = 0.8
 # With a twin from copies it weighs the limited tags this many times as much, so that it overshoots less in them.
 _LIMITED_WEIGHT = 12.0
 # The forecast takes the twin's present deviation to fade by this factor a sample.
@@ -114,20 +116,30 @@ def _regulator(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> tuple[Matrix, Matr
 
 
 def _hand_back_gain(problem: Problem, A: Matrix, B: Matrix, move_prices: Vector) -> Matrix:
-    """The K of δ = K ξ that minimises the cost of the effect, plus a price on δ and on its change."""
+    """The K of δ = K ξ that minimises the cost of the effect, plus a price on δ and on its change.
+
+    An input that it may not steer with just fades.
+    """
     cost = problem.cost
     rows = problem.readout[problem.weighed]
     if problem.uses_copies:
         limited = [bool(problem.plant.signals.readable[index].limits) for index in problem.weighed]
         rows = rows * np.where(limited, np.sqrt(_LIMITED_WEIGHT), 1.0)[:, None]
     last_move = np.eye(len(A))[problem.model.order :]
-    change = _CHANGE_WEIGHT * np.diag(move_prices)
-    Q = rows.T @ cost.weight @ rows + last_move.T @ change @ last_move
-    R = cost.R + _MOVE_WEIGHT * np.diag(move_prices) + change
+    steering = problem.steering
+    K = _LETTING_GO * last_move
+    if not steering.any():
+        return K
+    prices = np.diag(move_prices[steering])
+    change = _CHANGE_WEIGHT * prices
+    Q = rows.T @ cost.weight @ rows + last_move[steering].T @ change @ last_move[steering]
+    R = cost.R[np.ix_(steering, steering)] + _MOVE_WEIGHT * prices + change
     # δ = holding ξ + v takes the cross term between δ and the last δ out of the cost.
-    holding = np.linalg.solve(R, change @ last_move)
-    gain, _ = _regulator(A + B @ holding, B, Q - holding.T @ R @ holding, R)
-    return np.asarray(gain + holding)
+    holding = np.linalg.solve(R, change @ last_move[steering])
+    K[steering] = holding
+    gain, _ = _regulator(A + B @ K, B[:, steering], Q - holding.T @ R @ holding, R)
+    K[steering] += gain
+    return K
 
 
 def _prices(problem: Problem, K: Matrix, closed: Matrix, move_prices: Vector) -> Prices:

@@ -98,7 +98,7 @@ class Memory(NamedTuple):
     following: Vector  # N, scratch
 
 
-#: The settings, and then the scalar state. `allowance` grows with the twin's cost if `allowance_follows`.
+#: The settings, and then the scalar state. `allowance` rises to the twin's highest stage cost if `allowance_follows`.
 SCALARS = np.dtype(
     [
         ("slack", float),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tepsim.core.arrays import Indices, Matrix
+from tepsim.core.arrays import Flags, Indices, Matrix
 from tepsim.core.errors import InputError, listed
 from tepsim.core.times import SECONDS
 from tepsim.lti.model import Model
@@ -15,12 +15,16 @@ from tepsim.plant.signals import tags_of
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`model` has the plant's inputs, and an output for each of its readable signals: zero for one that it lacks."""
+    """`model` has the plant's inputs, and an output for each of its readable signals: zero for one that it lacks.
+
+    `wired` flags the inputs that the fallback moves. None stands for all.
+    """
 
     plant: Plant
     cost: Cost
     model: Model
     is_own_model: bool
+    wired: Flags | None = None
 
     @classmethod
     def of(cls, plant: Plant, cost: Cost, stand_in: Plant | None = None) -> "Problem":
@@ -42,6 +46,15 @@ class Problem:
     def uses_copies(self) -> bool:
         """Whether the twin comes from two copies of the plant's nonlinear equations."""
         return self.is_own_model and self.plant.can_be_copied
+
+    @property
+    def steering(self) -> Flags:
+        """The inputs that a hand-back may steer with. Any other may be a disturbance, which nobody can move."""
+        movable = np.ones(len(self.cost.R), bool) if self.wired is None else self.wired
+        if self.plant.input_range:
+            lowest, highest = self.plant.input_range
+            return np.asarray(movable & (lowest < highest))
+        return movable
 
     @property
     def weighed(self) -> Indices:

@@ -13,7 +13,6 @@ from tepsim.protection.guard.layout import Design, Effects, Limits, Memory, Pric
 # The budget. Counts are in samples.
 _FORGETTING = 500  # savings fade over this long
 _SLACK_SAVED = 40  # slack that is not used piles up for no longer
-_ALLOWED_PEAKS = 2.0  # an allowance that follows is this many times the twin's highest stage cost
 _USUAL_COST_RATE = 0.1
 _SMOOTHING_RATE = 0.3
 # Lock-outs.
@@ -177,9 +176,9 @@ def _valve_objection(valves: Valves, memory: Memory, readings: Vector, last_inpu
 @_kernel
 def _credit(state: Any, twin_cost: float) -> None:
     """Add the twin's cost and the slack on it to the budget, and let old savings fade."""
-    if state.allowance_follows and _ALLOWED_PEAKS * twin_cost > state.allowance:
-        state.budget += _ALLOWED_PEAKS * twin_cost - state.allowance
-        state.allowance = _ALLOWED_PEAKS * twin_cost
+    if state.allowance_follows and twin_cost > state.allowance:
+        state.budget += twin_cost - state.allowance
+        state.allowance = twin_cost
     state.usual_cost += _USUAL_COST_RATE * (twin_cost - state.usual_cost)
     full = state.first_allowance + _SLACK_SAVED * state.slack * state.usual_cost
     if state.budget > full:

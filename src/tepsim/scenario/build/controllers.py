@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from tepsim.core.arrays import Flags
 from tepsim.core.phrases import joined, quoted
 from tepsim.files.writing import plain
 from tepsim.plant.base import Plant
@@ -23,7 +26,8 @@ def build_entries(valid: ValidControllers, context: LoopContext) -> dict[str, En
             return
         parsed = valid.tables[name]
         model = _model(parsed, valid.models[name], context) if name in valid.models else None
-        entry = _entry(parsed.table, replace(context, section=parsed.section, model=model))
+        moved = {part: _moved_by(valid, part, context) for part in parsed.table.parts.values()}
+        entry = _entry(parsed.table, replace(context, section=parsed.section, model=model, moved_by_parts=moved))
         for other in entry.plan.needs.values():
             add(other)
         entries[name] = entry
@@ -67,6 +71,16 @@ def _model(owner: Parsed[ControllerTable], model: Parsed[PlantTable], context: L
     assert owner.table.model_key
     owner.section.saved_as[(owner.table.model_key,)] = model.section.as_saved()
     return plant
+
+
+def _moved_by(valid: ValidControllers, name: str, context: LoopContext) -> Flags:
+    """For each input: whether that controller, or one inside it, is wired to move it."""
+    parsed = valid.tables[name]
+    if parsed.table.parts:
+        return np.asarray(np.any([_moved_by(valid, part, context) for part in parsed.table.parts.values()], axis=0))
+    _, moves = parsed.table.wiring(replace(context, section=parsed.section))
+    inputs = np.arange(len(context.plant.signals.inputs))
+    return np.isin(inputs, inputs if moves is None else moves)
 
 
 def _entry(table: ControllerTable, context: LoopContext) -> Entry:

@@ -1,13 +1,14 @@
 """What the table of each sort of kind must provide."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.core.arrays import Indices
+from tepsim.core.arrays import Flags, Indices
 from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
 from tepsim.plant.base import Plant
@@ -43,6 +44,8 @@ class LoopContext(Context):
     trusted: bool = False
     #: For a controller with a `model_key`: the plant that it names.
     model: Plant | None = None
+    #: For a controller with parts: the inputs that each part is wired to move, by its name.
+    moved_by_parts: Mapping[str, Flags] = field(default_factory=dict)
 
     def step_at(self, time: object, place: Place) -> int:
         """The sample at which a typed time takes effect, with a note if it lies between samples or after the run."""

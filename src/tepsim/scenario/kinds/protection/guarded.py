@@ -1,6 +1,6 @@
 """Controller kind `guarded`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
 from weakref import WeakKeyDictionary
@@ -28,8 +28,9 @@ from tepsim.scenario.tables.schema import Number, Whole
 if TYPE_CHECKING:
     from tepsim.protection.guard.rule import Blueprint
 
-# All guards of a scenario that use the plant's own model have one design. Each scenario has a cost object of its own.
-_ON_OWN_MODEL: "WeakKeyDictionary[Cost, Blueprint]" = WeakKeyDictionary()
+# Guards that use the plant's own model and steer with the same inputs have one design.
+# Each scenario has a cost object of its own.
+_ON_OWN_MODEL: "WeakKeyDictionary[Cost, dict[bytes, Blueprint]]" = WeakKeyDictionary()
 _EVERY_SAMPLE = "a guard must act at every sample, without delay or loss. Give those keys to its primary or fallback."
 
 
@@ -120,7 +121,7 @@ class GuardedTable(ProtectionTable):
     def build(self, context: LoopContext) -> Plan:
         if self.scale is not None and self.threshold is None:
             context.notes.append(f"In {context.section.place.label}, scale has no effect without a threshold.")
-        problem = _problem(context)
+        problem = replace(_problem(context), wired=context.moved_by_parts[self.fallback])
         with context.section.place.blame():
             blueprint = _shared_blueprint(problem, context)
         return GuardPlan(
@@ -155,9 +156,11 @@ def _problem(context: LoopContext) -> Problem:
 def _shared_blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
     if not problem.is_own_model:
         return _blueprint(problem, context)
-    if context.cost not in _ON_OWN_MODEL:
-        _ON_OWN_MODEL[context.cost] = _blueprint(problem, context)
-    return _ON_OWN_MODEL[context.cost]
+    known = _ON_OWN_MODEL.setdefault(context.cost, {})
+    steering = problem.steering.tobytes()
+    if steering not in known:
+        known[steering] = _blueprint(problem, context)
+    return known[steering]
 
 
 def _blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
