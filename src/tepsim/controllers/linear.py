@@ -24,16 +24,16 @@ class LinearSystem(Controller):
     """A discrete linear system, from the feedback and the last applied input, stacked, to u. It starts at rest."""
 
     def __init__(self, law: Model) -> None:
-        self._law = law
+        self.law = law
         self.reset()
 
     @override
     def reset(self) -> None:
-        self._state: Vector = np.zeros(self._law.order)
+        self._state: Vector = np.zeros(self.law.order)
 
     @override
     def step(self, sample: Sample) -> Vector:
-        law = self._law
+        law = self.law
         law_input = np.concatenate([sample.feedback, sample.last_input])
         u: Vector = law.C.dot(self._state) + law.D.dot(law_input)
         self._state = law.A.dot(self._state) + law.B.dot(law_input)

@@ -14,7 +14,7 @@ class ChosenFeedback(Wrapper):
 
     def __init__(self, inner: Controller, chosen: Indices) -> None:
         super().__init__(inner)
-        self._chosen = chosen
+        self.chosen = chosen
 
     @property
     @override
@@ -24,7 +24,7 @@ class ChosenFeedback(Wrapper):
     @override
     def step(self, sample: Sample) -> Vector:
         assert sample.readings is not None
-        feedback = sample.readings[self._chosen]
+        feedback = sample.readings[self.chosen]
         # Built by position, since `replace` and keywords cost more at every sample.
         rewired = Sample(sample.step, sample.time, feedback, sample.last_input, sample.readings)
         u = self.inner.step(rewired)
@@ -37,11 +37,11 @@ class ChosenInputs(Wrapper):
 
     def __init__(self, inner: Controller, chosen: Indices) -> None:
         super().__init__(inner)
-        self._chosen = chosen
+        self.chosen = chosen
 
     @override
     def step(self, sample: Sample) -> Vector:
-        rewired = replace(sample, last_input=sample.last_input[self._chosen])
+        rewired = replace(sample, last_input=sample.last_input[self.chosen])
         u = np.zeros_like(sample.last_input)
-        u[self._chosen] = self.inner.step(rewired)
+        u[self.chosen] = self.inner.step(rewired)
         return u

@@ -53,6 +53,12 @@ class Experiment:
     measurement: RandomNoise | None = None
 
     @property
+    def suits_lanes(self) -> bool:
+        """Whether `batch` can run it: on a plant that allows that, with no noise but the plant's own."""
+        is_still = isinstance(self.noise, Silence) or (isinstance(self.noise, RandomNoise) and not self.noise.size)
+        return self.plant.can_run_in_lanes and is_still and self.measurement is None
+
+    @property
     def divergence_norm(self) -> float:
         """A run has diverged once the norm of its state reaches this."""
         initial_size = float(np.abs(self.initial_state).max())

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from tepsim.compiled.choices import choose
 from tepsim.compiled.jit import compiled
 from tepsim.core.arrays import Indices, Matrix, Vector
-from tepsim.montecarlo.lanes import every_lane, if_below, load, store
+from tepsim.montecarlo.lanes import FUSE, every_lane, load, store
 
 # The rows of a point's tally.
 COUNTER = 0  # the steps of fallback still to come
@@ -18,7 +19,7 @@ FALLBACK_STEPS = 1
 TRIGGERS = 2
 EXCESS = 3  # the first of the excess costs, one for each form
 
-_inlined = compiled(forceinline=True, _nrt=False)
+_inlined = compiled(forceinline=True, _nrt=False, fastmath=set(FUSE))
 
 
 class Sparse(NamedTuple):
@@ -52,7 +53,7 @@ def _add_row_times(total: Any, matrix: Sparse, row: int, vectors: Matrix, first:
     return total
 
 
-@compiled(_nrt=False)
+@compiled(_nrt=False, fastmath=set(FUSE))
 def shape_noise(
     starts: NDArray[np.uint32], columns: NDArray[np.uint32], values: Vector, draws: Matrix, noise: Matrix
 ) -> None:
@@ -69,17 +70,17 @@ def shape_noise(
 def _switch(tally: Matrix, square: Any, threshold: float, dwell: float) -> Any:
     """1 where the fallback acts at this step, and else 0. Outside a dwell, |d|² = `square` may trigger a new one."""
     counter = load(tally, COUNTER)
-    too_far = if_below(square, threshold**2, 0, 1)
-    triggered = if_below(counter, 1, too_far, 0)
+    too_far = choose(square < threshold**2, 0, 1)
+    triggered = choose(counter < 1, too_far, 0)
     counter += triggered * dwell
-    in_fallback = if_below(counter, 1, 0, 1)
+    in_fallback = choose(counter < 1, 0, 1)
     store(tally, COUNTER, counter - in_fallback)
     store(tally, TRIGGERS, load(tally, TRIGGERS) + triggered)
     store(tally, FALLBACK_STEPS, load(tally, FALLBACK_STEPS) + in_fallback)
     return in_fallback
 
 
-@compiled(_nrt=False)
+@compiled(_nrt=False, fastmath=set(FUSE))
 def advance(
     difference: Sparse,
     transition: Sparse,

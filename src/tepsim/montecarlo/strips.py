@@ -1,8 +1,8 @@
 """Vectors that stay in registers, for the unrolled kernel.
 
 A small plant's whole state fits in the vector registers if it is taken `STRIP` lanes at a time. A vector is then a
-tuple of strips, and the functions on such tuples are written out term by term as they compile. `lanes` gives a strip
-its arithmetic, and says how to read an `@intrinsic`.
+tuple of strips, and the functions on such tuples are written out term by term as they compile. `compiled.lanes` gives a
+strip its arithmetic, and `lanes` says how to read an `@intrinsic`.
 """
 
 import functools
@@ -16,8 +16,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from tepsim.compiled.jit import LANES
+from tepsim.compiled.lanes import CACHE_LINE, FLOAT_SIZE, LanesType, emit_repeated
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.montecarlo.lanes import CACHE_LINE, FLOAT_SIZE, FUSE, LanesType, emit_address, emit_repeated
+from tepsim.montecarlo.lanes import FUSE, emit_address
 
 #: Two AVX-512 registers: with one, each step waits for the last, and with four the state does not fit.
 STRIP = 16

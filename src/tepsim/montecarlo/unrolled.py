@@ -5,11 +5,12 @@ import hashlib
 import threading
 from collections.abc import Callable
 
+from tepsim.compiled.choices import choose
 from tepsim.compiled.jit import LANES, compiled
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.montecarlo.coordinates import KernelLoop
 from tepsim.montecarlo.kernel import COUNTER, EXCESS
-from tepsim.montecarlo.lanes import if_below
+from tepsim.montecarlo.lanes import FUSE
 from tepsim.montecarlo.strips import (
     STRIP,
     align_stack,
@@ -94,7 +95,7 @@ def _kernel(
                     d = product(difference, difference_pattern, x, None)
                     # The primary acts if square < bound. During a dwell, no square is below the bound.
                     square = dot(d, d)
-                    bound = if_below(counter, 1, limit, 0)
+                    bound = choose(counter < 1, limit, 0)
 
                     w = load_strips(noise, step * order, strip, order)
                     proposed = (*x, *d)
@@ -103,17 +104,17 @@ def _kernel(
 
                     raised = first_excess + dot(product(first_form, first_pattern, proposed, None), d)
                     if first_in_fallback:
-                        first_excess = if_below(square, bound, first_excess, raised)
+                        first_excess = choose(square < bound, first_excess, raised)
                     else:
-                        first_excess = if_below(square, bound, raised, first_excess)
+                        first_excess = choose(square < bound, raised, first_excess)
                     if baselines == 2:
                         raised = last_excess + dot(product(last_form, last_pattern, proposed, None), d)
-                        last_excess = if_below(square, bound, raised, last_excess)
+                        last_excess = choose(square < bound, raised, last_excess)
 
-                    triggers_if_fallback = if_below(counter, 1, triggers + 1, triggers)
-                    triggers = if_below(square, bound, triggers, triggers_if_fallback)
-                    counter_if_fallback = if_below(counter, 1, dwell, counter) - 1
-                    counter = if_below(square, bound, 0, counter_if_fallback)
+                    triggers_if_fallback = choose(counter < 1, triggers + 1, triggers)
+                    triggers = choose(square < bound, triggers, triggers_if_fallback)
+                    counter_if_fallback = choose(counter < 1, dwell, counter) - 1
+                    counter = choose(square < bound, 0, counter_if_fallback)
                 fallback_steps += triggers * dwell - counter
                 store_strips(states[point], 0, strip, x)
                 store_strips(tally, COUNTER, strip, (counter, fallback_steps, triggers, first_excess))
@@ -124,4 +125,4 @@ def _kernel(
     constants = (difference_pattern, transition_pattern, first_pattern, last_pattern, baselines, first_in_fallback)
     digest = hashlib.sha256(repr(constants).encode()).hexdigest()
     advance.__qualname__ = f"advance_{digest[:16]}"
-    return compiled(_nrt=False)(advance)
+    return compiled(_nrt=False, fastmath=set(FUSE))(advance)

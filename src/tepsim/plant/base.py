@@ -37,6 +37,11 @@ class Disturbance:
         return self.start <= step and (self.stop is None or step < self.stop)
 
 
+def named_among(active: Sequence[Disturbance]) -> frozenset[str]:
+    """The labels of those that the plant knows by name."""
+    return frozenset(each.label for each in active if each.input is None and each.output is None)
+
+
 def input_offset(active: Sequence[Disturbance], inputs: int) -> Vector:
     """What the `active` disturbances add to each input, with shape (inputs,)."""
     offset = np.zeros(inputs)
@@ -117,6 +122,11 @@ class Plant(ABC):
     @property
     def can_be_copied(self) -> bool:
         """Whether `copy` gives its true nonlinear equations, at a cost low enough to run beside it."""
+        return False
+
+    @property
+    def can_run_in_lanes(self) -> bool:
+        """Whether `batch` can step several runs of it at once, inside one compiled loop."""
         return False
 
     def copy(self) -> PlantCopy:

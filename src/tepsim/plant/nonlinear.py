@@ -11,7 +11,7 @@ from typing_extensions import override
 
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.model import Model
-from tepsim.plant.base import Disturbance, Plant, PlantCopy, PlantRun, input_offset, setpoint_offset
+from tepsim.plant.base import Disturbance, Plant, PlantCopy, PlantRun, input_offset, named_among, setpoint_offset
 from tepsim.plant.linearise import linearise
 from tepsim.plant.process import Process, Trip
 from tepsim.plant.signals import Limit, Signals, operating_points, tags_of
@@ -37,6 +37,17 @@ class NonlinearPlant(Plant):
     @override
     def can_be_copied(self) -> bool:
         return self.process.smooth_is_exact
+
+    @property
+    @override
+    def can_run_in_lanes(self) -> bool:
+        return self.process.has_lanes and not _added_trip_limits(self)
+
+    def trim_offset(self, active: Sequence[Disturbance]) -> Vector:
+        """What these disturbances and set points add to each input of the process."""
+        offset = np.zeros(len(self.process.signals.inputs))
+        offset[self.chosen] = input_offset(active, len(self.chosen))
+        return np.asarray(offset + _setpoint_trims(self) @ setpoint_offset(active, len(self.signals.outputs)))
 
     @override
     def copy(self) -> PlantCopy:
@@ -135,12 +146,8 @@ class _NonlinearRun(PlantRun):
 
     @override
     def disturb(self, active: Sequence[Disturbance]) -> None:
-        chosen = self._plant.chosen
-        self._offset[:] = 0
-        self._offset[chosen] = input_offset(active, len(chosen))
-        self._offset += _setpoint_trims(self._plant) @ setpoint_offset(active, len(self._rest_outputs))
-        named = {each.label for each in active if each.input is None and each.output is None}
-        self._run.switch_on(named)
+        self._offset = self._plant.trim_offset(active)
+        self._run.switch_on(named_among(active))
 
     @override
     def measure(self, last_input: Vector) -> Vector:

@@ -78,6 +78,8 @@ class Process(ABC):
     base_layer: bool = False
     #: Whether `smooth` keeps the saturations and overrides, and is quick.
     smooth_is_exact: bool = False
+    #: Whether `batch` can step several runs of it at once.
+    has_lanes: bool = False
 
     @property
     def disturbances(self) -> Mapping[str, str]:

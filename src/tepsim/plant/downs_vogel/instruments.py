@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tepsim.compiled.choices import choose
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.layout import SPECIES, D, G, Record, kernel
@@ -104,10 +105,11 @@ def measure(plant: Record, state: Vector, values: Vector) -> None:
 
 
 @kernel
-def tripped_by(values: Vector) -> int:
+def tripped_by(values: Vector) -> float:
     """The number of the first measurement beyond a shutdown limit, or 0. A value that is no number trips too."""
-    for row in range(len(_GUARDED)):
+    first = 0.0
+    for row in range(len(_GUARDED) - 1, -1, -1):
         number = _GUARDED[row]
-        if not _LIMITS[row, 0] <= values[number - 1] <= _LIMITS[row, 1]:
-            return int(number)
-    return 0
+        value = values[number - 1]
+        first = choose((value >= _LIMITS[row, 0]) & (value <= _LIMITS[row, 1]), first, float(number))
+    return first

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tepsim.compiled.choices import choose
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.layout import SPECIES, A, B, C, D, E, F, Record, kernel
@@ -161,11 +162,9 @@ def compressor(plant: Record, valves: Vector) -> None:
 @kernel
 def _stripping_strength(temperature: float) -> float:
     """The published fit: a hyperbola in °C, with a floor below it and a straight line short of its pole."""
-    if temperature > 170:
-        return temperature - 120.262
-    if temperature < 5.292:
-        return 0.1
-    return 363.744 / (177 - temperature) - 2.22579488
+    hyperbola = 363.744 / (177 - temperature) - 2.22579488
+    floored = choose(temperature < 5.292, 0.1, hyperbola)
+    return choose(temperature > 170, temperature - 120.262, floored)
 
 
 @kernel
@@ -181,9 +180,9 @@ def stripper(plant: Record, valves: Vector, conditions: Record) -> None:
     strength = _stripping_strength(sump.temperature)
     for i in range(SPECIES):
         share = _FIXED_OVERHEAD_SHARE[i]
-        if i >= D and liquid.flow > _HARDLY_ANY_LIQUID:
+        if i >= D:
             stripping = _STRIPPING_VOLATILITY[i] * strength * gas.flow
-            share = stripping / (liquid.flow + stripping)
+            share = choose(liquid.flow > _HARDLY_ANY_LIQUID, stripping / (liquid.flow + stripping), share)
         inflow = gas.flow * gas.fractions[i] + liquid.flow * liquid.fractions[i]
         overhead.fractions[i] = share * inflow
         plant.downflow[i] = (1 - share) * inflow

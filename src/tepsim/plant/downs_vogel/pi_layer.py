@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tepsim.compiled.choices import choose
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel.layout import CONDENSER_WATER, PURGE, VALVES, Record, blank, kernel
 from tepsim.plant.downs_vogel.valves import BASE_POSITIONS
@@ -76,7 +77,10 @@ _SEPARATOR_PRESSURE = 12
 _VENT_PRESSURE = 2950
 _NORMAL_PRESSURE = 2633.7
 _SHUT_PRESSURE = 2300
-_NORMAL, _VENTING, _SHUT = range(3)
+# Its modes are floats, so that each lane has its own.
+_NORMAL = 0.0
+_VENTING = 1.0
+_SHUT = 2.0
 # When it lets go, the purge loop starts again from this valve position and set point.
 _PURGE_LOOP = _HOLDING[10]
 _PURGE_POSITION = 40.06
@@ -87,7 +91,7 @@ LAYER = np.dtype(
     [
         ("demands", float, (VALVES + COUNT,)),
         ("errors", float, (COUNT,)),  # at each loop's last turn
-        ("purge_mode", np.int64),
+        ("purge_mode", float),
     ]
 )
 
@@ -105,34 +109,37 @@ def start_layer(active: bool) -> Record:
 
 @kernel
 def _override_purge(layer: Record, pressure: float) -> bool:
-    """Holds the purge open or shut from a far pressure until it is back at normal. False if the loop may run."""
+    """Holds the purge open or shut from a far pressure until it is back at normal. True if its loop may run."""
     mode = layer.purge_mode
-    if pressure >= _VENT_PRESSURE or (mode == _VENTING and pressure >= _NORMAL_PRESSURE):
-        layer.purge_mode = _VENTING
-        layer.demands[PURGE] = 100.0
-    elif mode != _VENTING and (pressure <= _SHUT_PRESSURE or (mode == _SHUT and pressure <= _NORMAL_PRESSURE)):
-        layer.purge_mode = _SHUT
-        layer.demands[PURGE] = 0.0
-    elif mode != _NORMAL:
-        layer.purge_mode = _NORMAL
-        layer.demands[PURGE] = _PURGE_POSITION
-        layer.demands[VALVES + _PURGE_LOOP] = _PURGE_SETPOINT
-        layer.errors[_PURGE_LOOP] = 0.0
-    else:
-        return False
-    return True
+    venting = (pressure >= _VENT_PRESSURE) | ((mode == _VENTING) & (pressure >= _NORMAL_PRESSURE))
+    too_low = (pressure <= _SHUT_PRESSURE) | ((mode == _SHUT) & (pressure <= _NORMAL_PRESSURE))
+    shut = (mode != _VENTING) & too_low
+    layer.purge_mode = choose(venting, _VENTING, choose(shut, _SHUT, _NORMAL))
+
+    letting_go = (mode != _NORMAL) & (layer.purge_mode == _NORMAL)
+    position = choose(letting_go, _PURGE_POSITION, layer.demands[PURGE])
+    layer.demands[PURGE] = choose(venting, 100.0, choose(shut, 0.0, position))
+    layer.demands[VALVES + _PURGE_LOOP] = choose(letting_go, _PURGE_SETPOINT, layer.demands[VALVES + _PURGE_LOOP])
+    layer.errors[_PURGE_LOOP] = choose(letting_go, 0.0, layer.errors[_PURGE_LOOP])
+    runs: bool = (mode == _NORMAL) & (layer.purge_mode == _NORMAL)
+    return runs
+
+
+@kernel
+def _turn(layer: Record, loop: int, readings: Vector, trims: Vector, runs: bool) -> None:
+    setpoint = layer.demands[VALVES + loop] + trims[VALVES + loop]
+    error = setpoint - readings[MEASURED[loop]]
+    change = error - layer.errors[loop] + error * _PERIODS[loop] / RESETS[loop]
+    demand = layer.demands[MOVED[loop]]
+    layer.demands[MOVED[loop]] = choose(runs, demand + GAINS[loop] * change, demand)
+    layer.errors[loop] = choose(runs, error, layer.errors[loop])
 
 
 @kernel
 def scan(layer: Record, readings: Vector, trims: Vector, clock: int) -> None:
     """Runs the loops whose period divides `clock`. Set points have no limits, so an outer loop can wind up."""
     for loop in range(COUNT):
-        if _PERIODS[loop] != SCAN and clock % _PERIODS[loop]:
-            continue
-        if loop == _PURGE_LOOP and _override_purge(layer, readings[_SEPARATOR_PRESSURE]):
-            continue
-        setpoint = layer.demands[VALVES + loop] + trims[VALVES + loop]
-        error = setpoint - readings[MEASURED[loop]]
-        change = error - layer.errors[loop] + error * _PERIODS[loop] / RESETS[loop]
-        layer.demands[MOVED[loop]] += GAINS[loop] * change
-        layer.errors[loop] = error
+        if loop == _PURGE_LOOP:
+            _turn(layer, loop, readings, trims, _override_purge(layer, readings[_SEPARATOR_PRESSURE]))
+        elif _PERIODS[loop] == SCAN or clock % _PERIODS[loop] == 0:
+            _turn(layer, loop, readings, trims, True)

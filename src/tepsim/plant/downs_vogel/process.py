@@ -8,11 +8,11 @@ from typing_extensions import override
 
 from tepsim.compiled.normal import BulkRandom
 from tepsim.core.arrays import Vector
-from tepsim.plant.downs_vogel import pi_layer, stepping, tags, valves
-from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, switches
+from tepsim.plant.downs_vogel import pi_layer, stepping, tags
+from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS
 from tepsim.plant.downs_vogel.drifts import Drifts
-from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
-from tepsim.plant.downs_vogel.layout import CONTINUOUS, SECONDS_PER_HOUR, VALVES
+from tepsim.plant.downs_vogel.layout import SECONDS_PER_HOUR, VALVES
+from tepsim.plant.downs_vogel.records import set_disturbances, started, sudden_change, trip_of
 from tepsim.plant.downs_vogel.smooth import smooth_model
 from tepsim.plant.process import Process, ProcessRun, SmoothModel, Trip
 
@@ -22,6 +22,7 @@ class DownsVogel(Process):
 
     usual_inputs = VALVES
     resolution = Fraction(1, SECONDS_PER_HOUR)
+    has_lanes = True
 
     def __init__(self, base_layer: bool = True) -> None:
         self.base_layer = base_layer
@@ -59,16 +60,8 @@ class DownsVogelRun(ProcessRun):
 
     def __init__(self, state: Vector, base_layer: bool, noise_scale: float, random: BulkRandom) -> None:
         # The compiled loop takes the array, and everything else its one record.
-        self._runs = np.zeros(1, stepping.RUN)
+        self._runs = started(state, base_layer, noise_scale)
         run = self._runs[0]
-        run["state"] = state
-        run["noise_size"] = noise_scale * tags.SENSOR_NOISE
-        run["has_layer"] = base_layer
-        run["layer"] = pi_layer.start_layer(base_layer)
-        run["sent"] = run["layer"]["demands"][:VALVES]
-        stepping.evaluate(run)
-        run["readings"] = run["values"]
-        run["in_analysis"] = run["values"]
         self._run = run
 
         # Views, since looking a field up by name takes a microsecond.
@@ -98,21 +91,13 @@ class DownsVogelRun(ProcessRun):
         # Knots that have passed belong to the disturbances that were on then.
         self._drifts.renew(self._second, self._active, self._random)
         self._active = frozenset(disturbances)
-        self._run["idv"] = switches(self._active)
-        self._run["sticking"] = [valve.sticks_under in self._active for valve in valves.TABLE]
-        self._show_change()
+        with sudden_change(self._run, stepping.evaluate):
+            set_disturbances(self._run, self._active)
 
     @override
     def jolt(self, noise: Vector) -> None:
-        super().jolt(noise)
-        self._show_change()
-
-    def _show_change(self) -> None:
-        """A sudden change shows at once, with the sensor noise already drawn."""
-        run = self._run
-        noise = (run["readings"] - run["values"])[:CONTINUOUS]
-        stepping.evaluate(run)
-        run["readings"][:CONTINUOUS] = run["values"][:CONTINUOUS] + noise
+        with sudden_change(self._run, stepping.evaluate):
+            super().jolt(noise)
 
     @override
     def advance(self, trims: Vector, duration: Fraction) -> Trip | None:
@@ -134,11 +119,4 @@ class DownsVogelRun(ProcessRun):
 
     def _trip(self) -> Trip:
         number = int(self._run["tripped_by"])
-        value = float(self._run["values"][number - 1])
-        low, high = SHUTDOWN_LIMITS[number]
-        return Trip(
-            time=int(self._run["second"]) / SECONDS_PER_HOUR,
-            tag=f"xmeas{number}",
-            value=value,
-            limit=low if value < low else high,
-        )
+        return trip_of(int(self._run["second"]), number, float(self._run["values"][number - 1]))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tepsim.compiled.choices import anywhere
 from tepsim.compiled.elementary import exp
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.plant.downs_vogel.layout import SPECIES, D, kernel
@@ -136,6 +137,6 @@ def temperature_at(cubics: Matrix, fractions: Vector, energy: float, guess: floa
         step = excess / slope
         half_curvature = c2 + 3 * t * c3
         t -= step * (1 + step * half_curvature / slope)
-        if abs(step) < _SMALL_STEP:
+        if not anywhere(abs(step) >= _SMALL_STEP):
             break
     return t

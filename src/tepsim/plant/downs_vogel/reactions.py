@@ -2,6 +2,7 @@
 
 import math
 
+from tepsim.compiled.choices import anywhere, choose
 from tepsim.compiled.elementary import exp, log
 from tepsim.plant.downs_vogel.layout import A, C, D, E, F, G, H, Record, kernel
 from tepsim.plant.downs_vogel.properties import KELVIN
@@ -39,8 +40,11 @@ def react(plant: Record, conditions: Record) -> None:
 
     # A + C + D → G, and A + C + E → H
     main = 0.0
-    if pressure_a > 0 and pressure_c > 0:
-        main = gas_volume * exp(_ORDER_IN_A * log(pressure_a) + _ORDER_IN_C * log(pressure_c))
+    both_present = (pressure_a > 0) & (pressure_c > 0)
+    # Without this branch the compiler regroups other sums, and seeded runs lose their released digits.
+    if anywhere(both_present):
+        with_both = gas_volume * exp(_ORDER_IN_A * log(pressure_a) + _ORDER_IN_C * log(pressure_c))
+        main = choose(both_present, with_both, 0.0)
     to_g = conditions.g_rate_factor * math.exp(_LOG_FACTOR_G) * arrhenius**2 * main * pressure_d
     to_h = conditions.h_rate_factor * math.exp(_LOG_FACTOR_H) * arrhenius * main * pressure_e
 

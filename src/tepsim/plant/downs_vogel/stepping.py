@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tepsim.compiled.choices import choose
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import pi_layer
 from tepsim.plant.downs_vogel.balances import solve
@@ -35,7 +36,7 @@ _CHANNELS = {int(cycle): int(np.sum(cycle == CYCLES)) for cycle in np.unique(CYC
 RUN = np.dtype(
     [
         ("second", np.int64),
-        ("tripped_by", np.int64),  # the measurement's number, or 0
+        ("tripped_by", float),  # the measurement's number, or 0
         ("state", float, (STATES,)),
         ("rates", float, (STATES,)),
         ("flowsheet", FLOWSHEET),
@@ -81,8 +82,8 @@ def _command_valves(run: Record, trims: Vector) -> None:
         command = demands[valve] + trims[valve]
         run.sent[valve] = within_travel(command)
         moves_freely = not run.sticking[valve] or run.second == 0
-        if moves_freely or abs(command - run.accepted[valve]) > STICTION:
-            run.accepted[valve] = run.sent[valve]
+        obeys = moves_freely | (abs(command - run.accepted[valve]) > STICTION)
+        run.accepted[valve] = choose(obeys, run.sent[valve], run.accepted[valve])
         run.rates[POSITIONS + valve] = travel_rate(valve, run.accepted[valve], run.state[POSITIONS + valve])
         # The layer limits its own demand, and knows nothing of the trim.
         demands[valve] = within_travel(demands[valve])
@@ -92,8 +93,8 @@ def _command_valves(run: Record, trims: Vector) -> None:
 def _read(run: Record, noise: Vector) -> int:
     """Renews the continuous readings, and those of the analysers that are due. Returns how much `noise` it used."""
     for i in range(CONTINUOUS):
-        error = 0.0 if run.tripped_by else run.noise_size[i] * noise[i]
-        run.readings[i] = run.values[i] + error
+        noisy = run.values[i] + run.noise_size[i] * noise[i]
+        run.readings[i] = choose(run.tripped_by == 0, noisy, run.values[i])
     used = CONTINUOUS
     if run.second % _ANALYSER_TICK == 0:
         for i in range(CONTINUOUS, MEASUREMENTS):
@@ -102,6 +103,20 @@ def _read(run: Record, noise: Vector) -> int:
                 run.in_analysis[i] = run.values[i]
                 used += 1
     return used
+
+
+@kernel
+def step(run: Record, trims: Vector, noise: Vector) -> int:
+    """One second on. Returns how much `noise` it used."""
+    _command_valves(run, trims)
+    clock = run.second + _SCAN_LEAD
+    if run.has_layer and clock % pi_layer.SCAN == 0:
+        pi_layer.scan(run.layer, run.readings, trims, clock)
+    for i in range(STATES):
+        run.state[i] += STEP * run.rates[i]
+    run.second += 1
+    evaluate(run)
+    return _read(run, noise)
 
 
 @kernel
@@ -114,13 +129,5 @@ def step_until(runs: Records, end: int, trims: Vector, noise: Vector) -> bool:
     run = runs[0]
     used = 0
     while run.second < end and not run.tripped_by:
-        _command_valves(run, trims)
-        clock = run.second + _SCAN_LEAD
-        if run.has_layer and clock % pi_layer.SCAN == 0:
-            pi_layer.scan(run.layer, run.readings, trims, clock)
-        for i in range(STATES):
-            run.state[i] += STEP * run.rates[i]
-        run.second += 1
-        evaluate(run)
-        used += _read(run, noise[used:])
+        used += step(run, trims, noise[used:])
     return bool(run.tripped_by)

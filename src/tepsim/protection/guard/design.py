@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.lti.analysis import is_stable, spectral_radius, square_root, stationary_covariance, symmetrised
 from tepsim.lti.kalman import kalman_gain
@@ -46,6 +46,7 @@ def design_guard(problem: Problem) -> Design:
     effects = Effects(
         transition=np.hstack([model.A, model.B]),
         readout=problem.readout,
+        readout_spans=_spans(problem.readout),
         hand_back=K,
         lowest_input=lowest,
         highest_input=highest,
@@ -152,7 +153,7 @@ def _prices(problem: Problem, K: Matrix, closed: Matrix, move_prices: Vector) ->
         W=cost.weight,
         R=cost.R,
         of_moves=move_prices,
-        to_go=stationary_covariance(closed.T, symmetrised(rows.T @ weighted_rows)),
+        to_go=symmetrised(stationary_covariance(closed.T, symmetrised(rows.T @ weighted_rows))),
         cross=faded_sum,
     )
 
@@ -183,6 +184,13 @@ def _swing_correction(problem: Problem, move_prices: Vector) -> Matrix:
     root = square_root(problem.cost.weight)
     pushes = model.B / move_prices @ model.B.T
     return np.asarray(kalman_gain(model.A, root @ model.C[problem.weighed], pushes, np.eye(len(root))) @ root)
+
+
+def _spans(matrix: Matrix) -> Indices:
+    """For each row: its first column that is not 0, and the one after its last."""
+    filled = matrix != 0
+    stops = matrix.shape[1] - filled[:, ::-1].argmax(axis=1)
+    return np.column_stack([filled.argmax(axis=1), stops * filled.any(axis=1)])
 
 
 def _contiguous(design: Design) -> Design:

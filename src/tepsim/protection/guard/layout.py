@@ -35,6 +35,7 @@ class Effects(NamedTuple):
 
     transition: Matrix  # n x N: [A B], on (e, δ)
     readout: Matrix  # readings x N: the effect on each
+    readout_spans: Indices  # readings x 2: each row is 0 outside this range of columns
     hand_back: Matrix  # m x N: δ = K ξ
     lowest_input: Vector
     highest_input: Vector
@@ -83,7 +84,7 @@ class Design(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """What a guard carries from sample to sample, and two scratch vectors."""
+    """What a guard carries from sample to sample, and room to work in."""
 
     scalars: Scalars
     effect: Vector  # N
@@ -94,8 +95,9 @@ class Memory(NamedTuple):
     swing: Vector  # n: the twin's state, without its slow part
     slow_part: Vector  # z
     scale: Vector  # m: divides each input's difference for the threshold
-    moved: Vector  # N, scratch
-    following: Vector  # N, scratch
+    moved: Vector  # N: the last (e, δ) that was followed
+    following: Vector  # N: the effect a sample after it
+    predicted: Vector  # n, scratch
 
 
 #: The settings, and then the scalar state. `allowance` rises to the twin's highest stage cost if `allowance_follows`.
@@ -111,6 +113,7 @@ SCALARS = np.dtype(
         ("budget", float),
         ("usual_cost", float),  # of the twin, smoothed
         ("unexplained", np.int64),  # a reading that the twin's model cannot account for, or −1
+        ("effect_cost", float),  # of a hand-back from the last move that was priced
         ("steadying", float),  # from 0 to 1
         ("lock_out", np.int64),  # the length of the next one
         ("locked_for", np.int64),
@@ -160,4 +163,5 @@ def fresh_memory(design: Design, settings: Settings, usual_allowance: float) -> 
         scale=np.ones(inputs) if settings.scale is None else np.array(settings.scale, float),
         moved=np.zeros(size),
         following=np.zeros(size),
+        predicted=np.zeros(len(design.valves.swing_correction)),
     )

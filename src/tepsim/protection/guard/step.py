@@ -22,6 +22,7 @@ _PROBATION = 80
 _SMALL_TRIM = 0.01
 _TRIM_PER_DEMAND = 9.0  # a trim may be this many times what the layer has left to cancel it with
 _DEMAND_RATE = 0.1
+_LONGEST_JUMP = 0.15  # the layer may saturate between samples, unseen, as it answers a longer one
 _REACH = 0.3
 _AT_THE_END = 0.005
 _RELEASE_RATE = 0.2  # how fast a hand-back lets go of a valve that the layer can no longer move
@@ -45,7 +46,8 @@ def observe(effects: Effects, memory: Memory, applied: Vector, readings: Vector,
     for i in range(len(memory.effect)):
         memory.effect[i] = memory.following[i]
     for i in range(len(readings)):
-        twin[i] = readings[i] - _dot(effects.readout[i], memory.effect)
+        first, stop = effects.readout_spans[i]
+        twin[i] = readings[i] - _dot(effects.readout[i, first:stop], memory.effect[first:stop])
 
 
 @_kernel
@@ -88,7 +90,7 @@ def decide(
         if refused:
             _lock_out(state)
         else:
-            _leave_in_charge(design, memory)
+            _leave_in_charge(state)
     if state.locked_for > 0:
         state.locked_for -= 1
         _hand_back(design, memory, readings, last_input, u)
@@ -131,7 +133,9 @@ def _hand_back_cost(prices: Prices, memory: Memory) -> float:
     cross = 0.0
     for i in range(len(memory.smoothed)):
         cross += memory.smoothed[i] * _dot(prices.cross[i], memory.following)
-    return _quadratic(prices.to_go, memory.following) + 2 * cross
+    state = memory.scalars[0]
+    state.effect_cost = _quadratic(prices.to_go, memory.following)
+    return float(state.effect_cost + 2 * cross)
 
 
 @_kernel
@@ -158,7 +162,7 @@ def _limit_objection(limits: Limits, memory: Memory, twin: Vector, setpoints: Ve
 def _valve_objection(valves: Valves, memory: Memory, readings: Vector, last_input: Vector, u: Vector, i: int) -> int:
     """Whether input `i` would go where the linear model is false."""
     travel = valves.travel[i]
-    if abs(u[i] - last_input[i]) > _REACH * travel and abs(u[i] - memory.trusted[i]) > _REACH * travel:
+    if min(abs(u[i] - last_input[i]), abs(u[i] - memory.trusted[i])) > _LONGEST_JUMP * travel:
         return Rule.REACH.value
     trim = u[i] - memory.trusted[i]
     if valves.commands[i] < 0 or abs(trim) <= _SMALL_TRIM * travel:
@@ -197,16 +201,13 @@ def _lock_out(state: Any) -> None:
 
 
 @_kernel
-def _leave_in_charge(design: Design, memory: Memory) -> None:
-    state = memory.scalars[0]
+def _leave_in_charge(state: Any) -> None:
     state.in_charge_for += 1
     if state.in_charge_for >= _PROBATION:
         state.lock_out = state.dwell
-    if len(memory.swing) and state.steadying < 1:
-        # The larger the effect, the less a hand-back can be trusted to land on the twin.
-        size = _quadratic(design.prices.to_go, memory.following)
-        if size > state.steadying * state.usual_cost:
-            state.steadying = min(size / state.usual_cost, 1.0)
+    # The larger the effect, the less a hand-back can be trusted to land on the twin.
+    if state.effect_cost > state.steadying * state.usual_cost:
+        state.steadying = min(state.effect_cost / state.usual_cost, 1.0)
 
 
 @_kernel
@@ -253,7 +254,7 @@ def _track_swing(design: Design, memory: Memory, twin: Vector) -> None:
     if not len(swing):
         return
     memory.scalars[0].steadying *= 1 - 1 / _STEADYING_SAMPLES
-    predicted = memory.following[: len(swing)]
+    predicted = memory.predicted
     for i in range(len(swing)):
         predicted[i] = _dot(swing, design.effects.transition[i])
     for i in range(len(swing)):
@@ -269,13 +270,15 @@ def _track_swing(design: Design, memory: Memory, twin: Vector) -> None:
 def _follow(effects: Effects, memory: Memory, u: Vector) -> None:
     """Fill `moved` with (e, δ) for the input `u`, and `following` with the effect a sample later."""
     states = len(effects.transition)
-    for i in range(states):
-        memory.moved[i] = memory.effect[i]
-    for i in range(len(u)):
-        memory.moved[states + i] = u[i] - memory.trusted[i]
-        memory.following[states + i] = memory.moved[states + i]
-    for i in range(states):
-        memory.following[i] = _dot(effects.transition[i], memory.moved)
+    changed = False
+    for i in range(len(memory.moved)):
+        value = memory.effect[i] if i < states else u[i - states] - memory.trusted[i - states]
+        changed |= value != memory.moved[i]
+        memory.moved[i] = value
+    # A move that was accepted has been followed already.
+    if changed:
+        for i in range(len(memory.moved)):
+            memory.following[i] = _dot(effects.transition[i], memory.moved) if i < states else memory.moved[i]
 
 
 @_kernel
@@ -322,10 +325,10 @@ def _is_finite(vector: Vector) -> bool:
 
 
 @_kernel
-def _quadratic(matrix: Matrix, vector: Vector) -> float:
+def _quadratic(symmetric: Matrix, vector: Vector) -> float:
     total = 0.0
     for i in range(len(vector)):
-        total += vector[i] * _dot(matrix[i], vector)
+        total += vector[i] * (symmetric[i, i] * vector[i] + 2 * _dot(symmetric[i, :i], vector))
     return total
 
 

@@ -4,6 +4,7 @@ from tepsim.scenario.kinds import noise
 from tepsim.scenario.kinds.base import ControllerTable, NoiseTable, PlantTable
 from tepsim.scenario.kinds.controllers import (
     fmu,
+    hostile,
     learned,
     linear,
     lqr,
@@ -42,6 +43,7 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "switched": switched.SwitchedTable,
     "guarded": guarded.GuardedTable,
     "schedule": schedule.ScheduleTable,
+    "hostile": hostile.HostileTable,
     "worst-case": worst_case.WorstCaseTable,
     "python": python_code.PythonTable,
     "process": program.ProgramTable,

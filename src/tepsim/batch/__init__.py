@@ -1,0 +1,1 @@
+"""Several runs of a nonlinear plant at once, with their controllers inside one compiled loop."""
