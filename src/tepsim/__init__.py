@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tepsim.api.saved import load_result
     from tepsim.api.scenarios import load
     from tepsim.api.sweeps import Sweep, sweep
+    from tepsim.api.trials import Trial, trial
     from tepsim.controllers.base import Sample
     from tepsim.protection.switch.standalone import Switched
     from tepsim.results.run import Trajectory
@@ -33,6 +34,7 @@ __all__ = [
     "Switched",
     "TepsimError",
     "Trajectory",
+    "Trial",
     "Tuning",
     "__version__",
     "certify",
@@ -41,6 +43,7 @@ __all__ = [
     "make_env",
     "run",
     "sweep",
+    "trial",
     "tune",
 ]
 
@@ -54,6 +57,7 @@ _HOMES = {
     "Sweep": "api.sweeps",
     "Switched": "protection.switch.standalone",
     "Trajectory": "results.run",
+    "Trial": "api.trials",
     "Tuning": "api.guarantees",
     "certify": "api.guarantees",
     "load": "api.scenarios",
@@ -61,6 +65,7 @@ _HOMES = {
     "make_env": "api.environments",
     "run": "api.runs",
     "sweep": "api.sweeps",
+    "trial": "api.trials",
     "tune": "api.guarantees",
 }
 

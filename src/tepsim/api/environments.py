@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from tepsim.api.scenarios import ScenarioSource, as_scenario, compared
+from tepsim.api.scenarios import ScenarioSource, as_designed, compared
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import TepsimError
 from tepsim.core.shapes import fit_sizes, real_array
@@ -44,7 +44,7 @@ def make_env(
         raise TepsimError("this needs Gymnasium. Install tepsim with the extra gym: pip install '.[gym]'")
     from tepsim.links.environment import ScenarioEnv
 
-    loaded = as_scenario(scenario)
+    loaded = as_designed(scenario)
     agent = _unused_name(loaded)
     # A zero gain stands in for the learner, so that its keys are checked as any controller's are.
     stand_in = {

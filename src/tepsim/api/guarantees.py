@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from typing_extensions import override
 
 from tepsim.api.saving import Saved
-from tepsim.api.scenarios import ScenarioSource, as_scenario
+from tepsim.api.scenarios import ScenarioSource, as_designed
 from tepsim.execution.progress import Progress
 from tepsim.execution.runner import open_runner
 from tepsim.report.certify.page import print_certificate, write_certificate_report
@@ -61,7 +61,7 @@ def certify(scenario: Scenario | ScenarioSource, *, only_compared: bool = False)
 
     A figure that cannot be certified is None, with a reason. Raises `InputError` if the scenario has neither.
     """
-    record = certify_scenario(as_scenario(scenario), only_compared)
+    record = certify_scenario(as_designed(scenario), only_compared)
     return Certificate(**vars(record))
 
 
@@ -73,5 +73,5 @@ def tune(
     Raises `InputError` if no threshold can be certified on this plant, or if it has no limit to keep.
     """
     with open_runner("sweep", workers=workers, progress=progress) as runner:
-        record = tune_scenario(as_scenario(scenario), runner)
+        record = tune_scenario(as_designed(scenario), runner)
     return Tuning(**vars(record))

@@ -8,6 +8,7 @@ from tepsim.api.guarantees import Certificate, Tuning
 from tepsim.api.runs import Result, Time
 from tepsim.api.scenarios import PathLike
 from tepsim.api.sweeps import Sweep
+from tepsim.api.trials import Trial
 from tepsim.core.errors import InputError
 from tepsim.files.folder import replacing
 from tepsim.results.provenance import SUMMARY_FILE
@@ -15,14 +16,15 @@ from tepsim.results.reading import opened, read_provenance, read_run, rebuilt
 from tepsim.results.run import RunRecord
 from tepsim.results.side_by_side import side_by_side
 from tepsim.results.sweep import Point
+from tepsim.results.trial_files import read_trial
 
-AnyResult = Result | Sweep | Certificate | Tuning
+AnyResult = Result | Sweep | Certificate | Tuning | Trial
 
 # By command: the results that their summary holds whole.
 _SUMMARISED: dict[str, type[Sweep | Certificate | Tuning]] = {"sweep": Sweep, "certify": Certificate, "tune": Tuning}
 
 
-def load_result(folder: PathLike, *others: PathLike) -> Result | Sweep | Certificate | Tuning:
+def load_result(folder: PathLike, *others: PathLike) -> AnyResult:
     """Open a result folder without simulating. Given several runs, it sets their controllers side by side.
 
     Raises `InputError` if a folder holds no readable result, or if one of several holds no run.
@@ -35,6 +37,8 @@ def load_result(folder: PathLike, *others: PathLike) -> Result | Sweep | Certifi
     with opened(folder) as summary:
         if summary["command"] in _SUMMARISED:
             return _from_summary(folder, summary)
+        if summary["command"] == "trial":
+            return Trial(**vars(read_trial(folder, summary)))
         return Result(**vars(_read_run(folder, summary)))
 
 
@@ -57,7 +61,7 @@ def redraw(
         if isinstance(result, Result):
             result._draw(staging, formats, tags, start, stop)
         elif tags or start or stop:
-            raise InputError("tags and a time window apply to a run, and this result has no trends")
+            raise InputError("tags and a time window apply to a run, and this result has no trends of its own")
         else:
             result._draw(staging, formats)
     return result

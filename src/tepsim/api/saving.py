@@ -1,4 +1,4 @@
-"""What the results of sweep, certify and tune have in common."""
+"""What the results of sweep, certify, tune and trial have in common."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -49,6 +49,14 @@ def as_scenario(scenario: Scenario | ScenarioSource) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load(scenario)
 
 
+def as_designed(scenario: Scenario | ScenarioSource) -> Scenario:
+    """As `as_scenario`, for a study that takes the plant to be the one that the controllers were designed on."""
+    loaded = as_scenario(scenario)
+    if loaded.case is not None:
+        raise loaded.origin.document.top.at("case").error("only run and trial can take a case; remove this key")
+    return loaded
+
+
 def compared(names: Iterable[str] | None) -> dict[str, Place] | None:
     """One name or several, each with the place to blame if it is unknown. None leaves the scenario's own choice."""
     if names is None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from typing_extensions import override
 
 from tepsim.api.saving import Saved
-from tepsim.api.scenarios import PathLike, ScenarioSource, as_scenario
+from tepsim.api.scenarios import PathLike, ScenarioSource, as_designed
 from tepsim.execution.progress import Progress
 from tepsim.execution.runner import open_runner
 from tepsim.report.shared.terminal import Terminal
@@ -64,7 +64,7 @@ def sweep(
     # The sweep loads numba, which opening a saved one can do without.
     from tepsim.studies.sweep.study import sweep_scenario
 
-    scenario = as_scenario(scenario)
+    scenario = as_designed(scenario)
     checkpoints = checkpoints_for(scenario, checkpoint)
     with open_runner(
         "sweep", workers=workers, scheduler=scheduler, checkpoints=checkpoints, progress=progress

@@ -20,6 +20,8 @@ from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.signals import operating_points
 from tepsim.protection.log import ProtectionLog, blank_evidence, columns_of
 
+__all__ = ["WIDTH", "simulate_in_lanes"]
+
 # The noise for this long is drawn at once. It stays in the cache while each controller's plants use it.
 _SECONDS_AT_ONCE = 3600
 

@@ -15,7 +15,7 @@ _INTERRUPTED = 130
 
 
 def main() -> None:
-    """Exit with 0 when the job ran, 2 for bad input, 130 on an interrupt, and 1 otherwise."""
+    """Exit with 0 when the job ran, 2 for bad input, 3 at a closed gate, 130 on an interrupt, and 1 otherwise."""
     from tepsim.cli.commands import app
 
     _prepare_process()

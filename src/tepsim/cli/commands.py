@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # A paced run that takes longer than this says so first.
 _LONG_WAIT_SECONDS = 10
+_GATE_CLOSED = 3
 
 app = typer.Typer(
     add_completion=False,
@@ -112,6 +113,49 @@ def run(
                 folder, plots=not no_plots, formats=suffixes, tags=tags, start=start, stop=stop, progress=progress
             )
     present(result, folder, as_json)
+
+
+@app.command()
+def trial(
+    scenario: options.ScenarioName,
+    search: Annotated[
+        bool, typer.Option("--search", help="Also look for a primary that breaks the protection.")
+    ] = False,
+    gate: Annotated[
+        bool, typer.Option("--gate", help="Exit with 3 unless it is a go and no search found a trip.")
+    ] = False,
+    out: options.Out = None,
+    settings: options.Set = None,
+    compare: options.Compare = None,
+    controllers: options.Controller = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    formats: options.Formats = None,
+    as_json: options.Json = False,
+    no_plots: options.NoPlots = False,
+    trust: options.Trust = False,
+) -> None:
+    """Go or no-go: try a controller against today's, in every case and over many seeds.
+
+    After an interrupt, the same command resumes.
+    """
+    from tepsim.api import trials
+    from tepsim.api.resuming import resumable
+    from tepsim.report.shared.choices import check_formats
+    from tepsim.report.shared.terminal import progress_bar
+
+    with chatter_to_stderr(), progress_bar() as progress:
+        loaded = _load(scenario, settings, compare, controllers, trust)
+        folder = result_folder(out, loaded.name, "trial")
+        suffixes = check_formats(split(formats) or ())
+        with resumable(folder) as checkpoint:
+            result = trials.trial(
+                loaded, search=search, workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
+            )
+            result.save(folder, plots=not no_plots, formats=suffixes)
+    present(result, folder, as_json)
+    if gate and not result.passed:
+        raise typer.Exit(_GATE_CLOSED)
 
 
 @app.command()
@@ -223,13 +267,14 @@ def show(
     trust: options.Trust = False,
 ) -> None:
     """Check a scenario, print the model and gains it resolves to, and draw step responses."""
+    from tepsim.api.scenarios import as_designed
     from tepsim.api.showing import save_description
     from tepsim.report.shared.terminal import Terminal
     from tepsim.report.show.printout import print_description
     from tepsim.studies.show.study import describe
 
     with chatter_to_stderr():
-        loaded = _load(scenario, settings, compare, controllers, trust)
+        loaded = as_designed(_load(scenario, settings, compare, controllers, trust))
         facts = describe(loaded)
     if as_json:
         print_json(facts)

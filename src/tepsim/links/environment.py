@@ -19,7 +19,7 @@ from tepsim.cosim.recording import Command
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
 from tepsim.protection.kinds import KINDS
-from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.plans import Assembly, Plan
 
 _SEEDS = 2**63
@@ -78,11 +78,10 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         self.close()
         self._choose_noise(seed)
         assert self._seed is not None
-        experiment = replace(self._scenario.experiment, seed=self._seed)
-        controllers = replace(self._scenario.controllers, experiment=experiment)
-        self._controller = controllers.at(self._root, self._repeat).make(self._root)
+        seeded = with_seed(self._scenario, self._seed)
+        self._controller = seeded.controllers.at(self._root, self._repeat).make(self._root)
         self._controller.reset()
-        self._loop = Loop(experiment, self._controller, self._repeat)
+        self._loop = Loop(seeded.experiment, self._controller, self._repeat)
         self._unpaid: list[_Row] = []
         self._worst_cost = 0.0
         self._loop.env.process(self._accountant())

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from tepsim.core.arrays import Indices, Matrix, Vector
+from tepsim.core.errors import InputError
 from tepsim.lti.analysis import symmetrised
 from tepsim.plant.base import Disturbance, Plant
 
@@ -37,6 +39,20 @@ class Cost:
         weighed = np.arange(len(self.weight)) if self.chosen is None else self.chosen
         pick = np.equal.outer(readable, weighed).astype(float)
         return np.asarray(pick @ self.weight @ pick.T)
+
+    def on_other_states(self, plant: Plant, shared: Matrix) -> "Cost":
+        """The same cost on a plant with the same outputs, whose state is `shared` times this one's.
+
+        Raises `InputError` if it weighs a state that the other plant lacks.
+        """
+        states = len(self.plant.signals.states)
+        readable = len(self.plant.signals.readable)
+        weighed = np.arange(states) if self.chosen is None else self.chosen
+        places = block_diag(shared, np.eye(readable - states))[:, weighed]
+        kept = places.any(axis=0)
+        if self.weight[~kept].any():
+            raise InputError("the cost weighs states that the design lacks. Weigh outputs, with the key cost.tags.")
+        return Cost(plant, self.weight[np.ix_(kept, kept)], self.R, places.argmax(axis=0)[kept])
 
     def per_row(self, states: Matrix, inputs: Matrix, outputs: Matrix, disturbances: Sequence[Disturbance]) -> Vector:
         """The cost of each recorded sample, with shape (rows,). An output is weighed against its set point."""

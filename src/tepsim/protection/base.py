@@ -87,6 +87,10 @@ class ProtectionKind(ABC):
         """For the run's CSV: why the fallback was in charge in each row. None for a kind with only one rule."""
         return None
 
+    def causes(self, evidence: Evidence, signals: Signals) -> Sequence[str]:
+        """For a trial: the rule and tag behind each of these rows, which are all triggers."""
+        return self.reasons(evidence, signals) or [self.noun] * len(evidence)
+
     def sum_up(self, means: Mapping[str, float | None], cost: float) -> str | None:
         """For the verdict, to follow "The guard in 'safe' ": what its columns' `means` say of a run of this `cost`."""
         return None

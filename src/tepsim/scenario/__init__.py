@@ -2,5 +2,5 @@
 
 The stages rest on `kinds` (the keys of each kind of plant, noise and controller, and what they build), `plans` (built
 controllers, ready to be made for a run) and `tables` (typed values that remember where they were typed).
-`snapshot` and `protections` work on the finished `Scenario`.
+`cases`, `snapshot` and `protections` work on the finished `Scenario`.
 """

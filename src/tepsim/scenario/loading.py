@@ -1,15 +1,17 @@
 """Loading a scenario, a one-way trip: find, merge, validate, build."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.build.stage import build, rebuild_controllers
+from tepsim.scenario.cases import case_called, in_case
 from tepsim.scenario.find.names import find_scenario
 from tepsim.scenario.merge.controllers import add_controllers
 from tepsim.scenario.merge.stage import merge
-from tepsim.scenario.tables.document import Setting
+from tepsim.scenario.tables.document import Document, Setting
 from tepsim.scenario.tables.section import Place
 from tepsim.scenario.validate.controllers import validate_controllers
 from tepsim.scenario.validate.stage import validate
@@ -30,7 +32,7 @@ def load_scenario(
     found = source if isinstance(source, Mapping) else find_scenario(str(source))
     document = merge(found, settings, added)
     valid = validate(document, compare)
-    return build(valid, trusted)
+    return _in_case_called(build(valid, trusted), valid.top.case)
 
 
 def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapping[str, Place] | None) -> Scenario:
@@ -39,6 +41,22 @@ def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapp
     `compare` has the names to compare, each with the place where it was typed. Without it, new names join the
     comparison.
     """
-    document = add_controllers(scenario.origin.document, added)
-    valid = validate_controllers(document, compare, usual=scenario.compare, sweep=scenario.sweep, tune=scenario.tune)
-    return rebuild_controllers(scenario, document, valid)
+    return _with_controllers_of(add_controllers(scenario.origin.document, added), scenario, compare)
+
+
+def with_primary(scenario: Scenario, protection: str, name: str, table: Mapping[str, Any]) -> Scenario:
+    """`scenario` with a new controller `name` in the place of that protection's primary."""
+    document = add_controllers(scenario.origin.document, {name: table})
+    setting = Setting(("controllers", protection, "primary"), name)
+    document = replace(document, controller_settings=(*document.controller_settings, setting))
+    return _with_controllers_of(document, scenario, dict.fromkeys(scenario.compare, document.top.at("compare")))
+
+
+def _with_controllers_of(document: Document, scenario: Scenario, compare: Mapping[str, Place] | None) -> Scenario:
+    valid = validate_controllers(document, compare, usual=scenario.compare)
+    designed = with_seed(scenario.origin.designed, scenario.seed) if scenario.origin.designed else scenario
+    return _in_case_called(rebuild_controllers(designed, document, valid), scenario.case)
+
+
+def _in_case_called(scenario: Scenario, name: str | None) -> Scenario:
+    return scenario if name is None else in_case(scenario, case_called(scenario, name))

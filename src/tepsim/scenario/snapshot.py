@@ -21,7 +21,9 @@ _LARGEST_INLINE = 400
 def snapshot(scenario: Scenario) -> dict[str, bytes]:
     """scenario.toml, with every name resolved and every override applied, and the files that it reads, by path."""
     packer = _Packer(scenario.origin.reader.copies)
-    text = tomli_w.dumps(packer.pack(_resolved_tables(scenario)))
+    tables = resolved_tables(scenario.origin.designed or scenario)
+    tables |= {"seed": scenario.seed, "compare": list(scenario.compare), "case": scenario.case}
+    text = tomli_w.dumps(packer.pack(tables))
     return {SCENARIO_FILE: text.encode(errors="replace"), **packer.files}
 
 
@@ -35,7 +37,7 @@ def snapshot_files(folder: Path) -> dict[str, bytes]:
     }
 
 
-def _resolved_tables(scenario: Scenario) -> dict[str, Any]:
+def resolved_tables(scenario: Scenario) -> dict[str, Any]:
     """The content of scenario.toml, without empty tables. A value of None stands for a key that is left out."""
     document = scenario.origin.document
     top: dict[str, Any] = {"format": FORMAT, "title": scenario.title}

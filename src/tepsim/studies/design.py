@@ -13,7 +13,9 @@ def design_of(scenario: Scenario, name: str) -> Design:
     """Its stability and exact cost where the linear model gives them, with a note on each destabilising part."""
     controllers = scenario.controllers
     entry = controllers.entries[name]
-    radii = {part: controllers.radius(part) for part in dict.fromkeys(controllers.within(name))}
+    # In a trial's case, the closed forms may be about another plant, noise or cost.
+    as_designed = scenario.cost is controllers.cost
+    radii = {part: controllers.radius(part) if as_designed else None for part in controllers.within(name)}
     destabilising = {part: radius for part, radius in radii.items() if radius and _grows(scenario, part, radius)}
     unguarded = [part for part in controllers.last_resorts(name) if part in destabilising]
     notes = [
@@ -26,7 +28,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
         kind=entry.kind,
         description=entry.description,
         spectral_radius=radii[name],
-        exact_cost=controllers.exact_cost(name),
+        exact_cost=controllers.exact_cost(name) if as_designed else None,
         # What is unstable in a linearisation may only swing between limits on the real plant.
         unstable=any(not controllers.inexact(part) for part in unguarded),
         primary=protection.primary if protection else None,

@@ -5,11 +5,14 @@ from dataclasses import replace
 
 from tepsim.cosim.loop import simulate
 from tepsim.cosim.pacing import Pacer
+from tepsim.cosim.recording import Recording
 from tepsim.execution.job import Split
 from tepsim.plant.signals import operating_points
 from tepsim.results.run import Design, Trajectory
 from tepsim.scenario.build.scenario import Scenario
 
+#: Below this, starting worker processes takes longer than the work.
+STEPS_WORTH_WORKERS = 150_000
 # Setting a run up takes about as long as this many steps.
 _SET_UP_STEPS = 100
 _STEPS_PER_BLOCK = 20_000
@@ -27,11 +30,17 @@ def run_controller(
     pacer: Pacer | None = None,
 ) -> Trajectory:
     """Run a fresh copy of the controller under the noise of `repeat`. `advance` is told of each batch of rows."""
-    plant = scenario.plant
-    disturbances = scenario.experiment.disturbances
     controller = scenario.controllers.at(name, repeat).make(name)
     recording = simulate(scenario.experiment, controller, repeat, advance, pacer)
     remarks = [f"In {name}: {remark}" for remark in controller.remarks]
+    design = replace(design, notes=(*design.notes, *remarks))
+    return replace(trajectory_of(recording, scenario, name), design=design, realtime=pacer.deadlines if pacer else None)
+
+
+def trajectory_of(recording: Recording, scenario: Scenario, name: str) -> Trajectory:
+    """The recording with its costs, in engineering units. It takes over the recording's arrays."""
+    plant = scenario.plant
+    disturbances = scenario.experiment.disturbances
     inputs = recording.inputs
     outputs = recording.outputs
     stage_cost = scenario.cost.per_row(recording.states, inputs, outputs, disturbances)
@@ -40,7 +49,7 @@ def run_controller(
     outputs += operating_points(plant.signals.outputs)
     return Trajectory(
         name=name,
-        design=replace(design, notes=(*design.notes, *remarks)),
+        design=_NO_DESIGN,
         signals=plant.signals,
         sampling=plant.sampling,
         states=recording.states,
@@ -50,7 +59,6 @@ def run_controller(
         switch=recording.protection,
         ending=recording.ending,
         disturbances=tuple(disturbances),
-        realtime=pacer.deadlines if pacer else None,
     )
 
 

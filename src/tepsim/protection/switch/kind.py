@@ -59,6 +59,11 @@ class SwitchKind(ProtectionKind):
         return f"mostly over {leading.tag}. Distance {distance}, threshold {number(largest['threshold'])}"
 
     @override
+    def causes(self, evidence: Evidence, signals: Signals) -> Sequence[str]:
+        by_input = [*(f"threshold {signal.tag}" for signal in signals.inputs), "answer"]
+        return [by_input[index] for index in evidence["leading_input"]]
+
+    @override
     def step_info(self, decisions: Sequence[Decision]) -> dict[str, Any]:
         return {"distance": float(np.max([distance_of(decision) for decision in decisions]))}
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from tepsim.plant.signals import Signal
 from tepsim.report.run.panels import charge_strip, log_panel, protection_panel, trend_panel
 from tepsim.report.run.stack import Stack
 from tepsim.report.run.view import Scale, View
@@ -49,6 +50,19 @@ def comparison(view: View, width: float = WIDE) -> Figure:
         norms = [run.state_norm for run in runs]
         log_panel(stack, runs, norms, _OVERLAY_HEIGHT, heading="State norm ‖x‖", detail="log scale")
         for run in protected[:_MOST_STRIPS]:
+            charge_strip(stack, run, named=True)
+        return stack.canvas.finish(stack.close())
+
+
+def overlay(view: View, signals: Sequence[Signal], width: float = WIDE) -> Figure:
+    """All controllers on shared axes, with a panel for each of `signals`, and who was in charge."""
+    runs = list(view.record.values())
+    with drawing(view.texts):
+        stack = Stack(Canvas(width), view, left=0, width=width)
+        stack.key([_key_entry(view, run) for run in runs])
+        for signal in signals:
+            trend_panel(stack, runs, signal, view.scale(signal), _LIMITED_TREND_HEIGHT)
+        for run in [run for run in runs if run.protection][:_MOST_STRIPS]:
             charge_strip(stack, run, named=True)
         return stack.canvas.finish(stack.close())
 

@@ -10,7 +10,7 @@ from tepsim.plant.cost import Cost
 from tepsim.scenario.plans import ControllerSet, Plan
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.document import Document
-from tepsim.scenario.validate.schemas import TuneTable
+from tepsim.scenario.validate.schemas import TrialTable, TuneTable
 from tepsim.scenario.validate.sweep import SweepSettings
 
 
@@ -24,6 +24,8 @@ class Origin:
     notes: Sequence[str]
     #: Whether the user lets the files run code that they name.
     trusted: bool
+    #: For a scenario in one of its trial's cases: the same without that case, on which the controllers were designed.
+    designed: "Scenario | None" = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +33,7 @@ class Scenario:
     """A checked scenario, ready to run. `tepsim.load` makes one.
 
     `compare` names the controllers that a run compares, and `notes` says where the file was read in a way
-    that its author might not expect.
+    that its author might not expect. `case` names the case of its trial that it is in, if any.
     """
 
     name: str
@@ -46,6 +48,8 @@ class Scenario:
     sweep: SweepSettings
     tune: TuneTable
     origin: Origin = field(repr=False)
+    trial: TrialTable = field(default_factory=TrialTable)
+    case: str | None = None
 
     @property
     def controllers(self) -> ControllerSet:
@@ -75,3 +79,10 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {counted(self.steps, 'step')} of {', '.join(self.compare)}>"
+
+
+def with_seed(scenario: Scenario, seed: int) -> Scenario:
+    """The same as if it had been loaded with this seed."""
+    for_controllers = replace(scenario.controllers.experiment, seed=seed)
+    controllers = replace(scenario.controllers, experiment=for_controllers)
+    return replace(scenario, experiment=replace(scenario.experiment, seed=seed), roster=controllers)

@@ -26,15 +26,20 @@ def build(valid: ValidScenario, trusted: bool) -> Scenario:
 
     Raises `InputError` for what does not fit the plant: a shape, a tag, a time, a fallback that does not stabilise it.
     """
+    without_controllers = build_situation(valid, Reader(), trusted)
+    return rebuild_controllers(without_controllers, valid.document, valid.controllers)
+
+
+def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: Plant | None = None) -> Scenario:
+    """The scenario without its controllers. `plant` is the plant, if that is built already."""
     document = valid.document
-    reader = Reader()
     notes: list[str] = []
-    plant = build_plant(valid, reader, notes)
+    plant = plant or build_plant(valid, reader, notes)
     steps = run_length(valid, plant.sampling, notes)
     cost = build_cost(valid.cost, document.cost, plant, reader)
     context = LoopContext(section=document.top, reader=reader, notes=notes, plant=plant, cost=cost, steps=steps)
     experiment = build_experiment(valid, context)
-    without_controllers = Scenario(
+    return Scenario(
         name=document.name,
         title=valid.top.title or document.name,
         description=valid.top.description,
@@ -47,8 +52,8 @@ def build(valid: ValidScenario, trusted: bool) -> Scenario:
         sweep=valid.sweep,
         tune=valid.top.tune,
         origin=Origin(document=document, reader=reader, notes=notes, trusted=trusted),
+        trial=valid.top.trial,
     )
-    return rebuild_controllers(without_controllers, document, valid.controllers)
 
 
 def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidControllers) -> Scenario:
@@ -68,7 +73,7 @@ def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidCont
     check_controllers(controllers, context.notes)
     context.notes.extend(unused_costs(valid, document.cost))
     context.notes.extend(cautions(controllers, valid.compare))
-    _check_recorded_size(scenario, len(valid.compare), document.top)
+    check_recorded_size(scenario, len(valid.compare), document.top)
     return replace(
         scenario,
         compare=valid.compare,
@@ -86,7 +91,8 @@ def _report_tags(valid: ValidScenario, plant: Plant) -> tuple[str, ...]:
     return tags
 
 
-def _check_recorded_size(scenario: Scenario, controllers: int, top: Section) -> None:
+def check_recorded_size(scenario: Scenario, controllers: int, top: Section) -> None:
+    """Raises `InputError` if the runs of so many controllers would not fit in memory."""
     signals = len(scenario.plant.signals.all)
     values = scenario.steps * signals * controllers
     if values > limits.RECORDED_VALUES:

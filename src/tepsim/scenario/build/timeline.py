@@ -52,6 +52,11 @@ def build_setpoints(tables: Sequence[SetpointTable], context: LoopContext) -> tu
             raise place.at("at").error(f"found a second set point for {table.output} at this sample, need one")
         size = table.value - outputs[output].operating_point
         changes.append(Disturbance(f"{table.output} set point", start, step=size, output=output))
+    return in_succession(changes)
+
+
+def in_succession(changes: Sequence[Disturbance]) -> tuple[Disturbance, ...]:
+    """Each of these set points ends where the next for the same output starts."""
     return tuple(replace(change, stop=_next_start(change, changes)) for change in changes)
 
 

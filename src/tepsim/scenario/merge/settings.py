@@ -1,5 +1,6 @@
 """`--set key.path=value` and `--controller NAME=TARGET`."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -30,6 +31,27 @@ def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[Setting]:
         return [Setting(_split_key(key), value) for key, value in given.items()]
     texts = [given] if isinstance(given, str) else given
     return [_from_text(text) for text in texts]
+
+
+def settings_in(section: Section, outer: tuple[str, ...] = ()) -> list[Setting]:
+    """From a table of dotted keys. A table inside it is read key by key, unless it has a `kind`, `use` or `file`."""
+    settings = []
+    for text, value in section.values.items():
+        try:
+            key = outer + _split_key(text)
+        except InputError as error:
+            raise section.at(text).error(error.problem) from None
+        if isinstance(value, dict) and value and not value.keys() & {"kind", "use", "file"}:
+            settings += settings_in(section.child(text), key)
+        else:
+            settings.append(Setting(key, value, section.at(text)))
+    return settings
+
+
+def as_typed(key: str, text: str) -> str:
+    """The KEY=VALUE that sets `key` to this text, even if it looks like a number."""
+    bare = f"{key}={text}"
+    return bare if _from_text(bare).value == text else f"{key}={json.dumps(text, ensure_ascii=False)}"
 
 
 @dataclass(frozen=True)

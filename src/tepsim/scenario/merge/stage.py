@@ -1,6 +1,7 @@
 """From a scenario's file and the settings to a `Document`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from tepsim.scenario.merge.python_values import as_toml_types
 from tepsim.scenario.merge.references import file_section, merged_plant
 from tepsim.scenario.merge.settings import apply
 from tepsim.scenario.tables.document import FORMAT, Document, Setting
-from tepsim.scenario.tables.section import FROM_PYTHON, Section
+from tepsim.scenario.tables.section import FROM_PYTHON, Key, Place, Section
 
 
 def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: Mapping[str, Any]) -> Document:
@@ -20,7 +21,7 @@ def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: 
     Raises `InputError` only for what cannot be merged. Other mistakes are left for validation.
     """
     top = file_section(source) if isinstance(source, Path) else Section(as_toml_types(source), FROM_PYTHON)
-    settings = [Setting(key, as_toml_types(value)) for key, value in settings]
+    settings = [setting._replace(value=as_toml_types(setting.value)) for setting in settings]
     top = _with_top_settings(top, settings)
     _refuse_newer_format(top)
     controllers = _controllers(top)
@@ -33,13 +34,38 @@ def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: 
         name=source.stem if isinstance(source, Path) else "scenario",
         top=top.without("controllers"),
         plant=plant,
-        noise=_table_or_empty(top, "noise").over(_table_or_empty(plant, "noise")),
+        noise=_noise(top, plant),
         cost=_cost(top, plant),
         controllers=controllers,
         controller_settings=tuple(filter(_is_inside_controller, settings)),
         defined=defined,
     )
     return add_controllers(document, added)
+
+
+def with_settings(document: Document, settings: Sequence[Setting]) -> Document:
+    """`document` with further settings, as if they had come after those that it was merged with."""
+    top = document.top.with_value(("controllers",), document.controllers.values, document.controllers.place)
+    top = replace(top, overrides=top.overrides | _under("controllers", document.controllers.overrides))
+    keys = [setting.key for setting in settings]
+    if ("steps",) in keys or ("duration",) in keys:
+        top = top.without("steps", "duration")
+    top = _with_top_settings(top, settings)
+    plant = merged_plant(top, "plant", top.place.folder) if ("plant",) in keys else document.plant
+    plant = _with_plant_settings(plant, top, list(filter(_is_inside_plant, settings)))
+    return replace(
+        document,
+        top=top.without("controllers"),
+        plant=replace(plant, saved_as={}),
+        noise=_noise(top, plant),
+        cost=_cost(top, plant),
+        controllers=_controllers(top),
+        controller_settings=(*document.controller_settings, *filter(_is_inside_controller, settings)),
+    )
+
+
+def _under(name: str, places: Mapping[Key, Place]) -> dict[Key, Place]:
+    return {(name, *key): place for key, place in places.items()}
 
 
 def _is_inside_plant(setting: Setting) -> bool:
@@ -57,7 +83,7 @@ def _with_top_settings(top: Section, settings: Sequence[Setting]) -> Section:
             is_new = setting.key[1] not in _table_or_empty(top, "controllers").values
             if is_new and setting.key[2:] == ("kind",):
                 # Setting a kind defines a controller.
-                top = apply(top, Setting(setting.key[:2], {}))
+                top = apply(top, setting._replace(key=setting.key[:2], value={}))
         elif not _is_inside_plant(setting):
             top = apply(top, setting)
     return top
@@ -83,13 +109,20 @@ def _plant(top: Section, settings: Sequence[Setting]) -> Section:
     if "plant" not in top.values:
         # The key may be misspelt, which validation can tell.
         return top.child("plant")
-    plant = merged_plant(top, "plant", top.place.folder)
+    return _with_plant_settings(merged_plant(top, "plant", top.place.folder), top, settings)
+
+
+def _with_plant_settings(plant: Section, top: Section, settings: Sequence[Setting]) -> Section:
     for setting in settings:
         plant = apply(plant, setting, skip=1)
     base_layer = top.values.get("base_layer")
     if base_layer is not None:
         plant = plant.with_value(("base_layer",), base_layer, top.at("base_layer"))
     return plant
+
+
+def _noise(top: Section, plant: Section) -> Section:
+    return _table_or_empty(top, "noise").over(_table_or_empty(plant, "noise"))
 
 
 def _cost(top: Section, plant: Section) -> Section:

@@ -11,15 +11,16 @@ FORMAT = 1
 
 
 class Setting(NamedTuple):
-    """A value given from outside the files, for a key that starts at the top of the scenario."""
+    """A value from the command line, Python or a trial's case, for a key that starts at the scenario's top."""
 
     key: tuple[str, ...]
     value: Any
+    typed_at: Place | None = None
 
     @property
     def place(self) -> Place:
         """Where a mistake in it is blamed."""
-        return Place(SET_OPTION, Path(), self.key)
+        return self.typed_at or Place(SET_OPTION, Path(), self.key)
 
 
 @dataclass(frozen=True, eq=False)

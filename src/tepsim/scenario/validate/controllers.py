@@ -14,8 +14,9 @@ from tepsim.scenario.tables.document import Document
 from tepsim.scenario.tables.schema import check_name
 from tepsim.scenario.tables.section import Place
 from tepsim.scenario.validate.kinds import Parsed, parse_kind, parse_plant
-from tepsim.scenario.validate.schemas import TuneTable
-from tepsim.scenario.validate.sweep import SweepSettings
+
+# The keys at which a study names a controller.
+_STUDIED = (("sweep", "controller"), ("tune", "controller"), ("trial", "controller"), ("trial", "baseline"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,6 @@ def validate_controllers(
     compare: Mapping[str, Place] | None,
     *,
     usual: Sequence[str],
-    sweep: SweepSettings,
-    tune: TuneTable,
 ) -> ValidControllers:
     """Parses the controllers that are defined, studied or compared, and whatever those name.
 
@@ -43,9 +42,10 @@ def validate_controllers(
     """
     compared = _compared(document, compare, usual)
     wanted = {name: document.controllers.at(name) for name in document.defined + document.added}
-    for key, name in (("sweep", sweep.controller), ("tune", tune.controller)):
+    for key in _STUDIED:
+        name = document.top.child(key[0]).get(key[1])
         if name:
-            wanted[name] = document.top.at(key, "controller")
+            wanted[name] = document.top.at(*key)
     wanted |= compared
 
     walk = _Walk(document)

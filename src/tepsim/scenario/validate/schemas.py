@@ -52,6 +52,27 @@ class TuneTable(Table):
     trajectories: Annotated[Whole, Field(ge=2, le=limits.TRAJECTORIES)] | None = None
 
 
+class CaseTable(Table):
+    """[[trial.cases]]: disturbances and set points to add to the scenario's, and keys to `set`."""
+
+    name: Name | None = None
+    disturbances: list[DisturbanceTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    setpoints: list[SetpointTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    set: dict[str, Any] = Field(default_factory=dict)
+
+
+class TrialTable(Table):
+    """[trial]: a case may cost a share `margin` more than the baseline. `risk` is a chance of an added trip per run."""
+
+    controller: Name | None = None
+    baseline: Name | None = None
+    seeds: Whole = Field(default=20, ge=1, le=limits.TRIAL_RUNS)
+    margin: Number = Field(default=0.1, ge=0)
+    risk: Annotated[Number, Field(ge=1e-9, lt=1)] | None = None
+    search_runs: Whole = Field(default=960, ge=48, le=limits.TRIAL_RUNS)
+    cases: Annotated[list[CaseTable], Field(min_length=1, max_length=limits.TRIAL_CASES)] | None = None
+
+
 class ScenarioTable(Table):
     """The top of a scenario file. `plant`, `noise`, `cost`, `controllers` and `sweep` are each parsed on their own."""
 
@@ -74,3 +95,5 @@ class ScenarioTable(Table):
     report: ReportTable = Field(default_factory=ReportTable)
     sweep: dict[str, Any] = Field(default_factory=dict)
     tune: TuneTable = Field(default_factory=TuneTable)
+    trial: TrialTable = Field(default_factory=TrialTable)
+    case: Name | None = None

@@ -38,7 +38,7 @@ def validate(document: Document, compare: Mapping[str, Place] | None) -> ValidSc
     noise = parse_kind(NOISES, document.noise, default="gaussian").table
     sweep = validate_sweep(document.top.child("sweep"))
     usual = top.compare or document.defined
-    controllers = validate_controllers(document, compare, usual=usual, sweep=sweep, tune=top.tune)
+    controllers = validate_controllers(document, compare, usual=usual)
     return ValidScenario(
         document=document,
         top=top,

@@ -16,10 +16,8 @@ from tepsim.results.metrics import Metrics, measure
 from tepsim.results.run import Repeats, RunRecord, Trajectory
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.run.estimates import mean_of, share_of
-from tepsim.studies.simulation import run_controller, split_repeats, work_in_steps
+from tepsim.studies.simulation import STEPS_WORTH_WORKERS, run_controller, split_repeats, work_in_steps
 
-# Below this, starting worker processes takes longer than the work.
-_STEPS_WORTH_WORKERS = 150_000
 _AVERAGED = ("cost", "time_in_alarm", "fallback_fraction", "switches")
 # Starts the name of each column that says whether a limit was crossed.
 _CROSSED = "crossed "
@@ -33,7 +31,7 @@ def check_repeats(repeats: object) -> None:
 
 def worth_workers(scenario: Scenario, repeats: int) -> bool:
     """Whether so many repeats end sooner in worker processes than in this one."""
-    return work_in_steps(scenario, repeats * len(scenario.compare)) >= _STEPS_WORTH_WORKERS
+    return work_in_steps(scenario, repeats * len(scenario.compare)) >= STEPS_WORTH_WORKERS
 
 
 def with_repeats(record: RunRecord, scenario: Scenario, repeats: int, runner: Runner) -> RunRecord:
@@ -84,7 +82,7 @@ class _RepeatJob:
     def _learned_cells(self, name: str, repeat: int) -> Row:
         """What the model says of a linear law that differs from repeat to repeat."""
         controllers = self.scenario.controllers
-        if not controllers.entries[name].plan.varies:
+        if not controllers.entries[name].plan.varies or self.scenario.cost is not controllers.cost:
             return {}
         loop = controllers.closed_loop(name, repeat=repeat)
         if loop is None:

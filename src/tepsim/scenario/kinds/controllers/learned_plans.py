@@ -74,8 +74,8 @@ class ExperimentPlan(Plan):
     samples: int
     probing_root: Matrix
     fallback: str
-    #: What the last repeat asked for has learned, by its number.
-    latest: dict[int, Plan | str] = field(default_factory=dict)
+    #: What the last repeat asked for has learned, by its seed and number.
+    latest: dict[tuple[int, int], Plan | str] = field(default_factory=dict)
     varies = True
 
     @property
@@ -107,13 +107,16 @@ class ExperimentPlan(Plan):
 
     def _learned(self, assembly: Assembly) -> Plan | str:
         """The controller, or why there is none."""
-        if assembly.repeat not in self.latest:
-            self.latest.clear()
+        noise = (assembly.controllers.experiment.seed, assembly.repeat)
+        learned = self.latest.get(noise)
+        if learned is None:
             try:
-                self.latest[assembly.repeat] = self.problem.solve(self._experiment(assembly))
+                learned = self.problem.solve(self._experiment(assembly))
             except InputError as error:
-                self.latest[assembly.repeat] = error.problem
-        return self.latest[assembly.repeat]
+                learned = error.problem
+            self.latest.clear()
+            self.latest[noise] = learned
+        return learned
 
     def _experiment(self, assembly: Assembly) -> Regression:
         base = assembly.controllers.experiment

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
@@ -40,6 +41,15 @@ class ProtectionPlan(Plan):
     def settings(self) -> dict[str, float | None]:
         """The value of each setting, or None for one that is not set."""
         return {setting.name: getattr(self, setting.name) for setting in self.kind.settings}
+
+    def telling_moves(self, inputs: int) -> Vector:
+        """For a search: about the largest move of each input that it might accept."""
+        return np.ones(inputs)
+
+    @property
+    def longest_move(self) -> tuple[float, Vector | None] | None:
+        """It refuses any move from the fallback's input of this norm, in these units; or None."""
+        return None
 
     def tuned(self, settings: Mapping[str, Any]) -> Self:
         """The same plan with some settings changed."""

@@ -72,6 +72,18 @@ class GuardPlan(ProtectionPlan):
         return guard
 
     @override
+    def telling_moves(self, inputs: int) -> Vector:
+        """Half the travel where that is known, and else a move that takes ten times the first allowance."""
+        design = self.blueprint.design
+        affordable = np.sqrt(10 * (self.allowance or self.blueprint.allowance or 1.0) / design.prices.of_moves)
+        return np.where(np.isfinite(design.valves.travel), design.valves.travel / 2, affordable)
+
+    @property
+    @override
+    def longest_move(self) -> tuple[float, Vector | None] | None:
+        return None if self.threshold is None else (self.threshold, self.scale)
+
+    @override
     def at_period(self, samples: Fraction) -> Plan:
         if samples != 1:
             raise InputError(_EVERY_SAMPLE)

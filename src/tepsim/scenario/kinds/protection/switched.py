@@ -35,6 +35,15 @@ class SwitchPlan(ProtectionPlan):
         return Switch(primary, fallback, self.threshold, self.dwell, self.scale)
 
     @override
+    def telling_moves(self, inputs: int) -> Vector:
+        return self.threshold * (np.ones(inputs) if self.scale is None else self.scale)
+
+    @property
+    @override
+    def longest_move(self) -> tuple[float, Vector | None]:
+        return self.threshold, self.scale
+
+    @override
     def at_period(self, samples: Fraction) -> Plan:
         if samples < 1:
             raise InputError("a switch cannot run faster than the plant is sampled; shorten the plant's sample_time")

@@ -1,0 +1,123 @@
+"""A plant as seen by controllers that were designed on a model with other states."""
+
+import array
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from typing_extensions import override
+
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.lti.model import Model
+from tepsim.plant.base import Disturbance, Plant, PlantRun
+from tepsim.plant.signals import tags_of
+
+
+@dataclass(frozen=True, eq=False)
+class InDesignStates(Plant):
+    """`true`, with the states of `design` in the place of its own.
+
+    A state that both have is the true one. One that stores a past input is kept as `design` would keep it, and any
+    other is 0. Noise and the initial state are those of `true`, and have its number of states.
+    """
+
+    true: Plant
+    design: Plant
+
+    @classmethod
+    def of(cls, true: Plant, design: Plant) -> Self:
+        """The two must have the same inputs, outputs and sample time."""
+        own = {signal.tag: signal for signal in true.signals.states}
+        states = tuple(own.get(signal.tag, signal) for signal in design.signals.states)
+        return cls(true.description, replace(true.signals, states=states), true.sampling, true, design)
+
+    @cached_property
+    def shared(self) -> Matrix:
+        """From the true state to the design's: a 1 for each state that both have."""
+        design_tags = tags_of(self.design.signals.states)
+        true_tags = tags_of(self.true.signals.states)
+        shared = np.equal.outer(design_tags, true_tags).astype(float)
+        shared[len(design_tags) - self.design.delay_states :] = 0
+        shared[:, len(true_tags) - self.true.delay_states :] = 0
+        return np.asarray(shared)
+
+    @property
+    def missing(self) -> list[int]:
+        """The design's states that are always 0 here."""
+        own = len(self.shared) - self.design.delay_states
+        return [index for index in range(own) if not self.shared[index].any()]
+
+    @property
+    @override
+    def delay_states(self) -> int:
+        return self.design.delay_states
+
+    @property
+    @override
+    def linear_model(self) -> Model:
+        return self.design.linear_model
+
+    @property
+    @override
+    def named_disturbances(self) -> dict[str, str]:
+        return self.true.named_disturbances
+
+    @property
+    @override
+    def fully_saved(self) -> bool:
+        return self.true.fully_saved
+
+    @property
+    @override
+    def resolution(self) -> Fraction | None:
+        return self.true.resolution
+
+    @override
+    def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
+        return _Run(self, self.true.start(initial_state, noisy, random))
+
+
+class _Run(PlantRun):
+    def __init__(self, plant: InDesignStates, true: PlantRun) -> None:
+        self._true = true
+        self._shared = plant.shared
+        states = len(plant.shared)
+        self._stored = slice(states - plant.delay_states, states)
+        self._model = plant.design.linear_model if plant.delay_states else None
+        self._true_states = array.array("d", true.state)
+        self.state = self._shared.dot(true.state)
+
+    @override
+    def disturb(self, active: Sequence[Disturbance]) -> None:
+        self._true.disturb(active)
+
+    @override
+    def measure(self, last_input: Vector) -> Vector:
+        return self._true.measure(last_input)
+
+    @override
+    def advance(self, u: Vector, noise: Vector) -> None:
+        self._true.advance(u, noise)
+        self._follow(u)
+
+    @override
+    def advance_through(self, pieces: Sequence[tuple[Fraction, Vector]], noise: Vector) -> None:
+        self._true.advance_through(pieces, noise)
+        _, first_input = pieces[0]
+        self._follow(first_input)
+
+    @override
+    def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
+        true_states = np.frombuffer(self._true_states).reshape(-1, len(self._true.state))
+        return self._true.output_rows(true_states[: len(states)], inputs, disturbances)
+
+    def _follow(self, u: Vector) -> None:
+        self.trip = self._true.trip
+        self._true_states.frombytes(self._true.state.tobytes())
+        state = self._shared.dot(self._true.state)
+        if self._model:
+            state[self._stored] = self._model.A[self._stored].dot(self.state) + self._model.B[self._stored].dot(u)
+        self.state = state

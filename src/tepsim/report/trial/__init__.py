@@ -1,0 +1,1 @@
+"""A trial, on the terminal and as a page."""

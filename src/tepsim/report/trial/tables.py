@@ -1,0 +1,66 @@
+"""The tables of a trial, for both the page and the terminal."""
+
+from tepsim.core.phrases import number, percent, quantity
+from tepsim.report.shared.table import Cell, Row
+from tepsim.results.trial import Approach, CaseResult, TrialRecord
+
+_NONE = "–"
+_MOST_CAUSES = 2
+#: The level of alarm of each outcome that is not "clear".
+LEVELS = {"added trip": "trip", "failed": "trip", "worse": "trip", "baseline failed": "alarm", "open": "alarm"}
+
+
+def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
+    """The headings after the first, and a row for each case. Unless `whole`, it is narrow enough for a terminal."""
+    rows = {name: _cells(case, whole) for name, case in trial.cases.items()}
+    first = next(iter(rows.values()))
+    headings = [heading for heading in first if any(cells[heading].text != _NONE for cells in rows.values())]
+    return headings, [Row(name, [cells[heading] for heading in headings]) for name, cells in rows.items()]
+
+
+def limit_table(trial: TrialRecord) -> tuple[list[str], list[Row]]:
+    """For each case and limit, the closest approach, with the baseline's in brackets."""
+    cells = {
+        name: {_limit_name(each): _approach_cell(each) for each in case.closest} for name, case in trial.cases.items()
+    }
+    headings = list(dict.fromkeys(heading for own in cells.values() for heading in own))
+    return headings, [Row(name, [own.get(heading, Cell(_NONE)) for heading in headings]) for name, own in cells.items()]
+
+
+def _cells(case: CaseResult, whole: bool) -> dict[str, Cell]:
+    cells = {
+        "Outcome": Cell(case.outcome, LEVELS.get(case.outcome, "")),
+        "Trips": Cell(str(case.trips)),
+        "Baseline's": Cell(str(case.baseline_trips)),
+        "Added": Cell(str(case.added_trips), "trip" if case.added_trips else ""),
+        "Prevented": Cell(str(case.prevented_trips) if case.baseline_trips else _NONE),
+        "Cost ratio": Cell(_ratio(case)),
+        "In fallback": Cell(percent(case.fallback_fraction)),
+    }
+    if whole:
+        causes = [f"{cause} {percent(share)}" for cause, share in case.fallback_causes.items()]
+        nearest = case.nearest
+        cells["Mostly for"] = Cell(", ".join(causes[:_MOST_CAUSES]) or _NONE)
+        cells["Nearest limit"] = Cell(f"{nearest.tag} {percent(nearest.share)}" if nearest else _NONE)
+        cells["Cost"] = Cell(number(case.cost))
+        cells["Baseline's cost"] = Cell(number(case.baseline_cost))
+    return cells
+
+
+def _ratio(case: CaseResult) -> str:
+    if case.cost_ratio is None:
+        return _NONE
+    text = number(case.cost_ratio, 3)
+    if case.noisy and case.cost_ratio_high is not None:
+        text += f" ({number(case.cost_ratio_low, 3)} to {number(case.cost_ratio_high, 3)})"
+    return text if case.compared == case.runs else f"{text}, of {case.compared}"
+
+
+def _limit_name(approach: Approach) -> str:
+    return f"{approach.tag}: {approach.side} {approach.kind} at {quantity(approach.limit, approach.unit, 5)}"
+
+
+def _approach_cell(approach: Approach) -> Cell:
+    text = f"{number(approach.closest)} ({number(approach.baseline_closest)})"
+    is_past = approach.share is not None and approach.share > 1
+    return Cell(f"past: {text}", approach.kind) if is_past else Cell(text)

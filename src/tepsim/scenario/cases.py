@@ -1,0 +1,183 @@
+"""The cases of a trial, and the scenario as it is in each.
+
+A case changes what the controllers face, never what they were designed on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tepsim.core.errors import shown, suggestion
+from tepsim.files.writing import plain
+from tepsim.plant.base import Disturbance, named_among
+from tepsim.scenario.build.other_plant import transplanted
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.build.stage import build_situation, check_recorded_size, rebuild_controllers
+from tepsim.scenario.build.timeline import build_disturbances, build_setpoints, in_succession
+from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.merge.settings import settings_in
+from tepsim.scenario.merge.stage import with_settings
+from tepsim.scenario.snapshot import resolved_tables
+from tepsim.scenario.tables.document import Setting
+from tepsim.scenario.tables.section import Section
+from tepsim.scenario.validate.controllers import validate_controllers
+from tepsim.scenario.validate.schemas import CaseTable
+from tepsim.scenario.validate.stage import validate
+
+_AS_WRITTEN = "as written"
+_CALM = "no disturbance"
+# In the usual cases a disturbance starts at this sample, or after a tenth of a short run.
+_ONSET = 20
+_ABOUT_STUDIES = ("trial", "case", "compare", "sweep", "tune", "format")
+_ABOUT_THE_PLANT = ("plant", "limits", "base_layer")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One of [[trial.cases]], with its `table`; or a usual one, whose `timeline` replaces the scenario's."""
+
+    name: str
+    index: int
+    table: CaseTable | None = None
+    timeline: Sequence[Disturbance] = ()
+
+
+def cases_of(scenario: Scenario) -> list[Case]:
+    """Those that it lists, or else the usual ones. Raises `InputError` if two have one name."""
+    if scenario.trial.cases is None:
+        timelines = _usual_timelines(scenario)
+        return [Case(name, index, timeline=timelines[name]) for index, name in enumerate(timelines)]
+    cases: dict[str, Case] = {}
+    for index, table in enumerate(scenario.trial.cases):
+        name = table.name or _name_for(table) or f"case {index + 1}"
+        if name in cases:
+            place = scenario.origin.document.top.at("trial", "cases", index, "name")
+            raise place.error(f"found {shown(name)}, which case {cases[name].index + 1} has too; need another name")
+        cases[name] = Case(name, index, table)
+    return list(cases.values())
+
+
+def case_called(scenario: Scenario, name: str) -> Case:
+    """Raises `InputError`, at the key `case`, if there is none."""
+    cases = {case.name: case for case in cases_of(scenario)}
+    if name not in cases:
+        place = scenario.origin.document.top.at("case")
+        raise place.error(f"the trial has no case {shown(name)}. {suggestion(name, cases)}")
+    return cases[name]
+
+
+def in_case(designed: Scenario, case: Case) -> Scenario:
+    """What the controllers of `designed` face in that case. Raises `InputError` for a mistake in the case."""
+    if case.table is None:
+        scenario = _with_timeline(designed, case.timeline)
+    else:
+        section = designed.origin.document.top.child("trial", "cases", case.index)
+        scenario = _with_additions(_with_keys_set(designed, case, section), case.table, section)
+    own_notes = [f"In the case {shown(case.name)}: {note}" for note in scenario.notes if note not in designed.notes]
+    origin = replace(designed.origin, designed=designed)
+    return replace(scenario, case=case.name, notes=(*designed.notes, *own_notes), origin=origin)
+
+
+def _usual_timelines(scenario: Scenario) -> dict[str, Sequence[Disturbance]]:
+    written = scenario.experiment.disturbances
+    onset = min(_ONSET, scenario.steps // 10)
+    others: dict[str, Sequence[Disturbance]] = {_CALM: ()}
+    others |= {name: [Disturbance(name, onset)] for name in scenario.plant.named_disturbances}
+    if not written:
+        return others
+    is_one_named = len(written) == 1 and named_among(written)
+    name = written[0].label if is_one_named else _AS_WRITTEN
+    others.pop(name, None)
+    return {name: written, **others}
+
+
+def _name_for(table: CaseTable) -> str | None:
+    if len(table.disturbances) == 1 and table.disturbances[0].name:
+        return table.disturbances[0].name.casefold()
+    return None if table.disturbances or table.setpoints or table.set else _AS_WRITTEN
+
+
+def _with_timeline(scenario: Scenario, timeline: Sequence[Disturbance]) -> Scenario:
+    return replace(scenario, experiment=replace(scenario.experiment, disturbances=tuple(timeline)))
+
+
+def _with_additions(scenario: Scenario, table: CaseTable, section: Section) -> Scenario:
+    """A set point of the case replaces one of the scenario's for the same output and sample."""
+    notes = list(scenario.notes)
+    context = LoopContext(section, scenario.origin.reader, notes, scenario.plant, scenario.cost, scenario.steps)
+    added = build_disturbances(table.disturbances, context) + build_setpoints(table.setpoints, context)
+    timeline = [*scenario.experiment.disturbances, *added]
+    disturbances = [each for each in timeline if each.output is None]
+    setpoints = {(each.output, each.start): each for each in timeline if each.output is not None}
+    scenario = _with_timeline(scenario, [*disturbances, *in_succession(list(setpoints.values()))])
+    return replace(scenario, notes=tuple(notes))
+
+
+def _with_keys_set(designed: Scenario, case: Case, section: Section) -> Scenario:
+    settings = settings_in(section.child("set"))
+    if not settings:
+        return designed
+    for setting in settings:
+        _refuse_if_not_for_a_case(setting)
+    for_controllers = [setting for setting in settings if setting.key[0] == "controllers"]
+    for_situation = [setting for setting in settings if setting.key[0] != "controllers"]
+    redesigned = _with_controller_keys(designed, for_controllers) if for_controllers else designed
+    situation = _with_situation_keys(designed, for_situation) if for_situation else designed
+    _save_resolved(designed, replace(situation, roster=redesigned.controllers), case, settings)
+    with section.at("set").blame():
+        scenario = transplanted(redesigned.controllers, situation)
+    notes = (*redesigned.notes, *situation.origin.notes, *scenario.notes)
+    return replace(scenario, compare=designed.compare, notes=tuple(dict.fromkeys(notes)))
+
+
+def _refuse_if_not_for_a_case(setting: Setting) -> None:
+    if setting.key[0] == "seed":
+        raise setting.place.error("a trial gives each run a seed of its own; change the scenario's seed")
+    if setting.key[0] in _ABOUT_STUDIES:
+        raise setting.place.error("this key is the same for all cases; set it at the top of the scenario")
+
+
+def _with_controller_keys(designed: Scenario, settings: Sequence[Setting]) -> Scenario:
+    document = with_settings(designed.origin.document, settings)
+    valid = validate_controllers(document, None, usual=designed.compare)
+    for setting in settings:
+        if len(setting.key) > 1 and setting.key[1] not in valid.tables:
+            name = setting.key[1]
+            raise setting.place.error(f"the scenario uses no controller {name!r}. {suggestion(name, valid.tables)}")
+    return rebuild_controllers(designed, document, valid)
+
+
+def _with_situation_keys(designed: Scenario, settings: Sequence[Setting]) -> Scenario:
+    origin = designed.origin
+    document = with_settings(origin.document, settings)
+    valid = validate(document, dict.fromkeys(designed.compare, document.top.at("compare")))
+    is_same_plant = not any(setting.key[0] in _ABOUT_THE_PLANT for setting in settings)
+    situation = build_situation(valid, origin.reader, origin.trusted, designed.plant if is_same_plant else None)
+    check_recorded_size(situation, len(designed.compare), document.top)
+    return situation
+
+
+def _save_resolved(designed: Scenario, changed: Scenario, case: Case, settings: Sequence[Setting]) -> None:
+    """A saved scenario has no names of files, nor defaults in its plant. So a case may need whole tables there."""
+    if not any(_has_text(each.value) or each.key[:2] in (("plant", "noise"), ("plant", "cost")) for each in settings):
+        return
+    before = resolved_tables(designed)
+    after = resolved_tables(changed)
+    touched = {setting.key[0] for setting in settings}
+    if "plant" in touched:
+        touched |= {key for key in ("noise", "cost") if plain(before.get(key)) != plain(after.get(key))}
+    saved = {key: after[key] for key in after if key in touched}
+    if "controllers" in saved:
+        unchanged = plain(before["controllers"])
+        tables = saved["controllers"].items()
+        saved["controllers"] = {name: table for name, table in tables if plain(table) != unchanged.get(name)}
+    if "noise" in saved:
+        saved["noise"] = {"kind": "gaussian"} | saved["noise"]
+    changes = {key: value for key, value in saved.items() if key != "controllers" or value}
+    designed.origin.document.top.saved_as["trial", "cases", case.index, "set"] = changes
+
+
+def _has_text(value: Any) -> bool:
+    if isinstance(value, dict):
+        value = list(value.values())
+    return any(map(_has_text, value)) if isinstance(value, list) else isinstance(value, str)

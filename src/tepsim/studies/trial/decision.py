@@ -1,0 +1,165 @@
+"""From the rows of a trial to each case's result, and from those to one decision."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tepsim.core import limits
+from tepsim.execution.storage import Row
+from tepsim.plant.signals import Limit, Signal, Signals
+from tepsim.results.trial import Approach, CaseResult, Decision, Outcome
+from tepsim.studies.trial.evidence import (
+    Judgement,
+    chance_bound,
+    judge_costs,
+    judge_trips,
+    ratio_interval,
+    runs_for_bound,
+)
+from tepsim.studies.trial.pairs import BASELINE, CAUSE, extreme_column
+
+_ERROR = 0.05
+
+
+class Ruling(NamedTuple):
+    """The fields of a `TrialRecord` that follow from its cases."""
+
+    decision: Decision
+    more_seeds: int | None
+    independent_runs: int
+    added_trip_bound: float | None
+
+
+def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int) -> CaseResult:
+    """Of one of so many `cases`, which share the chance of an error between them and between their two sides."""
+    error = _ERROR / (2 * cases)
+    paired = [row for row in rows if row["cost"] is not None and row[BASELINE + "cost"] is not None]
+    costs = np.array([row["cost"] for row in paired])
+    baseline = np.array([row[BASELINE + "cost"] for row in paired])
+    low, high = ratio_interval(costs, baseline, error)
+    outcome, seeds_needed = _outcome(
+        rows, judge_costs(costs, baseline, margin, error) if paired else None, margin, error
+    )
+    failed = [row["fault"] for row in rows if row["status"] == "failed"]
+    baseline_failed = [row[BASELINE + "fault"] for row in rows if row[BASELINE + "status"] == "failed"]
+    return CaseResult(
+        outcome=outcome,
+        runs=len(rows),
+        trips=_count(rows, "tripped"),
+        baseline_trips=_count(rows, BASELINE + "tripped"),
+        added_trips=_count(rows, "added_trip"),
+        prevented_trips=_prevented(rows),
+        failures=len(failed),
+        baseline_failures=len(baseline_failed),
+        fault=next(iter(failed + baseline_failed), None),
+        compared=len(paired),
+        cost=_mean(paired or rows, "cost"),
+        baseline_cost=_mean(paired or rows, BASELINE + "cost"),
+        cost_ratio=float(costs.sum() / baseline.sum()) if baseline.any() else None,
+        cost_ratio_low=low,
+        cost_ratio_high=high,
+        fallback_fraction=_mean(rows, "fallback_fraction"),
+        fallback_causes=_causes(rows),
+        closest=tuple(_approach(rows, signal, limit) for signal in signals.limited for limit in signal.limits),
+        noisy=_is_noisy(rows),
+        seeds_needed=seeds_needed,
+    )
+
+
+def decide(cases: Mapping[str, CaseResult], seeds: int, risk: float | None) -> Ruling:
+    """Any case can make a no-go. A go needs every case clear, and enough runs for the `risk` if there is one."""
+    outcomes = {case.outcome for case in cases.values()}
+    clean = [case for case in cases.values() if not case.added_trips and not case.baseline_failures]
+    noisy = sum(case.noisy for case in clean)
+    independent = noisy * seeds + len(clean) - noisy
+    bound = chance_bound(independent, _ERROR) if noisy else None
+    if outcomes & {"added trip", "failed", "worse"}:
+        return Ruling("no-go", None, independent, None)
+    nothing_to_go_by = not any(case.compared or not case.trips for case in cases.values())
+    if "baseline failed" in outcomes or (nothing_to_go_by and "open" not in outcomes):
+        return Ruling("undecided", None, independent, bound)
+    needs = [case.seeds_needed for case in cases.values() if case.outcome == "open"]
+    if risk is not None and bound is not None and bound > risk:
+        needs.append(seeds + math.ceil((runs_for_bound(risk, _ERROR) - independent) / noisy))
+    if not needs:
+        return Ruling("go", None, independent, bound)
+    most = max(need or math.inf for need in needs)
+    more = int(most) - seeds if most * len(cases) <= limits.TRIAL_RUNS else None
+    return Ruling("undecided", more, independent, bound)
+
+
+def _outcome(rows: Sequence[Row], costs: Judgement | None, margin: float, error: float) -> tuple[Outcome, int | None]:
+    """And, if it is open, the seeds that it needs."""
+    added = _count(rows, "added_trip")
+    trips = Judgement("within")
+    if added and _count(rows, BASELINE + "tripped"):
+        trips = judge_trips(added, _prevented(rows), len(rows), margin, error)
+    elif added:
+        trips = Judgement("beyond")
+    settled: list[tuple[bool, Outcome]] = [
+        (trips.finding == "beyond", "added trip"),
+        (any(row["status"] == "failed" for row in rows), "failed"),
+        (costs is not None and costs.finding == "beyond", "worse"),
+        (any(row[BASELINE + "status"] == "failed" for row in rows), "baseline failed"),
+    ]
+    for holds, outcome in settled:
+        if holds:
+            return outcome, None
+    needs = [trips.runs_needed] if trips.finding == "open" else []
+    if costs is not None and costs.finding == "open":
+        compared = sum(row["cost"] is not None and row[BASELINE + "cost"] is not None for row in rows)
+        needs.append(costs.runs_needed and math.ceil(costs.runs_needed * len(rows) / compared))
+    if not needs:
+        return "clear", None
+    return "open", None if None in needs else max(filter(None, needs))
+
+
+def _count(rows: Sequence[Row], column: str) -> int:
+    return sum(row[column] for row in rows)
+
+
+def _prevented(rows: Sequence[Row]) -> int:
+    return sum(bool(row[BASELINE + "tripped"]) and not row["tripped"] and row["status"] == "ok" for row in rows)
+
+
+def _known(rows: Sequence[Row], column: str) -> list[float]:
+    return [row[column] for row in rows if row.get(column) is not None]
+
+
+def _mean(rows: Sequence[Row], column: str) -> float | None:
+    values = _known(rows, column)
+    return float(np.mean(values)) if values else None
+
+
+def _is_noisy(rows: Sequence[Row]) -> bool:
+    """One run alone must be taken to be."""
+    first, *others = ({**row, "seed": None} for row in rows)
+    return not others or any(other != first for other in others)
+
+
+def _causes(rows: Sequence[Row]) -> dict[str, float]:
+    """The commonest first."""
+    totals: Counter[str] = Counter()
+    for row in rows:
+        totals.update({name.removeprefix(CAUSE): share for name, share in row.items() if name.startswith(CAUSE)})
+    return {cause: total / len(rows) for cause, total in totals.most_common()}
+
+
+def _approach(rows: Sequence[Row], signal: Signal, limit: Limit) -> Approach:
+    furthest = max if limit.side == "high" else min
+    column = extreme_column(signal, limit)
+    closest = furthest(_known(rows, column), default=None)
+    way = limit.value - signal.operating_point
+    return Approach(
+        tag=signal.tag,
+        kind=limit.kind,
+        side=limit.side,
+        limit=limit.value,
+        unit=signal.unit,
+        closest=closest,
+        baseline_closest=furthest(_known(rows, BASELINE + column), default=None),
+        share=(closest - signal.operating_point) / way if closest is not None and way else None,
+    )

@@ -1,0 +1,64 @@
+"""Run every case on every seed, and decide."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any
+
+from tepsim.execution.runner import Runner, Task
+from tepsim.execution.storage import Row, RowStorage
+from tepsim.results.provenance import Provenance
+from tepsim.results.trial import TrialRecord
+from tepsim.scenario.build.scenario import Scenario
+from tepsim.studies.simulation import STEPS_WORTH_WORKERS, work_in_steps
+from tepsim.studies.trial.decision import case_result, decide
+from tepsim.studies.trial.engine import LANES, SIMPY, fits_lanes
+from tepsim.studies.trial.pairs import PairJob
+from tepsim.studies.trial.set_up import SetUp
+from tepsim.studies.trial.showing import worst_runs
+
+
+def worth_workers(set_up: SetUp) -> bool:
+    """Whether the trial ends sooner on several workers than in this process."""
+    scenarios = [situation.scenario for situation in set_up.situations]
+    steps = sum(work_in_steps(scenario, 2 * set_up.seeds) for scenario in scenarios)
+    return steps >= STEPS_WORTH_WORKERS or _is_compiled(set_up)
+
+
+def run_pairs(set_up: SetUp, runner: Runner) -> list[Row]:
+    """A row for each case and seed."""
+    task: Task[list[Row]] = Task("trial", "Trying", RowStorage(), releases_gil=_is_compiled(set_up))
+    return runner.total(task, PairJob(set_up))
+
+
+def judged(scenario: Scenario, set_up: SetUp, rows: Sequence[Row]) -> TrialRecord:
+    """The record of a trial that gave these rows."""
+    table = scenario.trial
+    signals = {situation.name: situation.scenario.plant.signals for situation in set_up.situations}
+    cases = {
+        name: case_result(list(own_rows), signals[name], table.margin, len(signals))
+        for name, own_rows in itertools.groupby(rows, itemgetter("case"))
+    }
+    return TrialRecord(
+        provenance=replace(Provenance.of(scenario), notes=set_up.notes),
+        controller=set_up.controller,
+        baseline=set_up.baseline,
+        engine=LANES if _is_compiled(set_up) else SIMPY,
+        seeds=set_up.seeds,
+        margin=table.margin,
+        risk=table.risk,
+        **decide(cases, set_up.seeds, table.risk)._asdict(),
+        cases=cases,
+        runs=_columns(rows),
+        worst=worst_runs(set_up, rows),
+    )
+
+
+def _is_compiled(set_up: SetUp) -> bool:
+    return all(fits_lanes(situation.scenario, situation.scenario.compare) for situation in set_up.situations)
+
+
+def _columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
