@@ -1,13 +1,11 @@
-"""The situations and primaries of the guard's benchmark, and one run of it."""
+"""The situations and primaries of the guard's benchmark, as trials."""
 
-import functools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 import tepsim
 from tepsim.controllers.linear import LinearSystem
-from tepsim.studies.simulation import run_controller
 
 HOURS = {"downs-vogel": 48, "reactor": 30}
 LQR = {
@@ -59,71 +57,64 @@ class Spoiled:
         return self.held
 
 
-@dataclass
-class Ramp:
-    per_hour: np.ndarray
-
-    def step(self, sample):
-        return self.per_hour * sample.time
-
-
-@dataclass
-class Restless:
-    by_hour: np.ndarray
-
-    def step(self, sample):
-        return self.by_hour[int(sample.time)]
-
-
-def situation(plant, case="none"):
-    table = {"plant": plant, "duration": HOURS[plant], "noise": {"kind": "gaussian"}}
+def case_table(case):
     tag, _, value = case.partition("=")
     if value:
-        table["setpoints"] = [{"at": 1, "output": tag, "value": float(value)}]
-    elif case != "none":
-        table["disturbances"] = [{"at": 1, "name": case}]
-    return table
+        return {"name": case, "setpoints": [{"at": 1, "output": tag, "value": float(value)}]}
+    return {"name": case, "disturbances": [] if case == "none" else [{"at": 1, "name": case}]}
 
 
-@functools.cache
-def disturbances(plant, case):
-    return tepsim.load(situation(plant, case), controllers={"none": 0}).experiment.disturbances
-
-
-@functools.cache
-def workbench(plant, seed):
-    """One scenario with every primary and protection, so that each is designed once."""
-    designed = tepsim.load(situation(plant), controllers=LQR)
-    inputs = np.eye(len(designed.plant.signals.inputs))
+def primary_table(plant, name, seed):
+    situation = {"plant": plant, "duration": HOURS[plant]}
+    designed = tepsim.load(situation, controllers=LQR if "from" in name else {"layer": 0})
+    inputs = [signal.tag for signal in designed.plant.signals.inputs]
+    if name.startswith("ramp"):
+        _, number, rate = name.split()
+        return {"kind": "hostile", "moves": [{"input": inputs[int(number) - 1], "shape": "ramp", "size": float(rate)}]}
+    if name == "restless":
+        random = np.random.default_rng(seed)
+        moves = [
+            {"input": tag, "shape": "step", "size": float(random.choice([-2.5, 2.5])), "at": hour, "until": hour + 1}
+            for hour in range(HOURS[plant])
+            for tag in inputs
+        ]
+        return {"kind": "hostile", "moves": moves}
+    if name == "negated from 6 h":
+        return Spoiled(designed, "lqr 0.01", factor=-1, start=6)
+    if name == "frozen from 2.5 h":
+        return Spoiled(designed, "lqr 0.001", start=2.5)
     if plant == "reactor":
         good = {"feedback": "pressure", "inputs": "feed2_valve", "gain": 0.3}
         wrong = {"feedback": "pressure", "inputs": "feed1_valve", "gain": 0.15}
     else:
         good = {"feedback": "xmeas7", "inputs": "xmv4", "gain": -0.03}
         wrong = good | {"gain": 0.2}
-    controllers = LQR | {
-        "layer": {"gain": 0},
-        "on pressure": good,
-        "wrong on pressure": wrong,
-        "negated": Spoiled(designed, "lqr 0.01", factor=-1),
-        "times 6": Spoiled(designed, "lqr 0.001", factor=6),
-        "negated from 6 h": Spoiled(designed, "lqr 0.01", factor=-1, start=6),
-        "frozen from 2.5 h": Spoiled(designed, "lqr 0.001", start=2.5),
-        "1 h late": LQR["lqr 0.001"] | {"delay": 1},
-        "restless": Restless(np.random.default_rng(seed).choice([-2.5, 2.5], (HOURS[plant] + 1, len(inputs)))),
+    tables = {"on pressure": good, "wrong on pressure": wrong, "1 h late": LQR["lqr 0.001"] | {"delay": 1}}
+    return (LQR | tables | {"negated": LQR["lqr 0.01"], "times 6": LQR["lqr 0.001"]})[name]
+
+
+def scenario_for(plant, cases, primary, seed, seeds):
+    """That primary alone and behind each protection, and the plant's own layer."""
+    controllers = {"layer": {"gain": 0}, "none": primary_table(plant, primary, seed)}
+    controllers |= {name: keys | {"primary": "none", "fallback": "layer"} for name, keys in PROTECTIONS.items()}
+    table = {"plant": plant, "duration": HOURS[plant], "noise": {"kind": "gaussian"}, "seed": seed}
+    table["trial"] = {"seeds": seeds, "cases": [case_table(case) for case in cases]}
+    scenario = tepsim.load(table, controllers=controllers)
+    factor = {"negated": -1, "times 6": 6}.get(primary)
+    if factor is None:
+        return scenario
+    plan = scenario.controllers.entries["none"].plan
+    law = replace(plan.law, C=factor * plan.law.C, D=factor * plan.law.D)
+    return scenario.with_plan("none", replace(plan, law=law))
+
+
+def trial_of(scenario, first, second):
+    """For each of the two controllers, its cost by case and seed, or None where it trips."""
+    pair = scenario.trial.model_copy(update={"controller": first, "baseline": second})
+    runs = tepsim.trial(replace(scenario, trial=pair)).runs
+    assert "failed" not in runs["status"] + runs["baseline_status"]
+    keys = list(zip(runs["case"], runs["seed"], strict=True))
+    return {
+        first: dict(zip(keys, runs["cost"], strict=True)),
+        second: dict(zip(keys, runs["baseline_cost"], strict=True)),
     }
-    for name in CREEPING + ramps(len(inputs)):
-        _, number, rate = name.split()
-        if int(number) <= len(inputs):
-            controllers[name] = Ramp(float(rate) * inputs[int(number) - 1])
-    controllers |= {name: keys | {"primary": "layer", "fallback": "layer"} for name, keys in PROTECTIONS.items()}
-    return tepsim.load(situation(plant) | {"seed": seed}, controllers=controllers)
-
-
-def run(plant, case, seed, primary, protection=None):
-    scenario = workbench(plant, seed)
-    scenario = replace(scenario, experiment=replace(scenario.experiment, disturbances=disturbances(plant, case)))
-    if protection is None:
-        return run_controller(scenario, primary)
-    plan = replace(scenario.controllers.entries[protection].plan, primary=primary)
-    return run_controller(scenario.with_plan(protection, plan), protection)

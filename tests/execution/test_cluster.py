@@ -76,6 +76,8 @@ def test_repeats_that_were_interrupted_here_end_on_a_cluster_with_the_same_files
         monkeypatch.delattr("tepsim.studies.run.repeats.run_controller")
         arguments = ["--set", "steps=2000", "--repeats", 12, "--no-plots", "--out", "there"]
         done = command(capfd, "run", "optimal-primary", *arguments, "--scheduler", address_of(scheduler))
+        tried = tepsim.load("bad-update", set={"trial.seeds": 3})
+        assert tepsim.trial(tried, scheduler=address_of(scheduler)).runs == tepsim.trial(tried, workers=1).runs
     assert done.status == 0, done.err
     assert contents("there") == contents("here")
     assert not Path(".there.resume").exists()

@@ -95,6 +95,12 @@ def test_bulk_draws_are_standard_normal_and_do_not_depend_on_the_portions():
     whole = BulkRandom(np.random.default_rng(1)).standard_normal(200_000)
     random = BulkRandom(np.random.default_rng(1))
     assert np.array_equal(np.concatenate([random.standard_normal(5000) for _ in range(40)]), whole)
+    random = BulkRandom(np.random.default_rng(1))
+    portions = [np.empty(size) for size in (5, 0, 123, 128, 1, 40_000, 256, 77)]
+    for portion in portions:
+        random.fill(portion)
+    filled = np.concatenate([*portions, random.standard_normal(1000)])
+    assert np.array_equal(filled, whole[: len(filled)])
     assert [whole.mean(), whole.var(), np.mean(whole**4) / 3] == pytest.approx([0, 1, 1], abs=0.025)
 
 

@@ -50,14 +50,15 @@ class Rows(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for one lane's sample."""
+    """Room for one sample. The matrices have a row for each lane."""
 
-    readings: Vector
-    twin: Vector
-    last_input: Vector
-    trusted: Vector
+    readings: Matrix
+    twin: Matrix
+    last_input: Matrix
+    trusted: Matrix
     departure: Vector
     trims: Vector
+    lanes: Indices
 
 
 @_kernel
@@ -75,15 +76,19 @@ def run_stretch(
     used = 0
     knot = 0
     for step in range(stretch.first, stretch.stop):
-        for lane in range(WIDTH):
-            if rows.lengths[lane] <= step:
-                continue
-            _control(program, guards, wiring, stretch, rows, scratch, lane, step)
-            for i in range(len(scratch.trims)):
-                scratch.trims[i] = stretch.trim_offset[i]
-            for i, process_input in enumerate(wiring.chosen):
-                scratch.trims[process_input] += rows.inputs[lane, step, i]
-            lanes.set_trims(plants, lane, scratch.trims)
+        running = scratch.lanes[: _list_running(rows, step, scratch.lanes)]
+        # Each stage takes all lanes in turn, so that its matrices stay in the cache.
+        for lane in running:
+            _propose(program, stretch, rows, scratch, lane, step)
+        if guards is not None:
+            _guard(guards, program.fallback, stretch.setpoints, rows, scratch, running, step)
+        elif program.switch.dwell:
+            for lane in running:
+                trusted = scratch.trusted[lane]
+                _step_law(program.fallback, lane, scratch.readings[lane], scratch.last_input[lane], trusted)
+                _switch(program.switch, lane, trusted, rows.inputs[lane, step], rows.decisions[lane, step])
+        for lane in running:
+            _apply(plants, wiring, stretch, rows.inputs[lane, step], scratch.trims, lane)
         if step + 1 == rows.inputs.shape[1]:
             return
         used, knot = lanes.advance(plants, stretch.seconds, draws, used, knot)
@@ -103,37 +108,43 @@ def read_row(plants: Records, wiring: Wiring, rows: Rows, lane: int) -> None:
 
 
 @_kernel
-def _control(
-    program: Program,
-    guards: Guards | None,
-    wiring: Wiring,
-    stretch: Stretch,
-    rows: Rows,
-    scratch: Scratch,
-    lane: int,
-    step: int,
-) -> None:
-    readings = scratch.readings
+def _list_running(rows: Rows, step: int, room: Indices) -> int:
+    """Put the lanes that have not tripped before that sample in `room`. Returns how many there are."""
+    count = 0
+    for lane in range(WIDTH):
+        if rows.lengths[lane] > step:
+            room[count] = lane
+            count += 1
+    return count
+
+
+@_kernel
+def _propose(program: Program, stretch: Stretch, rows: Rows, scratch: Scratch, lane: int, step: int) -> None:
+    """Put the primary's input in that lane's row."""
+    readings = scratch.readings[lane]
+    last_input = scratch.last_input[lane]
     u = rows.inputs[lane, step]
     for i in range(len(readings)):
         readings[i] = rows.readings[lane, step, i] - stretch.setpoints[i]
     for i in range(len(u)):
-        scratch.last_input[i] = rows.inputs[lane, step - 1, i] if step else 0.0
+        last_input[i] = rows.inputs[lane, step - 1, i] if step else 0.0
 
-    _step_law(program.primary, lane, readings, scratch.last_input, u)
+    _step_law(program.primary, lane, readings, last_input, u)
     departures = program.departures
     depart(departures.moves[lane], departures.most[lane], departures.scale[lane], step, readings, scratch.departure)
     for i in range(len(u)):
         u[i] += scratch.departure[i]
 
-    decision = rows.decisions[lane, step]
-    if guards is not None:
-        _guard(guards, program.fallback, lane, stretch.setpoints, scratch, u, decision)
-    elif program.switch.dwell:
-        _step_law(program.fallback, lane, readings, scratch.last_input, scratch.trusted)
-        _switch(program.switch, lane, scratch.trusted, u, decision)
-    for i in range(len(u)):
+
+@_kernel
+def _apply(plants: Records, wiring: Wiring, stretch: Stretch, u: Vector, trims: Vector, lane: int) -> None:
+    """Saturate `u`, and send it to that lane's plant with the disturbances added."""
+    for i in range(len(trims)):
+        trims[i] = stretch.trim_offset[i]
+    for i, process_input in enumerate(wiring.chosen):
         u[i] = min(max(u[i], wiring.lowest_input[i]), wiring.highest_input[i])
+        trims[process_input] += u[i]
+    lanes.set_trims(plants, lane, trims)
 
 
 @compiled(_nrt=False, fastmath={"reassoc", "contract"})
@@ -185,21 +196,27 @@ def _switch(switch: Threshold, lane: int, trusted: Vector, u: Vector, decision: 
 
 @_kernel
 def _guard(
-    guards: Guards, fallback: Law, lane: int, setpoints: Vector, scratch: Scratch, u: Vector, decision: Vector
+    guards: Guards, fallback: Law, setpoints: Vector, rows: Rows, scratch: Scratch, running: Indices, step: int
 ) -> None:
-    memory = _memory_of(guards.memories, lane)
-    observe(guards.design.effects, memory, scratch.last_input, scratch.readings, scratch.twin)
-    _step_law(fallback, lane, scratch.twin, memory.trusted, scratch.trusted)
-    rule, culprit, refused, budget, allowance, twin_cost = decide(
-        guards.design, memory, scratch.readings, scratch.twin, setpoints, scratch.last_input, scratch.trusted, u
-    )
-    decision[IN_FALLBACK] = rule != 0
-    decision[TRIGGERED] = refused
-    decision[EVIDENCE] = budget
-    decision[EVIDENCE + 1] = allowance
-    decision[EVIDENCE + 2] = twin_cost - guards.sensor_cost
-    decision[EVIDENCE + 3] = rule
-    decision[EVIDENCE + 4] = culprit
+    readings, twin, last_input, trusted = scratch[:4]
+    for lane in running:
+        memory = _memory_of(guards.memories, lane)
+        observe(guards.design.effects, memory, last_input[lane], readings[lane], twin[lane])
+        _step_law(fallback, lane, twin[lane], memory.trusted, trusted[lane])
+    for lane in running:
+        memory = _memory_of(guards.memories, lane)
+        u = rows.inputs[lane, step]
+        rule, culprit, refused, budget, allowance, twin_cost = decide(
+            guards.design, memory, readings[lane], twin[lane], setpoints, last_input[lane], trusted[lane], u
+        )
+        decision = rows.decisions[lane, step]
+        decision[IN_FALLBACK] = rule != 0
+        decision[TRIGGERED] = refused
+        decision[EVIDENCE] = budget
+        decision[EVIDENCE + 1] = allowance
+        decision[EVIDENCE + 2] = twin_cost - guards.sensor_cost
+        decision[EVIDENCE + 3] = rule
+        decision[EVIDENCE + 4] = culprit
 
 
 @_kernel

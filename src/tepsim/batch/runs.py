@@ -7,6 +7,7 @@ import numpy as np
 
 from tepsim.batch.loop import EVIDENCE, IN_FALLBACK, TRIGGERED, Rows, Scratch, Stretch, Wiring, read_row, run_stretch
 from tepsim.batch.program import Guards, Program, translate
+from tepsim.compiled.jit import for_arguments_like
 from tepsim.controllers.base import Controller
 from tepsim.cosim.loop import Experiment
 from tepsim.cosim.recording import Ending, Recording
@@ -83,6 +84,7 @@ class _Side:
         self._guards = guards
         self._protections = protections
         self._named = frozenset[str]()
+        self._loop: Callable[..., None] | None = None
 
         noise_scale = 0.0 if isinstance(experiment.noise, Silence) else plant.noise_scale
         state = operating_points(signals.states) + experiment.initial_state
@@ -94,8 +96,15 @@ class _Side:
         widths = (readings, inputs, EVIDENCE + len(columns_of(protections)))
         tables = [np.zeros((WIDTH, experiment.steps + 1, width)) for width in widths]
         self._rows = Rows._make([*tables, np.zeros(WIDTH, np.intp)])
-        lengths = (readings, readings, inputs, inputs, inputs, len(plant.process.signals.inputs))
-        self._scratch = Scratch._make(map(np.zeros, lengths))
+        self._scratch = Scratch(
+            readings=np.zeros((WIDTH, readings)),
+            twin=np.zeros((WIDTH, readings)),
+            last_input=np.zeros((WIDTH, inputs)),
+            trusted=np.zeros((WIDTH, inputs)),
+            departure=np.zeros(inputs),
+            trims=np.zeros(len(plant.process.signals.inputs)),
+            lanes=np.zeros(WIDTH, np.intp),
+        )
         for lane in range(WIDTH):
             read_row(self._plants, self._wiring, self._rows, lane)
 
@@ -107,7 +116,9 @@ class _Side:
         if named != self._named:
             lanes.switch_on(self._plants, named)
             self._named = named
-        run_stretch(self._plants, self._wiring, self._program, self._guards, stretch, draws, self._rows, self._scratch)
+        arguments = (self._plants, self._wiring, self._program, self._guards, stretch, draws, self._rows, self._scratch)
+        self._loop = self._loop or for_arguments_like(run_stretch, *arguments)
+        self._loop(*arguments)
 
     def recordings(self, count: int) -> list[Recording] | None:
         """Of the first lanes. None if a law overflowed, since only the co-simulation tells of faults."""

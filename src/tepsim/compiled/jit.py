@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: How many numbers vector code takes at once: several registers, so that the additions of one sum do not wait.
 LANES = 64
+
+_TYPES_OF_RECORDS: dict[Any, Any] = {}
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
@@ -47,8 +50,18 @@ def for_arguments_like(function: _Function, *examples: Any) -> _Function:
     dispatcher: Any = function
     if numba.config.DISABLE_JIT:
         return function
-    entry_point: _Function = dispatcher.compile(tuple(map(numba.typeof, examples)))
+    entry_point: _Function = dispatcher.compile(tuple(map(_type_of, examples)))
     return entry_point
+
+
+def _type_of(example: Any) -> Any:
+    """numba takes milliseconds over a large record, so its answers for those are kept."""
+    if not isinstance(example, np.ndarray) or example.dtype.names is None:
+        return numba.typeof(example)
+    key = (example.dtype, example.ndim, example.flags.num)
+    if key not in _TYPES_OF_RECORDS:
+        _TYPES_OF_RECORDS[key] = numba.typeof(example)
+    return _TYPES_OF_RECORDS[key]
 
 
 def _private_folder() -> Path | None:

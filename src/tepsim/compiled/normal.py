@@ -17,7 +17,8 @@ _Words = NDArray[np.uint64]
 # Coefficients of the powers of x², highest first. The sine is divided by x.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
-_DRAWS_AHEAD = 512 * LANES
+_PAIRS = 2 * LANES
+_DRAWS_AHEAD = 256 * _PAIRS
 
 
 def seeded(random: np.random.Generator) -> _Words:
@@ -47,6 +48,18 @@ class BulkRandom:
         draws = self._ahead[:count]
         self._ahead = self._ahead[count:]
         return draws
+
+    def fill(self, draws: Vector) -> None:
+        """Overwrite `draws` with the next ones of that same sequence. For many at once, this saves copying them."""
+        ready = min(len(self._ahead), len(draws))
+        draws[:ready] = self.standard_normal(ready)
+        rest = draws[ready:]
+        whole = len(rest) - len(rest) % _PAIRS
+        fill_normal(self._state, rest[:whole])
+        if whole < len(rest):
+            self._ahead = np.empty(_PAIRS)
+            fill_normal(self._state, self._ahead)
+            rest[whole:] = self.standard_normal(len(rest) - whole)
 
 
 @compiled()

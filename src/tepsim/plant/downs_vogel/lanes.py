@@ -55,6 +55,8 @@ class Chance:
         self._active = frozenset[str]()
         self._second = 0
         self._noise = aligned_blank(np.dtype(float), 0).reshape(0, WIDTH)
+        self._normal = np.empty((len(self._randoms), 0))
+        self._sources = np.array([list(self._lanes_of).index(id(random)) for random in randoms])
 
     def draw(self, seconds: int, active: frozenset[str]) -> Draws:
         """For the next `seconds`, with these disturbances on. It overwrites the last call's noise."""
@@ -62,13 +64,13 @@ class Chance:
         count = stepping.draws_between(self._second, end)
         if len(self._noise) < count:
             self._noise = aligned_blank(np.dtype(float), count * WIDTH).reshape(count, WIDTH)
+            self._normal = np.empty((len(self._randoms), count))
         pieces: list[tuple[int, int, Matrix]] = [(end + 1, 0, np.zeros(CURVES_SHAPE))]
         for source, lanes in enumerate(self._lanes_of.values()):
-            normal = self._randoms[source].standard_normal(count)
-            for lane in lanes:
-                _fill_column(self._noise, lane, normal)
+            self._randoms[source].fill(self._normal[source, :count])
             for second, curves in self._knots(source, end, active):
                 pieces += [(second, lane, curves) for lane in lanes]
+        _interleave(self._normal, self._sources, self._noise[:count])
         self._second = end
         self._active = active
         knots, changed, all_curves = zip(*sorted(pieces, key=lambda piece: piece[0]), strict=True)
@@ -171,6 +173,8 @@ def _note_trips(plants: Record) -> None:
 
 
 @_kernel
-def _fill_column(matrix: Matrix, column: int, values: Vector) -> None:
-    for row in range(len(values)):
-        matrix[row, column] = values[row]
+def _interleave(normal: Matrix, sources: Indices, noise: Matrix) -> None:
+    """Each lane's column of `noise` is the row of `normal` that `sources` names."""
+    for row in range(len(noise)):
+        for lane in range(WIDTH):
+            noise[row, lane] = normal[sources[lane], row]

@@ -81,9 +81,11 @@ def _command_valves(run: Record, trims: Vector) -> None:
     for valve in range(VALVES):
         command = demands[valve] + trims[valve]
         run.sent[valve] = within_travel(command)
-        moves_freely = not run.sticking[valve] or run.second == 0
-        obeys = moves_freely | (abs(command - run.accepted[valve]) > STICTION)
-        run.accepted[valve] = choose(obeys, run.sent[valve], run.accepted[valve])
+        if run.sticking[valve] and run.second > 0:
+            obeys = abs(command - run.accepted[valve]) > STICTION
+            run.accepted[valve] = choose(obeys, run.sent[valve], run.accepted[valve])
+        else:
+            run.accepted[valve] = run.sent[valve]
         run.rates[POSITIONS + valve] = travel_rate(valve, run.accepted[valve], run.state[POSITIONS + valve])
         # The layer limits its own demand, and knows nothing of the trim.
         demands[valve] = within_travel(demands[valve])

@@ -1,7 +1,9 @@
 """The guard as a controller: it steps the primary on the plant and the fallback on the twin."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from typing_extensions import override
@@ -19,6 +21,9 @@ from tepsim.protection.guard.layout import Design, Memory, Rule, Settings, fresh
 from tepsim.protection.guard.step import decide, observe
 
 _RULE_NAMES = [rule.name.lower() for rule in Rule]
+# Every other entry, so that any spacing in memory will do.
+_ANY_VECTOR = np.zeros(4)[::2]
+_Verdict = tuple[int, int, bool, float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +64,6 @@ class Guard(Protection):
         for remote in remotes_in(fallback):
             remote.inner = _OnTwin(remote.inner, self)
         self._forget()
-        # Every other entry, so that any spacing in memory will do.
-        vector = np.zeros(4)[::2]
-        self._observe_kernel = for_arguments_like(observe, blueprint.design.effects, self.memory, *[vector] * 3)
-        self._decide_kernel = for_arguments_like(decide, blueprint.design, self.memory, *[vector] * 6)
 
     @property
     @override
@@ -106,6 +107,14 @@ class Guard(Protection):
         rule = self._decide(copy.deepcopy(self.memory), sample, applied)[0]
         return applied if rule else None
 
+    @cached_property
+    def _observe_kernel(self) -> Callable[..., None]:
+        return for_arguments_like(observe, self.blueprint.design.effects, self.memory, *[_ANY_VECTOR] * 3)
+
+    @cached_property
+    def _decide_kernel(self) -> Callable[..., _Verdict]:
+        return for_arguments_like(decide, self.blueprint.design, self.memory, *[_ANY_VECTOR] * 6)
+
     def _forget(self) -> None:
         blueprint = self.blueprint
         self.memory = fresh_memory(blueprint.design, self._settings, blueprint.allowance)
@@ -141,7 +150,7 @@ class Guard(Protection):
     def _setpoints(self, sample: Sample) -> Vector:
         return self._no_setpoints if sample.setpoints is None else sample.setpoints
 
-    def _decide(self, memory: Memory, sample: Sample, u: Vector) -> tuple[int, int, bool, float, float, float]:
+    def _decide(self, memory: Memory, sample: Sample, u: Vector) -> _Verdict:
         twin = self._twin
         assert twin is not None
         assert twin.readings is not None
