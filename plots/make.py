@@ -26,6 +26,7 @@ for scenario, names in RUNS.items():
     for name in names:
         save(figures[name], scenario if name == "comparison" else f"{scenario}-{name.split('-')[0]}")
 
+save(tepsim.trial("more-production").figures()["cases"], "trial")
 save(tepsim.sweep("threshold-sweep").figures()["sweep"], "threshold-sweep")
 tails = {"Gaussian": tepsim.sweep("threshold-tail"), "Student-t (5)": tepsim.sweep("threshold-heavy-tail")}
 save(
