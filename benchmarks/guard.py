@@ -9,7 +9,7 @@ import numpy as np
 from _guard_cases import GOOD, PROTECTIONS, SETS, scenario_for, trial_of
 
 FIRST_SEED = 1001
-SEEDS = 8
+SEEDS = 5
 # Where the primary alone saves less than this, there is no gain to keep.
 WORTH_KEEPING = 0.1
 

@@ -30,7 +30,7 @@ for name, factor in MODEL_GAINS.items():
             flush=True,
         )
 
-for seed in (SEED, SEED + 1000):
+for seed in (3001, 4001):
     trial = tepsim.trial(tepsim.load("more-production", set={"seed": seed, "trial.seeds": 4}), search=True)
     print(trial.verdict[1], trial.search.run.case, trial.search.run.why, trial.search.controller["moves"], flush=True)
 

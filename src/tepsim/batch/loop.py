@@ -228,6 +228,7 @@ def _memory_of(memories: Memory, lane: int) -> Memory:
         smoothed=memories.smoothed[lane],
         lowest_demand=memories.lowest_demand[lane],
         highest_demand=memories.highest_demand[lane],
+        restlessness=memories.restlessness[lane],
         swing=memories.swing[lane],
         slow_part=memories.slow_part[lane],
         scale=memories.scale[lane],

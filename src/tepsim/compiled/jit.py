@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from tepsim.compiled.sources import source_digest
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: How many numbers vector code takes at once: several registers, so that the additions of one sum do not wait.
@@ -22,12 +24,14 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
     """A decorator: `numba.njit` with these options. The function frees the GIL, and divides by zero as numpy does.
 
     numba caches beside the source, or else in the user's home. Failing both, the cache goes to a private temporary
-    folder, and failing that there is none. It notices a change in the function's own file, but not in a callee's.
+    folder, and failing that there is none. A change in any file that the function's own imports ends the cache.
     """
 
     def decorate(function: _Function) -> _Function:
         def jit(cache: bool) -> _Function:
             made: _Function = numba.njit(cache=cache, nogil=True, error_model="numpy", **options)(function)
+            if cache and not numba.config.DISABLE_JIT:
+                _watch_imports(made, Path(function.__code__.co_filename).resolve())
             return made
 
         try:
@@ -40,6 +44,12 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
         return jit(cache=True)
 
     return decorate
+
+
+def _watch_imports(dispatcher: Any, file: Path) -> None:
+    """numba stamps its cache with the function's own file alone, and has no public way to add those of its callees."""
+    index = dispatcher._cache._cache_file
+    index._source_stamp = source_digest(file)
 
 
 def for_arguments_like(function: _Function, *examples: Any) -> _Function:

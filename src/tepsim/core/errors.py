@@ -1,7 +1,5 @@
 """Error types, and the phrases that their messages share."""
 
-import difflib
-import reprlib
 from collections.abc import Iterable
 
 _LONGEST_QUOTE = 80
@@ -38,6 +36,8 @@ def shown(value: object) -> str:
         return str(value).lower()
     if isinstance(value, dict):
         return "a table"
+    import reprlib
+
     short = reprlib.Repr()
     short.maxstring = _LONGEST_QUOTE
     short.maxother = _LONGEST_QUOTE
@@ -55,6 +55,9 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word as a question, or else all of them."""
+    # Imported here so that the command line can catch Ctrl-C the sooner.
+    import difflib
+
     by_folded = {name.casefold(): name for name in known}
     if not by_folded:
         return "None is defined."

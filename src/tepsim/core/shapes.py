@@ -10,6 +10,7 @@ import numpy as np
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, shown
+from tepsim.core.slips import slip_hint
 
 # Asymmetry, or a negative eigenvalue, that passes for rounding in a matrix whose diagonal is 1.
 _ROUNDING = 1e-8
@@ -25,7 +26,7 @@ def real_array(value: Any) -> Matrix:
         value = value.toarray()
     array = _as_array(value)
     if array is None or array.dtype.kind not in "fiu":
-        raise InputError(f"found {shown(value)}, need real numbers")
+        raise InputError(f"found {shown(value)}, need real numbers{slip_hint(value)}")
     if array.ndim > 2:
         raise InputError(f"found an array of {array.ndim} dimensions, need a matrix")
     array = array.astype(float)

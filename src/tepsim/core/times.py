@@ -9,6 +9,7 @@ import numpy as np
 
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError, shown, suggestion
+from tepsim.core.slips import slip_hint
 
 #: The length of each unit of time.
 SECONDS = {
@@ -39,10 +40,11 @@ _EXACT_IN_FLOAT = 2**53
 
 def unit_named(text: str) -> str:
     """The key in `SECONDS` of a unit in any usual spelling, such as "Hours". Raises `InputError` if it has none."""
-    try:
-        return _UNITS[text.strip().casefold()]
-    except KeyError:
-        raise InputError(f"unknown time unit {shown(text)}. {suggestion(text, SECONDS)}") from None
+    folded = text.strip().casefold()
+    if folded not in _UNITS:
+        hint = 'For minutes, write "min".' if folded in ("m", "mn") else suggestion(text, SECONDS)
+        raise InputError(f"unknown time unit {shown(text)}. {hint}")
+    return _UNITS[folded]
 
 
 def split_time(value: object) -> tuple[Fraction, str | None]:
@@ -61,7 +63,8 @@ def _amount_and_unit(value: object) -> tuple[Fraction, str | None]:
         return Fraction(str(value)), None
     match = _TIME.fullmatch(value) if isinstance(value, str) else None
     if not match:
-        raise InputError(f'found {shown(value)}, need a time: a number, or text such as "90 s" or "0.6 h"')
+        need = 'need a time: a number, or text such as "90 s" or "0.6 h"'
+        raise InputError(f"found {shown(value)}, {need}{slip_hint(value)}")
     amount = Fraction(match["amount"])
     unit = unit_named(match["unit"]) if match["unit"] else None
     return amount, unit
@@ -71,6 +74,12 @@ def parse_time(value: object, unit: str) -> Fraction:
     """A time in `unit`. A bare number is in that unit already."""
     amount, typed_unit = split_time(value)
     return amount * SECONDS[typed_unit or unit] / SECONDS[unit]
+
+
+def typed_time(value: object, unit: str) -> str:
+    """A valid time as the user typed it, for a message. A bare number gets the `unit` that it is in."""
+    text = str(value).strip()
+    return text if split_time(value)[1] else f"{text} {unit}"
 
 
 def format_time(time: float | Fraction, unit: str) -> str:

@@ -23,7 +23,7 @@ _WORDING = {
     Rule.LIMIT: "its move would have brought {tag} too near its limit",
     Rule.ROOM: "its trim would have left the PI layer no room on {tag}",
     Rule.RANGE: "its trim would have pushed {tag} past the end of its travel",
-    Rule.REACH: "its move of {tag} was too large to be undone safely",
+    Rule.REACH: "its move of {tag} was too large or too fast to be undone safely",
     Rule.MODEL: "the model could not explain {tag}",
 }
 

@@ -92,6 +92,7 @@ class Memory(NamedTuple):
     smoothed: Vector  # z + m: the twin's tags and inputs
     lowest_demand: Vector  # m: what the layer has lately asked of each valve
     highest_demand: Vector
+    restlessness: Vector  # m: how far the primary has lately moved each trim in a sample
     swing: Vector  # n: the twin's state, without its slow part
     slow_part: Vector  # z
     scale: Vector  # m: divides each input's difference for the threshold
@@ -158,6 +159,7 @@ def fresh_memory(design: Design, settings: Settings, usual_allowance: float) -> 
         smoothed=np.zeros(weighed + inputs),
         lowest_demand=design.valves.rest.copy(),
         highest_demand=design.valves.rest.copy(),
+        restlessness=np.zeros(inputs),
         swing=np.zeros(len(design.valves.swing_correction)),
         slow_part=np.zeros(weighed),
         scale=np.ones(inputs) if settings.scale is None else np.array(settings.scale, float),

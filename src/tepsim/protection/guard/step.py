@@ -1,6 +1,6 @@
 """One sample of the guard, as plain functions of arrays: `observe`, then the two controllers, then `decide`.
 
-docs/guard.md gives the reason for each rule. All of it is in this file, since numba's cache sees no change in another.
+docs/guard.md gives the reason for each rule.
 """
 
 import math
@@ -24,6 +24,8 @@ _TRIM_PER_DEMAND = 9.0  # a trim may be this many times what the layer has left 
 _DEMAND_RATE = 0.1
 _LONGEST_JUMP = 0.15  # the layer may saturate between samples, unseen, as it answers a longer one
 _REACH = 0.3
+_MOST_RESTLESS = 0.03  # fast swings have a mean effect that no linear model shows
+_RESTLESSNESS_RATE = 0.1
 _AT_THE_END = 0.005
 _RELEASE_RATE = 0.2  # how fast a hand-back lets go of a valve that the layer can no longer move
 # Steadying.
@@ -91,6 +93,7 @@ def decide(
             _lock_out(state)
         else:
             _leave_in_charge(state)
+    _track_restlessness(memory, u, state.locked_for == 0)
     if state.locked_for > 0:
         state.locked_for -= 1
         _hand_back(design, memory, readings, last_input, u)
@@ -167,6 +170,8 @@ def _valve_objection(valves: Valves, memory: Memory, readings: Vector, last_inpu
     trim = u[i] - memory.trusted[i]
     if valves.commands[i] < 0 or abs(trim) <= _SMALL_TRIM * travel:
         return Rule.NONE.value
+    if valves.needs_room[i] and (abs(trim) > _REACH * travel or memory.restlessness[i] > _MOST_RESTLESS * travel):
+        return Rule.REACH.value
     command = _demand(valves, readings, last_input, i) + u[i]
     if command >= travel if trim > 0 else command <= 0:
         return Rule.RANGE.value
@@ -245,6 +250,14 @@ def _track_demands(valves: Valves, memory: Memory, readings: Vector, last_input:
             highest = memory.highest_demand[i]
             memory.lowest_demand[i] = min(demand, lowest + _DEMAND_RATE * (demand - lowest))
             memory.highest_demand[i] = max(demand, highest + _DEMAND_RATE * (demand - highest))
+
+
+@_kernel
+def _track_restlessness(memory: Memory, u: Vector, in_charge: bool) -> None:
+    first_trim = len(memory.effect) - len(u)
+    for i in range(len(u)):
+        change = abs(u[i] - memory.trusted[i] - memory.effect[first_trim + i]) if in_charge else 0.0
+        memory.restlessness[i] += _RESTLESSNESS_RATE * (change - memory.restlessness[i])
 
 
 @_kernel
