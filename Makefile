@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint plots bench
+.PHONY: demo test lint plots bench lowest
 
 demo: .venv/.core
 	$(BIN)/tepsim run bad-update
@@ -21,6 +21,9 @@ plots: .venv/.core
 
 bench: .venv/.test .venv/.bench
 	cd benchmarks && for script in [a-z]*.py; do ../$(BIN)/python $$script || exit 1; done
+
+lowest:
+	$(PYTHON) tests/lowest_versions.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "tepsim needs Python 3.11 or later; try make PYTHON=python3.11")'

@@ -1,4 +1,4 @@
-"""Reading a log: ten times the rows should take about ten times the time and memory."""
+"""Reading a log, beside pandas' read_csv with its options set by hand, at three lengths."""
 
 import tempfile
 import tracemalloc
@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from _timing import best_times
 
 from tepsim.core.times import Sampling
+from tepsim.plant.signals import Signal
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.section import Place, Section
 
@@ -32,22 +34,36 @@ def historian(values):
         yield f"{stamp[8:10]}.{stamp[5:7]}.{stamp[:4]} {stamp[11:]};" + ";".join(cells).replace(".", ",")
 
 
+AS_TEXT = {"sep": ";", "decimal": ",", "skiprows": 1, "na_values": ["Bad"]}
+PEERS = {
+    plain: {"pandas": {}},
+    historian: {
+        "pandas": AS_TEXT | {"parse_dates": ["Timestamp"], "date_format": "%d.%m.%Y %H:%M"},
+        "pandas with the dates left as text": AS_TEXT,
+    },
+}
+
+
 def read(path):
     section = Section({"log": {"file": path.name, "gaps": "skip"}}, Place("benchmark", path.parent))
-    return Reader().log(section, "log", TAGS, Sampling(Fraction(60), "s"))
+    return Reader().log(section, "log", [Signal(tag) for tag in TAGS], Sampling(Fraction(60), "s")).values
 
 
 with tempfile.TemporaryDirectory() as folder:
-    for form in (plain, historian):
+    for form, peers in PEERS.items():
         before = None
         for rows in (10_000, 100_000, 1_000_000):
             path = Path(folder) / "log.csv"
             path.write_text("\n".join(form(np.random.default_rng(0).normal(size=(rows, len(TAGS))).round(6))))
-            seconds = best_times({"read": partial(read, path)}, rounds=3 if rows < 1_000_000 else 1)["read"]
+            others = {name: partial(pd.read_csv, path, **options) for name, options in peers.items()}
+            times = best_times({"tepsim": partial(read, path)} | others, rounds=3)
             tracemalloc.start()
-            assert sum(map(len, read(path))) >= 0.999 * rows
+            values = read(path)
             peak = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
+            assert np.allclose(values, others["pandas"]().dropna()[TAGS], rtol=1e-15, atol=0)
+            seconds = times["tepsim"]
+            ratios = "".join(f"  {seconds / times[name]:.2f} x {name}" for name in others)
             growth = f"  x{seconds / before[0]:.1f} time, x{peak / before[1]:.1f} memory" if before else ""
-            print(f"{form.__name__:9} {rows:9,} rows {seconds:6.2f} s {peak:6.1f} MB{growth}", flush=True)
+            print(f"{form.__name__:9} {rows:9,} rows {seconds:6.2f} s {peak:6.1f} MB{ratios}{growth}", flush=True)
             before = seconds, peak

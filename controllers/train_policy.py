@@ -13,7 +13,7 @@ import tepsim
 ROUNDS = int(sys.argv[1]) if len(sys.argv) > 1 else 40
 DIRECTIONS, PROBE, STEP = 8, 0.02, 0.02
 
-env = tepsim.make_env(tepsim.load("custom-policy", set={"steps": 100}), shield="switched")
+env = tepsim.make_env(tepsim.load("custom-policy", set={"steps": 100}), shield="switched", action_limit="shield")
 random = np.random.default_rng(1)
 weights = np.zeros(env.action_space.shape + env.observation_space.shape)
 interventions = 0

@@ -12,12 +12,21 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def named_folder(variable, holding):
+    folder = os.environ.get(variable)
+    if not folder or not Path(folder).is_dir():
+        pytest.skip(f"{variable} does not name the folder of {holding}")
+    return Path(folder)
+
+
 @pytest.fixture
 def outside_plants():
-    folder = os.environ.get("TEPSIM_OUTSIDE_PLANTS")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("TEPSIM_OUTSIDE_PLANTS does not name the folder of public benchmark plants")
-    return Path(folder)
+    return named_folder("TEPSIM_OUTSIDE_PLANTS", "public benchmark plants")
+
+
+@pytest.fixture
+def outside_logs():
+    return named_folder("TEPSIM_OUTSIDE_LOGS", "public logs")
 
 
 @pytest.fixture(scope="session")

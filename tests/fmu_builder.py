@@ -44,16 +44,16 @@ def compile_c(*arguments):
     subprocess.run(["cc", "-O1", "-ffp-contract=off", *map(str, arguments)], check=True)
 
 
-def build_fmu(folder, version):
+def build_fmu(folder, version, source=SOURCE, description=None):
     # FMPy wants every function of the standard to be there. The rest report an error.
     names = re.findall(r"^\s*FMI\d_Export\s+\w+\s+(\w+)\s*;", (HEADERS / f"fmi{version}Functions.h").read_text(), re.M)
     rest, library = folder / f"rest{version}.c", folder / f"gain{version}.so"
     rest.write_text(
-        "".join(f"int {name}(void) {{ return 3; }}\n" for name in names if f"{name}(" not in SOURCE.read_text())
+        "".join(f"int {name}(void) {{ return 3; }}\n" for name in names if f"{name}(" not in source.read_text())
     )
-    compile_c("-shared", "-fPIC", f"-DFMI={version}", f"-I{HEADERS}", SOURCE, rest, "-o", library)
+    compile_c("-shared", "-fPIC", f"-DFMI={version}", f"-I{HEADERS}", source, rest, "-o", library)
     platform = fmpy.platform if version == 2 else fmpy.platform_tuple
     with zipfile.ZipFile(path := folder / f"gain{version}.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", _FMI2 if version == 2 else _FMI3)
+        archive.writestr("modelDescription.xml", description or (_FMI2 if version == 2 else _FMI3))
         archive.write(library, f"binaries/{platform}/gain{fmpy.sharedLibraryExtension}")
     return path

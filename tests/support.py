@@ -151,3 +151,7 @@ def assert_tidy(figure):
         assert not any(box.overlaps(axes.bbox) for axes in figure.axes), text
     for (first, one), (second, other) in itertools.combinations(boxes, 2):
         assert not first.overlaps(second), (one, other)
+
+
+def notes_of(source, **options):
+    return " ".join(tepsim.load(source, **options).notes)

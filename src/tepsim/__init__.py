@@ -3,6 +3,7 @@
 Names load on first use, so that importing tepsim, and `tepsim --help`, cost next to nothing.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -68,6 +69,11 @@ _HOMES = {
     "trial": "api.trials",
     "tune": "api.guarantees",
 }
+
+
+# Gymnasium has no hook for other packages, and importing it takes longer than all of this.
+if "gymnasium" in sys.modules:
+    import_module("tepsim.envs")
 
 
 def __getattr__(name: str) -> Any:

@@ -117,10 +117,10 @@ def test_engineering_units_and_an_input_left_open(fmus):
     ("keys", "message"),
     [
         ({"variables": {}}, "no tag is connected to any of the FMU's inputs (x[1], x[2])"),
-        ({"variables": {"x1": "x[3]"}}, "variables.x1: the FMU has no real input 'x[3]'"),
+        ({"variables": {"x1": "x[3]"}}, "variables.x1: the FMU has no numeric input 'x[3]'"),
         ({"variables": {"x9": "x[1]"}}, "the plant has no tag 'x9'"),
         ({"variables": {"x1": "x[1]", "y1": "x[1]"}}, "two tags for the input 'x[1]'"),
-        ({"feedback": ["y1"]}, "the FMU has no real input 'y1'"),
+        ({"feedback": ["y1"]}, "the FMU has no numeric input 'y1'"),
         ({"parameters": {"k.frist": 1}}, "Did you mean 'k.first'?"),
         ({"parameters": {"fault": 2.5}}, "found 2.5, need 1 of type Int"),
         ({"file": "text.fmu"}, "cannot read text.fmu as an FMU"),

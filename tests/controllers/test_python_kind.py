@@ -3,12 +3,12 @@
 import os
 import shutil
 import sys
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
 from own_code import K, assert_survived, loop, run_loop
-from support import ROOT, command, contents, gain, process, refusal, strict_json, write
+from support import ROOT, command, contents, gain, process, refusal, scenario, strict_json, write
 
 import tepsim
 
@@ -282,3 +282,49 @@ def test_a_failing_fallback_is_named():
     result = tepsim.run(tepsim.load(loop(gain(0)), controllers=controllers, trust=True))
     assert result["switched"].ending.reason.startswith("the fallback failed: it raised ZeroDivisionError")
     assert not any("cost nothing" in sentence for sentence in result.verdict)
+
+
+_SECOND_INPUT = """
+class Law:
+    feedback = ["x2"]
+    inputs = ["u2"]
+    def step(self, sample):
+        return -sample.feedback
+    def close(self):
+        raise OSError("the licence server is gone")
+"""
+TWO_INPUTS = {"A": [[0.5, 0], [0, 0.5]], "B": [[1, 0], [0, 1]]}
+
+
+def test_the_attributes_feedback_and_inputs_wire_an_object_and_a_class():
+    namespace = {}
+    exec(_SECOND_INPUT, namespace)
+    write("law.py", _SECOND_INPUT)
+    law = namespace["Law"]()
+    ways = {
+        "object": law,
+        "table": {"kind": "object", "object": law},
+        "class": {"kind": "python", "target": "law.py:Law"},
+    }
+    for run in tepsim.run(tepsim.load(scenario(TWO_INPUTS, ways, initial_state=[1, 2]), trust=True)).values():
+        assert run.inputs[0].tolist() == [0, -2]
+    law.inputs = ["observation"]
+    assert "the attribute inputs was not used" in tepsim.load(scenario(TWO_INPUTS, {"c": law})).notes[0]
+
+
+@pytest.mark.parametrize("isolate", [False, True])
+def test_an_error_in_close_is_told(isolate):
+    write("law.py", _SECOND_INPUT)
+    table = {"kind": "python", "target": "law.py:Law", "isolate": isolate, "feedback": "x2", "inputs": "u2"}
+    notes = tepsim.run(tepsim.load(scenario(TWO_INPUTS, {"c": table}), trust=True)).summary()["notes"]
+    assert "in close(), it raised OSError: the licence server is gone" in " ".join(notes)
+
+
+def test_code_on_two_windows_drives_is_laid_out_side_by_side():
+    from tepsim.scenario.kinds.controllers.user_code import laid_out
+
+    def places(*folders):
+        return [place.as_posix() for place in laid_out([PureWindowsPath(folder) for folder in folders]).values()]
+
+    assert places("C:/work/code", "D:/data") == ["C_/work/code", "D_/data"]
+    assert places("C:/work/code", "c:/Work/data") == ["code", "data"]

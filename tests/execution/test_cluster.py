@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -9,13 +10,14 @@ import time
 from pathlib import Path
 
 import pytest
-from support import command, contents
+from support import command, contents, write
+from support import scenario as scalar
 
 import tepsim
 
 distributed = pytest.importorskip("distributed")
 
-WORKER = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", "scratch"]
+WORKER = ["worker", "--nthreads", "2", "--no-nanny", "--local-directory", "scratch"]
 
 
 @contextlib.contextmanager
@@ -92,3 +94,27 @@ def test_an_unreachable_scheduler_is_a_clear_error(capfd):
     assert done.err.startswith(f"error: cannot reach a Dask scheduler at {address} within 4 s.")
     assert command(capfd, "sweep", "threshold-sweep", "--scheduler", "nonsense").status == 2
     assert command(capfd, "run", "bad-update", "--repeats", 2, "--scheduler", "nonsense").status == 2
+
+
+def test_threads_of_a_worker_do_not_disturb_a_python_controller_and_a_failed_task_ends_with_its_cause():
+    from tepsim.execution.cluster import Cluster
+
+    write("slow.py", "import time\ncalls = []\ntime.sleep(0.05)\ngain = -0.3\n")
+    write("law.py", "import slow\ndef act(x):\n    slow.calls.append(1)\n    return slow.gain * x / len(slow.calls)\n")
+    loaded = tepsim.load(scalar(None, {"c": {"kind": "python", "target": "law.py:act"}}, noise={}), trust=True)
+    with dask("scheduler", "--port", "0") as scheduler, dask(*WORKER):
+        address = address_of(scheduler)
+        there = tepsim.run(loaded, repeats=16, scheduler=address)["c"].repeats
+        assert there.rows == tepsim.run(loaded, repeats=16, workers=1)["c"].repeats.rows
+        told = pytest.raises(tepsim.TepsimError, match="raised TimeoutError: the share")
+        with contextlib.closing(Cluster(address, "run")) as cluster, told:
+            cluster.submit(exec, "raise TimeoutError('the share')", {})()
+
+
+def test_a_task_that_kills_its_worker_is_not_blamed_on_the_install(monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    write("law.py", f"import os\ndef act(x): return 0 if os.getpid() == {os.getpid()} else os._exit(1)\n")
+    loaded = tepsim.load(scalar(None, {"c": {"kind": "python", "target": "law.py:act"}}, noise={}), trust=True)
+    told = pytest.raises(tepsim.TepsimError, match="killed each worker")
+    with dask("scheduler", "--port", "0") as scheduler, dask(*WORKER), told:
+        tepsim.run(loaded, repeats=2, scheduler=address_of(scheduler))

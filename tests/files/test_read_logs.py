@@ -14,6 +14,7 @@ from support import write
 import tepsim
 from tepsim.core.times import Sampling
 from tepsim.files.writing import write_csv
+from tepsim.plant.signals import Signal
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.section import Place, Section
 
@@ -23,7 +24,8 @@ TIMES = [datetime.datetime(2024, 2, 29, 23, 30) + datetime.timedelta(minutes=10 
 
 def log(value, tags=("level", "feed"), period=10):
     section = Section({"log": value}, Place("s.toml", Path()))
-    return [part.tolist() for part in Reader().log(section, "log", tags, Sampling(Fraction(period), "min"))]
+    read = Reader().log(section, "log", [Signal(tag) for tag in tags], Sampling(Fraction(period), "min"))
+    return [part.tolist() for part in read.stretches()]
 
 
 def exported(times, heading="Timestamp", rows=range(6), separator=","):

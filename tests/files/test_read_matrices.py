@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from fractions import Fraction
 from pathlib import Path
 
 import h5py
@@ -14,7 +15,9 @@ import scipy.sparse
 from support import gain, scenario, write
 
 import tepsim
-from tepsim.files.toml import read_toml
+from tepsim.core.times import Sampling
+from tepsim.plant.signals import Signal
+from tepsim.scenario.merge.references import file_section
 from tepsim.scenario.snapshot import snapshot
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.section import Place, Section
@@ -30,6 +33,11 @@ def read(value, rows=2, columns=3, row_tags=ROWS, column_tags=COLUMNS):
     return Reader().matrix(
         section, "gain", rows, columns, "inputs x states", row_tags=row_tags, column_tags=column_tags
     )
+
+
+def series(value):
+    section = Section({"file": value}, Place("s.toml", Path()))
+    return Reader().series(section, "file", [Signal("a"), Signal("b")], Sampling(Fraction(1), "s"))
 
 
 def saved(content, name="K.csv"):
@@ -154,7 +162,8 @@ def test_settings_resolve_doubts():
     assert read({"file": saved("0,5\n1\n"), "decimal": ","}, 2, 1).tolist() == [[0.5], [1]]
     russian = {"file": saved("б,а\n1,2\n".encode("cp1251")), "encoding": "cp1251"}
     assert read(russian, 1, 2, None, ["а", "б"]).tolist() == [[2, 1]]
-    assert "header = true" in refused(saved("0,1\n0.5,0.25\n"), None, 2)
+    with pytest.raises(tepsim.InputError, match="header = true"):
+        series(saved("0,1\n0.5,0.25\n"))
     assert read({"file": "K.csv", "header": True}, None, 2).tolist() == [[0.5, 0.25]]
     assert len(read({"file": "K.csv", "header": False}, None, 2)) == 2
     assert "gain.decimals: unknown key. Did you mean 'decimal'?" in refused({"file": "K.csv", "decimals": ","})
@@ -162,7 +171,7 @@ def test_settings_resolve_doubts():
 
 def test_a_series_drops_its_time_and_runs_forward():
     saved("time,b,a\n2,6,5\n1,4,3\n0,2,1\n")
-    assert read("K.csv", None, 2, None, ["a", "b"]).tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert series("K.csv").tolist() == [[1, 2], [3, 4], [5, 6]]
 
 
 def test_small_files_that_declare_huge_arrays_are_refused():
@@ -216,7 +225,7 @@ def test_a_result_keeps_the_file_and_its_settings():
     value = {"file": saved("-0,125\n"), "decimal": ","}
     files = snapshot(tepsim.load(scenario(controllers={"mine": gain(value)})))
     assert files["files/K.csv"] == b"-0,125\n"
-    copy = read_toml(Path(saved(files["scenario.toml"], "copy.toml")))
+    copy = file_section(Path(saved(files["scenario.toml"], "copy.toml"))).values
     assert copy["controllers"]["mine"]["gain"] == {"file": "files/K.csv", "decimal": ","}
 
 
@@ -237,4 +246,4 @@ def test_a_result_keeps_the_file_and_its_settings():
     ],
 )
 def test_windows_paths_keep_their_backslashes(line, value):
-    assert list(read_toml(write("s.toml", line)).values()) == [value]
+    assert list(file_section(write("s.toml", line)).values.values()) == [value]

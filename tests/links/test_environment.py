@@ -6,6 +6,8 @@ import re
 import subprocess
 import sys
 
+import control
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -13,7 +15,7 @@ from support import ROOT, gain, scenario, switch
 
 import tepsim
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(Box|spec):UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(Box|spec|random actions):UserWarning")
 
 
 def episode(env, policy, seed=None):
@@ -105,3 +107,63 @@ def test_the_example_trains_a_policy_that_beats_the_fallback():
     printed = subprocess.run(example, capture_output=True, text=True, check=True).stdout
     costs = {name: float(cost) for name, cost in re.findall(r"(\w+): cost (\S+)", printed)}
     assert costs["optimal"] < costs["switched"] < 0.8 * costs["fallback"]
+
+
+def test_a_useful_range_behind_a_shield_and_a_warning_without():
+    def share_of_fallback(env):
+        env.action_space.seed(5)
+        return np.mean([info["intervened"] for info in episode(env, lambda x: env.action_space.sample(), seed=5)[1]])
+
+    with pytest.warns(UserWarning, match='action_limit="shield"'):
+        assert share_of_fallback(tepsim.make_env("custom-policy", shield="switched")) == 1
+    env = tepsim.make_env("custom-policy", shield="switched", action_limit="shield")
+    assert share_of_fallback(env) < 0.2
+    assert env.action_space.high.min() > 1
+    with pytest.raises(tepsim.InputError, match="together with a shield"):
+        tepsim.make_env("custom-policy", action_limit="shield")
+
+
+def test_an_action_is_clipped():
+    env = tepsim.make_env(scenario(), action_limit=2)
+    env.reset()
+    observation, reward, *_, info = env.step([50])
+    assert (observation.tolist(), reward, info["applied"].tolist()) == ([2], -4, [2])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_trip_never_pays_and_is_the_last_observation(seed):
+    random = np.random.default_rng(seed)
+    pole, load, limit = random.uniform(0.5, 1), random.uniform(0.3, 1), random.uniform(1.5, 4)
+    system = control.nlsys(lambda t, x, u, _: pole * x + u + load, None, states=1, inputs=1, outputs=1, dt=1)
+    keys = {"limits": {"x1": {"trip_high": limit}}, "cost": {"R": random.choice([0.01, 1, 10])}}
+    env = tepsim.make_env(scenario({"system": system}, steps=int(random.integers(5, 200)), **keys), action_limit=5)
+    # The dearest way to stay just inside the limit.
+    rewards, _, terminated = episode(env, lambda x: 0.99 * limit - pole * x - load)
+    assert not terminated
+    env.reset()
+    observation, reward, terminated, *_ = env.step([limit])
+    assert terminated
+    assert observation == pytest.approx([limit + load])
+    assert reward < rewards.sum()
+
+
+def test_a_set_point_that_the_agent_cannot_see_is_told():
+    source = scenario(setpoints=[{"at": 0, "output": "y1", "value": 3}])
+    with pytest.warns(UserWarning, match=r"feedback=\['y1'\]"):
+        tepsim.make_env(source)
+    assert tepsim.make_env(source, feedback=["y1"]).reset()[0].tolist() == [-3]
+
+
+def test_gymnasium_makes_and_renders_it():
+    env = gymnasium.make("tepsim.envs:tepsim/Scenario-v0", scenario=scenario(), render_mode="ansi")
+    env.reset()
+    env.step(np.array([2.0]))
+    assert env.render() == "1 s:  x1 2  u1 2"
+    env = tepsim.make_env(scenario(), render_mode="rgb_array")
+    env.reset()
+    before = env.render()
+    env.step([2])
+    assert before.shape == (480, 640, 3)
+    assert (env.render() != before).any()
+    with pytest.raises(tepsim.InputError, match="render_mode"):
+        tepsim.make_env(scenario(), render_mode="video")

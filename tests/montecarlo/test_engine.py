@@ -105,7 +105,7 @@ def test_tennessee_eastman_agrees_with_the_reference_down_to_1e_minus_17():
             point.relative_gap_se, row["relative_gap_se"]
         )
         assert point.relative_gap_se < 0.04 * point.relative_gap
-        assert point.fallback_fraction == pytest.approx(row["fallback_fraction"], rel=0.1)
+        assert point.fallback_fraction == pytest.approx(row["fallback_fraction"], rel=0.1, abs=0)
         assert point.covers == "long run"
     assert (result.points[0].method, result.points[-1].method) == ("plain", "conditional")
 
@@ -198,3 +198,17 @@ def test_compiled_code_is_cached_when_neither_the_install_nor_the_home_can_be_wr
     script = "from loop import twice; print(twice(2), sum(twice.stats.cache_hits.values()))"
     printed = [subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) for _ in range(2)]
     assert printed == ["4 0\n", "4 1\n"]
+
+
+def test_a_change_to_a_compiled_callee_in_another_file_takes_effect(tmp_path):
+    shutil.copytree(ROOT / "src/tepsim", "tepsim", ignore=shutil.ignore_patterns("__pycache__"))
+    header = "from tepsim.compiled.jit import compiled\n"
+    Path("tepsim/outer.py").write_text(
+        f"{header}from tepsim.inner import rate\n@compiled()\ndef step(x): return rate(x)\n"
+    )
+    script = "from tepsim.outer import step; print(step(1), sum(step.stats.cache_hits.values()))"
+    printed = []
+    for factor in (2, 2, 30):
+        Path("tepsim/inner.py").write_text(f"{header}@compiled()\ndef rate(x): return {factor} * x\n")
+        printed.append(subprocess.check_output([sys.executable, "-c", script], text=True))
+    assert printed == ["2 0\n", "2 1\n", "30 0\n"]

@@ -14,6 +14,7 @@ from tepsim.files.names import file_stems
 from tepsim.report.run.printout import print_run
 from tepsim.report.shared.choices import check_choice, check_formats
 from tepsim.report.shared.terminal import Terminal
+from tepsim.results.provenance import refuse_other_result
 from tepsim.results.run import RunRecord
 from tepsim.results.run_files import summarise, write_run
 from tepsim.results.verdict import Assessment, assess
@@ -65,6 +66,7 @@ class Result(RunRecord):
         progress: Progress | None = None,
     ) -> Path:
         """Write the whole result folder, all at once. Figures are PNG, and also "svg" or "pdf" if in `formats`."""
+        refuse_other_result(Path(folder), "run")
         with replacing(Path(folder)) as staging:
             if plots:
                 self._draw(staging, formats, tags, start, stop)

@@ -8,7 +8,7 @@ from typing import Any
 from tepsim.api.scenarios import PathLike
 from tepsim.files.folder import replacing
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.provenance import Provenance
+from tepsim.results.provenance import Provenance, refuse_other_result
 
 
 class Saved(ABC):
@@ -22,6 +22,7 @@ class Saved(ABC):
 
     def save(self, folder: PathLike, *, plots: bool = True, formats: Sequence[str] = ()) -> Path:
         """Write the whole result folder, all at once. Figures are PNG, and also "svg" or "pdf" if in `formats`."""
+        refuse_other_result(Path(folder), self.summary()["command"])
         with replacing(Path(folder)) as staging:
             if plots:
                 self._draw(staging, formats)

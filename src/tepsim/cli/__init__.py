@@ -16,13 +16,31 @@ _INTERRUPTED = 130
 
 def main() -> None:
     """Exit with 0 when the job ran, 2 for bad input, 3 at a closed gate, 130 on an interrupt, and 1 otherwise."""
+    interrupts = []
+
+    def interrupt(number: int, frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    try:
+        # Termination cleans up as Ctrl-C does.
+        signal.signal(signal.SIGTERM, interrupt)
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, interrupt)
+        _run()
+    except BaseException as error:
+        # A library that is interrupted while it loads may raise something else.
+        if interrupts or isinstance(error, KeyboardInterrupt):
+            sys.exit(_INTERRUPTED)
+        raise
+
+
+def _run() -> None:
     from tepsim.cli.commands import app
 
     _prepare_process()
     try:
         app(prog_name="tepsim")
-    except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
     except InputError as error:
         _fail(_BAD_INPUT, str(error))
     except TepsimError as error:
@@ -40,8 +58,6 @@ def _prepare_process() -> None:
             stream.reconfigure(errors="backslashreplace")
     # At the default threshold the collector takes a tenth of a run, walking what the imports made.
     gc.set_threshold(100_000)
-    # Termination then cleans up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 def _fail(status: int, message: str) -> NoReturn:

@@ -52,9 +52,11 @@ def result_folder(out: Path | None, scenario: str, command: str) -> Path:
     """`out`, or else the default. Raises `InputError` if it cannot be written, so that no work is wasted."""
     from tepsim.files.folder import check_replaceable
     from tepsim.files.names import file_stems
+    from tepsim.results.provenance import refuse_other_result
 
     folder = out or Path("results", file_stems([scenario])[scenario], command)
     check_replaceable(folder)
+    refuse_other_result(folder, command)
     return folder
 
 

@@ -29,6 +29,16 @@ def is_code(law: object) -> bool:
     return callable(law) or is_stepped(law)
 
 
+def declared_tags(law: object) -> dict[str, list[str]]:
+    """What a user's controller asks for in its attributes `feedback` and `inputs`, where they are lists of tags."""
+    declared = {key: getattr(law, key, None) for key in ("feedback", "inputs")}
+    return {
+        key: list(tags)
+        for key, tags in declared.items()
+        if isinstance(tags, list | tuple) and tags and all(isinstance(tag, str) for tag in tags)
+    }
+
+
 def error_text(error: BaseException, file: str = "") -> str:
     """What went wrong in a user's code, such as "it raised KeyError: 'a' (policy.py, line 3)".
 

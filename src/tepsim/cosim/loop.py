@@ -10,7 +10,6 @@ fault that no protection catches. A controller with a period, delay or loss of i
 
 import contextlib
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -21,8 +20,9 @@ import simpy
 from tepsim.controllers.base import Controller, Sample
 from tepsim.controllers.remote import Remote, Timing, remotes_in
 from tepsim.core.arrays import Vector
-from tepsim.core.errors import ControllerFault
+from tepsim.core.errors import ControllerFault, listed
 from tepsim.cosim.clock import Clock
+from tepsim.cosim.divergence import Divergence
 from tepsim.cosim.link import Change, Inbox, Network
 from tepsim.cosim.pacing import Pacer
 from tepsim.cosim.port import Port, Process
@@ -32,9 +32,6 @@ from tepsim.noise.fixed import Silence
 from tepsim.noise.random import RandomNoise
 from tepsim.plant.base import Disturbance, Plant, setpoint_offset
 from tepsim.plant.process import Trip
-
-# A state this many times larger than anything that drives it has diverged, yet is far from overflow.
-_DIVERGENCE_FACTOR = 1e12
 
 #: Is told how many more rows are finished.
 Advance = Callable[[int], None]
@@ -59,11 +56,23 @@ class Experiment:
         return self.plant.can_run_in_lanes and is_still and self.measurement is None
 
     @property
-    def divergence_norm(self) -> float:
-        """A run has diverged once the norm of its state reaches this."""
+    def events_in_words(self) -> str:
+        """Such as "disturbances and set points for level". Empty if there are neither."""
+        outputs = self.plant.signals.outputs
+        tags = dict.fromkeys(outputs[each.output].tag for each in self.disturbances if each.output is not None)
+        events = ["disturbances"] if any(each.output is None for each in self.disturbances) else []
+        if tags:
+            events.append(f"set points for {listed(tags)}")
+        return " and ".join(events)
+
+    @property
+    def divergence(self) -> Divergence:
+        """The test of whether a run has diverged."""
         initial_size = float(np.abs(self.initial_state).max())
         step_sizes = [abs(disturbance.step) for disturbance in self.disturbances]
-        return _DIVERGENCE_FACTOR * max(1.0, initial_size, self.noise.size, *step_sizes)
+        drive = max(1.0, initial_size, self.noise.size, *step_sizes)
+        W = self.noise.covariance if isinstance(self.noise, RandomNoise) else None
+        return Divergence(self.plant, self.steps, drive, W)
 
 
 def simulate(
@@ -161,7 +170,7 @@ class Loop:
         measurement = self._experiment.measurement
         sensor_errors = _draws(measurement, sensor_random) if measurement else None
         edges = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
-        largest_square = self._experiment.divergence_norm**2
+        divergence = self._experiment.divergence
         setpoints: Vector = np.zeros(outputs)
         u: Vector = np.zeros(len(plant.signals.inputs))
         readings: Vector | None = None
@@ -193,9 +202,8 @@ class Loop:
             if run.trip:
                 self._end_on_trip(run.trip, step + 1)
                 return
-            # Written so that NaN counts as diverged.
-            if not run.state.dot(run.state) < largest_square:
-                self._end("diverged", step + 1, f"the state norm passed {math.sqrt(largest_square):.3g}")
+            if divergence.has_passed(run.state):
+                self._end("diverged", step + 1, divergence.reason)
                 return
 
     def controller(self, controller: Controller, inbox: Inbox) -> Process:

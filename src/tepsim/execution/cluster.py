@@ -72,15 +72,32 @@ class Cluster:
         import distributed
 
         while True:
+            has_ended = future.done()
             try:
                 return future.result(timeout=_RESULT_SECONDS)
-            except TimeoutError:
-                self.threads()
-            except (CancelledError, OSError, ImportError, distributed.KilledWorker) as error:
-                raise self._lost(error) from None
+            except distributed.KilledWorker:
+                raise TepsimError(
+                    f"a task killed each worker of the cluster at {self._address} that tried it. A controller may have "
+                    "crashed them, or they ran out of memory; see their logs, or try --workers 1 without a scheduler."
+                ) from None
+            except (CancelledError, OSError, ImportError) as error:
+                if future.status == "error" and (has_ended or not isinstance(error, TimeoutError)):
+                    raise _failed(error) from None
+                if not isinstance(error, TimeoutError):
+                    raise self._lost(error) from None
+            self.threads()
 
     def _lost(self, error: BaseException) -> TepsimError:
         return TepsimError(
-            f"the cluster at {self._address} stopped working ({type(error).__name__}: {str(error)[:200]}). "
-            f"Each worker needs tepsim installed. The same command resumes the {self._study}."
+            f"the cluster at {self._address} stopped working ({_named(error)}). "
+            f"The same command resumes the {self._study}."
         )
+
+
+def _failed(error: BaseException) -> TepsimError:
+    advice = " Each worker needs tepsim, and all that the controllers import." if isinstance(error, ImportError) else ""
+    return TepsimError(f"a task on the cluster raised {_named(error)}.{advice}")
+
+
+def _named(error: BaseException) -> str:
+    return f"{type(error).__name__}: {str(error)[:200]}"

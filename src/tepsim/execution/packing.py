@@ -2,11 +2,14 @@
 
 import functools
 import pickle
+import threading
 from typing import Any
 
 from tepsim.core.errors import InputError, TepsimError
 from tepsim.core.version import __version__
 from tepsim.execution.job import Job, always_wanted
+
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def pack(job: Job[Any]) -> bytes:
@@ -24,6 +27,12 @@ def run_packed(version: str, packed: bytes, block: int) -> Any:
     if version != __version__:
         raise TepsimError(f"a worker has tepsim {__version__}, need {version}")
     return _unpack(packed).run(block, always_wanted)
+
+
+def run_alone(version: str, packed: bytes, block: int) -> Any:
+    """As `run_packed`, but one at a time in a worker with threads, since users' code shares modules and a folder."""
+    with _ONE_AT_A_TIME:
+        return run_packed(version, packed, block)
 
 
 @functools.lru_cache(maxsize=1)

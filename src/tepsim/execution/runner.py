@@ -1,7 +1,8 @@
 """The one way for a study to spread work, show progress, stop on Ctrl-C and resume.
 
 A block's outcome depends only on its number, and outcomes are added in order of that number. So the total is the
-same to the last digit wherever it is computed, on however many workers, and however often it is interrupted.
+same to the last digit on however many workers, and however often it is interrupted, if their processors and libraries
+are alike.
 """
 
 import contextlib
@@ -70,7 +71,7 @@ class Runner:
     def _outcomes(self, task: Task[_Total], job: Job[_Total], blocks: range) -> Generator[_Total, None, None]:
         workers = self.cluster.threads() if self.cluster else min(self.workers, len(blocks))
         if self.cluster:
-            place = on_cluster(job, self.cluster)
+            place = on_cluster(job, self.cluster, task.releases_gil)
         elif workers <= 1:
             for block in blocks:
                 yield job.run(block, always_wanted)

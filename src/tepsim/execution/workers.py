@@ -9,10 +9,9 @@ import multiprocessing
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
@@ -20,14 +19,13 @@ from tepsim.core.errors import TepsimError
 from tepsim.core.version import __version__
 from tepsim.execution.cluster import Cluster
 from tepsim.execution.job import Job
-from tepsim.execution.packing import pack, run_packed
+from tepsim.execution.packing import pack, run_alone, run_packed
 
 #: Starts the block with this number, and returns a function that waits for its outcome.
 Submit = Callable[[int], Callable[[], Any]]
 
 # The workers fill the cores between them, so more threads inside each would only compete.
 _ONE_THREAD_EACH = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-_PARENT_CHECK_SECONDS = 0.5
 
 
 @contextlib.contextmanager
@@ -53,7 +51,11 @@ def in_processes(job: Job[Any], workers: int) -> Iterator[Submit]:
     import loky
 
     packed = pack(job)
-    executor = loky.ProcessPoolExecutor(workers, initializer=_prepare_worker, env=_ONE_THREAD_EACH)
+    # Nothing is ever sent. On any system, the workers' end closes when this process is gone.
+    lifeline, held = multiprocessing.Pipe(duplex=False)
+    executor = loky.ProcessPoolExecutor(
+        workers, initializer=_prepare_worker, initargs=(lifeline,), env=_ONE_THREAD_EACH
+    )
     not_ours = _loky_workers()
     finished = False
     try:
@@ -65,12 +67,14 @@ def in_processes(job: Job[Any], workers: int) -> Iterator[Submit]:
         if not finished:
             _kill(_loky_workers() - not_ours)
         executor.shutdown(kill_workers=not finished)
+        held.close()
+        lifeline.close()
 
 
 @contextlib.contextmanager
-def on_cluster(job: Job[Any], cluster: Cluster) -> Iterator[Submit]:
+def on_cluster(job: Job[Any], cluster: Cluster, releases_gil: bool) -> Iterator[Submit]:
     """For any job that can be packed. Dask drops a block once nobody waits for it."""
-    yield functools.partial(cluster.submit, run_packed, __version__, pack(job))
+    yield functools.partial(cluster.submit, run_packed if releases_gil else run_alone, __version__, pack(job))
 
 
 def _loky_workers() -> set[BaseProcess]:
@@ -87,13 +91,13 @@ def _kill(workers: set[BaseProcess]) -> None:
         wait([worker.sentinel], timeout=1)
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(lifeline: Connection) -> None:
     # The parent handles Ctrl-C. If it is killed outright, nobody is left to stop this process.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_leave_with, args=(lifeline,), daemon=True).start()
 
 
-def _leave_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(_PARENT_CHECK_SECONDS)
+def _leave_with(lifeline: Connection) -> None:
+    with contextlib.suppress(EOFError, OSError):
+        lifeline.recv_bytes()
     os._exit(1)

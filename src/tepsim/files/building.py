@@ -1,17 +1,15 @@
 """Turning rows of cells into a `Sheet`, a block at a time, so that a long log takes little more than its numbers."""
 
-import contextlib
 import itertools
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim.core.arrays import Matrix, Vector
-from tepsim.core.errors import InputError, counted
-from tepsim.files.cells import Cell, Notation, is_datum, is_number, number
+from tepsim.core.arrays import Matrix
+from tepsim.files.blocks import Block, blocks_of, read_column
+from tepsim.files.cells import Notation, is_datum, is_number
 from tepsim.files.headings import find_headings, first_data_row
 from tepsim.files.labels import bare, locate
 from tepsim.files.rows import Row, as_label, width_of
@@ -21,7 +19,6 @@ from tepsim.files.source import check_entries
 _SAMPLE_NUMBERS = 20 * SAMPLE_ROWS
 _LONGEST_PREAMBLE = 50 * SAMPLE_ROWS
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "summe", "mean", "average", "minimum", "maximum", "count")
-_CELLS_AT_ONCE = 50_000
 
 _Texts = dict[int, NDArray[Any]]
 
@@ -32,12 +29,12 @@ def build_sheet(
     notation: Notation,
     tags: Sequence[str],
     header: bool | None,
-    read_block: Callable[[int], Matrix | None] | None = None,
+    read_blocks: Callable[[int, int], Iterable[Block]] | None = None,
 ) -> Sheet:
     """The table in `rows`, without titles, comments, blank rows, repeated headings and footers.
 
-    `tags` and the setting `header` help to tell headings from data. `read_block` is a short cut: it reads all from a
-    given line on at once, or gives None if that is not just numbers.
+    `tags` and the setting `header` help to tell headings from data. `read_blocks` is a short cut to the same
+    rows, from a given line on and at a given width.
     """
     rows = (row for row in rows if width_of(row.cells))
     sample = _take_sample(rows)
@@ -50,25 +47,15 @@ def build_sheet(
     width = max([width, *(width_of(heading) for heading in headings if locate(tags, heading))])
     headings = [(heading + [""] * width)[:width] for heading in headings]
 
-    block = read_block(body[0].line) if read_block else None
-    if block is not None and block.shape[1] == width:
-        return Sheet(name, block, lines=body[0].line + np.arange(len(block)), headings=headings, notation=notation)
-
-    # A report may repeat its titles and headings on each page.
-    repeated = [row.cells for row in above if not row.comment and not any(map(is_number, row.cells))]
-    data = (row for row in itertools.chain(body, rows) if not row.comment and row.cells not in repeated)
-    values, lines, texts = _convert(name, data, width, notation)
-    end = len(values)
-    while end > 1 and _is_footer(texts, end - 1, width, tags):
+    titles = [row.cells for row in above if width_of(row.cells) > width]
+    data = (row for row in itertools.chain(body, rows) if row.cells not in titles)
+    blocks = read_blocks(body[0].line, width) if read_blocks and not titles else blocks_of(name, data, width)
+    values, lines, texts = _convert(name, blocks, notation)
+    sheet = _without_headings(Sheet(name, values, lines, headings, texts, notation), above)
+    end = len(sheet.values)
+    while end > 1 and _is_footer(sheet.texts, end - 1, width, tags):
         end -= 1
-    return Sheet(
-        name,
-        values=values[:end],
-        lines=lines[:end],
-        headings=headings,
-        texts={column: cells[:end] for column, cells in texts.items()},
-        notation=notation,
-    )
+    return sheet.only(slice(end))
 
 
 def _take_sample(rows: Iterator[Row]) -> list[Row]:
@@ -98,62 +85,38 @@ def _is_footer(texts: _Texts, row: int, width: int, tags: Sequence[str]) -> bool
     return is_remark or is_summary
 
 
-def _convert(
-    name: str, rows: Iterator[Row], width: int, notation: Notation
-) -> tuple[Matrix, NDArray[np.int64], _Texts]:
+def _convert(name: str, blocks: Iterable[Block], notation: Notation) -> tuple[Matrix, NDArray[np.int64], _Texts]:
     """A sheet's `values`, `lines` and `texts`."""
-    blocks = []
+    numbers = []
     lines = []
     unread = []
     total = 0
-    for block in _batches(rows, max(1, _CELLS_AT_ONCE // width)):
-        check_entries(name, (total + len(block), width))
-        cells = [row.cells if len(row.cells) == width else _fitted(name, row, width) for row in block]
-        values = np.empty((len(block), width))
-        for column, items in enumerate(zip(*cells, strict=True)):
-            values[:, column] = _numbers(items, notation)
-            text_rows = np.flatnonzero(np.isnan(values[:, column]))
-            if len(text_rows):
-                labels = [as_label(items[row]) for row in text_rows.tolist()]
-                unread.append((column, total + text_rows, labels))
-        blocks.append(values)
-        lines.append(np.array([row.line for row in block], np.int64))
-        total += len(block)
+    for block in blocks:
+        check_entries(name, (total + len(block.lines), len(block.columns)))
+        values = np.empty((len(block.columns), len(block.lines)))
+        for column, cells in enumerate(block.columns):
+            values[column], rows, labels = read_column(cells, block.ready, notation)
+            if labels:
+                unread.append((column, total + rows, labels))
+        numbers.append(values)
+        lines.append(block.lines)
+        total += len(block.lines)
     text_columns = {column for column, _, _ in unread}
     texts = {column: np.full(total, None, object) for column in text_columns}
-    for column, text_rows, labels in unread:
-        texts[column][text_rows] = labels
-    return np.concatenate(blocks), np.concatenate(lines), texts
+    for column, rows, labels in unread:
+        texts[column][rows] = labels
+    return np.concatenate(numbers, axis=1).T, np.concatenate(lines), texts
 
 
-def _batches(rows: Iterator[Row], size: int) -> Iterator[list[Row]]:
-    while True:
-        batch = list(itertools.islice(rows, size))
-        if not batch:
-            return
-        yield batch
-
-
-def _fitted(name: str, row: Row, width: int) -> Sequence[Cell]:
-    """The row's cells, with blanks added or dropped to make `width` of them."""
-    found = width_of(row.cells)
-    if found > width:
-        raise InputError(f"{name}, row {row.line}: found {counted(found, 'cell')}, but the rows above have {width}")
-    padding = [""] * (width - len(row.cells))
-    return [*row.cells[:width], *padding]
-
-
-def _numbers(cells: Sequence[Any], notation: Notation) -> Vector:
-    """The finite number in each cell of a column, or NaN."""
-    # Timestamps and plain numbers are read all at once. Anything else raises, as do a workbook's floats in the join.
-    with contextlib.suppress(ValueError, TypeError):
-        joined = "\n".join(cells)
-        if joined.count(":") >= len(cells) and all(":" in cell for cell in cells):
-            return np.full(len(cells), np.nan)
-        # NumPy would read 1_0 as 10, and take any point for the decimal mark.
-        if "_" not in joined and (notation.mark == "." or "." not in joined):
-            plain = cells if notation.mark == "." else joined.replace(",", ".").split("\n")
-            values = np.array(plain, float).reshape(len(cells))
-            return np.where(np.isfinite(values), values, np.nan)
-    known = {cell: math.nan if notation.is_doubtful(cell) else number(cell, notation.mark) for cell in set(cells)}
-    return np.array([known[cell] for cell in cells])
+def _without_headings(sheet: Sheet, above: list[Row]) -> Sheet:
+    """Without blank rows, and the titles and headings that a report repeats on each page."""
+    width = sheet.values.shape[1]
+    if len(sheet.texts) < width:
+        return sheet
+    spelt = [tuple(map(as_label, row.cells[: width_of(row.cells)])) for row in above if not row.comment]
+    repeated = {(), *spelt}
+    is_data = np.ones(len(sheet.values), bool)
+    for row in np.flatnonzero(np.isnan(sheet.values).all(axis=1)).tolist():
+        cells = [sheet.texts[column][row] for column in range(width)]
+        is_data[row] = tuple(cells[: width_of(cells)]) not in repeated
+    return sheet if is_data.all() else sheet.only(np.flatnonzero(is_data))

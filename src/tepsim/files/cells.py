@@ -112,13 +112,13 @@ def find_notation(text: str, separators: str, decimal: str | None) -> Notation:
     """
     if decimal:
         return Notation(decimal, grouped=True)
-    has_comma = "," in text
-    if not has_comma and separators != ";":
+    if "," not in text and separators != ";":
         return Notation()
-    marks = (",", ".") if has_comma else (".",)
-    for mark in marks:
-        if _has_cell(text, separators, _proof_of_mark(mark, separators)):
-            return Notation(mark, grouped=_has_cell(text, separators, _proof_of_grouping(mark)))
+    for mark in ",.":
+        # Searches that begin with a fixed character are quick, and spare a long log the slow ones.
+        if re.search(rf"\{mark}\d", text) and _has_cell(text, separators, _proof_of_mark(mark, separators)):
+            may_group = bool(re.search(rf"\{_OTHER_MARK[mark]}\d\d\d[.,]", text))
+            return Notation(mark, grouped=may_group and _has_cell(text, separators, _proof_of_grouping(mark)))
     # Spreadsheets write semicolons where the decimal mark is a comma, so there 1.234 is in doubt too.
     if separators == ";" and _has_cell(text, separators, r"[1-9]\d{0,2}(?:\.\d{3})+"):
         return Notation(",")

@@ -4,36 +4,20 @@ import csv
 import functools
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError
 from tepsim.files.building import build_sheet
 from tepsim.files.cells import Notation, find_notation, is_number
+from tepsim.files.lines import COMMENT, blocks_in, lines_in, rows_in
 from tepsim.files.literal import literal_rows
 from tepsim.files.options import Options, setting
-from tepsim.files.rows import Row
 from tepsim.files.sheet import SAMPLE_ROWS, Sheet
-from tepsim.files.source import Source, check_entries
+from tepsim.files.source import Source
 
 # A separator that no line holds.
 _ONE_COLUMN = "\x1f"
-_COMMENT = re.compile(
-    r"\s*(?:"
-    r"#(?![A-Z/0]+[!?]|N/A|NV\b|#{3}|[,;\t])"  # but not a spreadsheet's error, or the heading of a column
-    r"|%(?![,;\t])"
-    r"|//"
-    r")[#%]*"
-)
-_CELL_BETWEEN_SPACES = re.compile(
-    r'"(?P<quoted>[^"]*)"|(?P<unquoted>'
-    r"\d+[-/.]\w+[-/.]\d+ \d+:\d\S*(?: [AP]M\b)?"  # a date with its time of day
-    r"|\S+(?: [(\[][^\s()\[\]]*[)\]])?"  # a word, with its unit in brackets
-    r")"
-)
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(?P<separator>.)"?[,;\s]*', re.IGNORECASE)
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 _START_CHARACTERS = 4096
@@ -57,23 +41,25 @@ def read_text_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sh
     if literal:
         return build_sheet(name, iter(literal), Notation(), tags=(), header=False)
 
-    lines = text.replace("\0", "").rstrip("\n ").split("\n")
-    declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
+    text = text.replace("\0", "")
+    first_line = next(lines_in(text), "")
+    declared = _DECLARED_SEPARATOR.fullmatch(first_line)
     if declared:
         separator = declared["separator"]
-        lines[0] = ""
+        text = text.removeprefix(first_line)
     else:
-        separator = _find_separator(lines, options.decimal)
+        separator = _find_separator(lines_in(text), options.decimal)
     notation = _notation(text, separator, options.decimal)
-    del text  # so that a long log is not held twice
 
-    read_block = functools.partial(_read_block, name, lines, separator, notation)
+    read_blocks = functools.partial(blocks_in, name, text, separator, notation.mark)
     try:
-        sheet = build_sheet(name, _rows(lines, separator), notation, tags, options.header, read_block)
+        sheet = build_sheet(name, rows_in(lines_in(text), separator), notation, tags, options.header, read_blocks)
     except csv.Error as error:
         raise InputError(f"{name} is not a readable table ({error}). Is a quote left open?") from None
     if separator == "," and not options.decimal:
-        return _with_doubt(sheet, [lines[line - 1] for line in sheet.lines[:SAMPLE_ROWS]])
+        first_rows = sheet.lines[:SAMPLE_ROWS]
+        lines = list(itertools.islice(lines_in(text), first_rows[-1]))
+        return _with_doubt(sheet, [lines[line - 1] for line in first_rows])
     return sheet
 
 
@@ -87,24 +73,10 @@ def _is_binary(text: str) -> bool:
 def _notation(text: str, separator: str, decimal: str | None) -> Notation:
     if separator == ",":
         # Only a quoted cell can hold a comma.
-        quoted_cells = "\n".join(re.findall(r'"([^"\n]*)"', text))
+        quoted_cells = "\n".join(re.findall(r'"([^"\n]*)"', text)) if '"' in text else ""
         return find_notation(quoted_cells, "", decimal)
     separators = " \t" if separator == " " else separator
     return find_notation(text, separators, decimal)
-
-
-def _read_block(name: str, lines: list[str], separator: str, notation: Notation, first_line: int) -> Matrix | None:
-    """All from `first_line` on at NumPy's speed, or None unless it is nothing but plain, finite numbers."""
-    block = lines[first_line - 1 :]
-    delimiter = None if separator == " " else separator
-    check_entries(name, (len(block), len(block[0].split(delimiter))))
-    if notation.mark != ".":
-        return None
-    try:
-        values = np.loadtxt(block, delimiter=delimiter, comments=None, ndmin=2)
-    except (ValueError, TypeError):
-        return None
-    return values if len(values) == len(block) and np.isfinite(values).all() else None
 
 
 def _with_doubt(sheet: Sheet, lines: list[str]) -> Sheet:
@@ -122,32 +94,9 @@ def _with_doubt(sheet: Sheet, lines: list[str]) -> Sheet:
     return sheet
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """Raises `csv.Error` where a quote is left open."""
-    numbered = enumerate(lines, 1)
-    for line, text in numbered:
-        comment = _COMMENT.match(text)
-        if comment:
-            text = text[comment.end() :]
-        elif separator != ";":
-            text = text.removesuffix(";")
-        if separator == " ":
-            cells = [quoted or unquoted for quoted, unquoted in _CELL_BETWEEN_SPACES.findall(text)]
-        elif '"' in text and not comment:
-            # A quoted cell may run over several lines, which the reader then takes for itself.
-            following = itertools.chain([text], (later for _, later in numbered))
-            reader = csv.reader((each + "\n" for each in following), delimiter=separator, skipinitialspace=True)
-            cells = next(reader)
-            if cells and cells[-1].endswith("\n"):
-                raise csv.Error(f"a cell in row {line} does not end")
-        else:
-            cells = text.split(separator)
-        yield Row(line, cells, bool(comment))
-
-
-def _find_separator(lines: list[str], decimal: str | None) -> str:
+def _find_separator(lines: Iterable[str], decimal: str | None) -> str:
     """The one that leaves most digits inside cells that are numbers. In a tie, the first that is tried."""
-    filled = (text for text in lines if text.strip() and not _COMMENT.match(text))
+    filled = (text for text in lines if text.strip() and not COMMENT.match(text))
     sample = [text[:_TRIED_CHARACTERS] for text in itertools.islice(filled, SAMPLE_ROWS)]
     if len(sample) > 2 * _TRIED_LINES:
         sample = sample[:_TRIED_LINES] + sample[-_TRIED_LINES:]
@@ -163,7 +112,7 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
 
 def _digits_in_numbers(text: str, separator: str) -> int:
     try:
-        row = next(_rows([text], separator))
+        row = next(rows_in([text], separator))
     except csv.Error:
         return 0
     cells = [str(cell).strip() for cell in row.cells]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tepsim.core.errors import InputError
-from tepsim.files.cells import is_datum, is_number
+from tepsim.files.cells import Cell, is_datum, is_number
 from tepsim.files.labels import locate
 from tepsim.files.rows import Row, as_label, width_of
 
@@ -47,10 +47,16 @@ def _row_of_tags(sample: list[Row], numeric: list[set[int]], tags: Sequence[str]
         named = len(locate(tags, [as_label(cell) for cell in row.cells]))
         # Labels run down a column as well as along a row, and only a row without other numbers is a header.
         may_be_header = named > len(columns) or named == len(tags) > 1
-        counts.append(named if may_be_header else 0)
+        # In a log with a row for each tag and time, a bad sample has a tag and no number.
+        is_sample = named == 1 and not row.comment and any(_is_stamp(cell) for cell in row.cells)
+        counts.append(named if may_be_header and not is_sample else 0)
     best = counts.index(max(counts))
     has_data_above = any(len(columns) > 1 for columns in numeric[:best])
     return best if counts[best] and not has_data_above else None
+
+
+def _is_stamp(cell: Cell) -> bool:
+    return isinstance(cell, str) and ":" in cell and is_datum(cell)
 
 
 def _start_of_numbers(sample: list[Row], numeric: list[set[int]], last: int) -> int:

@@ -6,7 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tepsim.core.errors import InputError, listed, shown
+from tepsim.core.times import SECONDS, unit_named
 from tepsim.files.names import cell_text
+from tepsim.files.options import in_quotes, setting
 
 #: The `bare` labels of columns that give the time, and of those that count the rows.
 TIME_NAMES = frozenset(
@@ -14,9 +16,13 @@ TIME_NAMES = frozenset(
     | {"zeit", "zeitstempel", "datum", "uhrzeit", "temps", "heure", "tiempo", "fecha", "hora"}
 )
 STEP_NAMES = frozenset({"step", "sample", "index", "row", "unnamed:0"})
+#: And of the column that names the tag of each row.
+TAG_NAMES = ("tag", "tagname", "tagpath", "name", "signal", "variable", "item", "point", "node", "nodeid", "messstelle")
 
 _UNIT = re.compile(r"\s*(?:\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\])\s*$")
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _LONGEST_LABEL = 400
+_MOST_IN_ADVICE = 4
 
 
 def _folded(label: str) -> str:
@@ -30,6 +36,30 @@ def _squeezed(label: str) -> str:
 def bare(label: str) -> str:
     """Without case, spacing, or a unit in brackets."""
     return _squeezed(_UNIT.sub("", label[:_LONGEST_LABEL]))
+
+
+def words_in(label: str) -> list[str]:
+    """Its words and numbers in lower case, as in "Level.PV2" or "levelPV 2": level, pv, 2."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:_LONGEST_LABEL])
+    return re.findall(r"[^\W\d_]+|\d+", _folded(spaced))
+
+
+def seconds_in(unit: str) -> float | None:
+    """The length of a unit of time, which may stand in brackets. None if it is no such unit."""
+    try:
+        return float(SECONDS[unit_named(unit.strip("()[] "))])
+    except InputError:
+        return None
+
+
+def time_columns(header: Sequence[str]) -> list[int]:
+    """Those labelled as a time, with or without a unit, as in "time_min"."""
+    names = [bare(label) for label in header]
+    return [
+        column
+        for column, name in enumerate(names)
+        if name in TIME_NAMES or (name.startswith("time") and seconds_in(name.removeprefix("time")))
+    ]
 
 
 def unit_in(label: str) -> str:
@@ -82,6 +112,33 @@ def positions(tags: Sequence[str], labels: Sequence[str], what: str) -> list[int
     if len(found) < len(tags):
         raise InputError(
             f"{what} labels name {listed(found)} but not {listed(tag for tag in tags if tag not in found)}. "
-            f"Found: {listed(label[:40] for label in labels if label)}. If their letters look wrong, set encoding."
+            f"Found: {listed(label[:40] for label in labels if label)}. {mapping_advice(tags, labels)}. "
+            "If their letters look wrong, set encoding."
         )
     return [found[tag] for tag in tags]
+
+
+def mentions(tags: Sequence[str], labels: Sequence[str]) -> dict[str, list[int]]:
+    """For each tag, the labels that hold it among other words, as "Unit3/level.PV" does.
+
+    A label that holds several counts for the longest.
+    """
+    spelt = {tag: f" {' '.join(words_in(tag))} " for tag in tags}
+    found: dict[str, list[int]] = {tag: [] for tag in tags}
+    for index, label in enumerate(labels):
+        words = f" {' '.join(words_in(label))} "
+        held = [tag for tag in tags if spelt[tag] in words and spelt[tag].strip()]
+        if held:
+            found[max(held, key=lambda tag: len(spelt[tag]))].append(index)
+    return found
+
+
+def mapping_advice(tags: Sequence[str], labels: Sequence[str]) -> str:
+    """How to say which label stands for each tag that none names, with the likeliest filled in."""
+    named = locate(tags, labels)
+    missing = [tag for tag in tags if tag not in named][:_MOST_IN_ADVICE]
+    pairs = [
+        f"{tag if _BARE_KEY.fullmatch(tag) else in_quotes(tag)} = {in_quotes(labels[found[0]] if found else '...')}"
+        for tag, found in mentions(missing, labels).items()
+    ]
+    return "Say which is which, as in " + setting(f"columns = {{ {', '.join(pairs)} }}")

@@ -13,10 +13,7 @@ import numpy as np
 from tepsim.core import limits
 from tepsim.core.errors import InputError
 from tepsim.files.source import Source, check_entries, check_unpacked, unreadable
-from tepsim.files.variable import Variable, holding
-
-#: How a file in Octave's own text format begins.
-OCTAVE_TEXT = b"# Created by Octave"
+from tepsim.files.variable import Kind, Variable, holding
 
 # Versions 5 to 7: a header that ends with the byte order, then a tag of type and size before each variable.
 _HEADER_BYTES = 128
@@ -26,13 +23,15 @@ _COMPRESSED = 15
 _ENOUGH_FOR_A_TAG = 1024
 
 # Version 7.3: HDF5, after a header of MATLAB's own.
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512)
 _DEEPEST_STRUCT = 4
 _READABLE_CLASSES = (
     *("", "double", "single", "logical", "char", "struct", "cell"),
     *("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"),
 )
+
+_UNREADABLE_KINDS: dict[str, Kind] = {"table": "table", "timetable": "table", "octave": "octave"}
 
 _Named = Iterator[tuple[str, Variable]]
 
@@ -42,9 +41,7 @@ def read_mat(source: Source) -> dict[str, Variable]:
 
     Raises `InputError` if it is damaged, or declares more than the limits allow.
     """
-    if source.content.startswith(OCTAVE_TEXT):
-        raise InputError(f"{source.path} is in Octave's text format. Save it with: save -v7 {source.path.name}")
-    is_hdf5 = any(source.content.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS)
+    is_hdf5 = any(source.content.startswith(HDF5, offset) for offset in _HDF5_OFFSETS)
     with unreadable(source, "a MATLAB file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return dict(_read_hdf5(source) if is_hdf5 else _read_v5(source))
@@ -60,8 +57,13 @@ def _read_v5(source: Source) -> _Named:
     for name, shape, kind in listing:
         if kind not in ("sparse", "logical"):
             check_entries(f"{source.path}:{name}", shape)
-    for name, value in scipy.io.loadmat(io.BytesIO(source.content)).items():
-        if not name.startswith("__"):
+    stored = scipy.io.loadmat(io.BytesIO(source.content))
+    # SciPy loses the names of objects. Their classes are named in this block of bytes.
+    has_table = b"table\0" in np.asarray(stored.get("__function_workspace__", b"")).tobytes()
+    for name, value in stored.items():
+        if has_table and type(value).__name__ == "MatlabOpaque":
+            yield name, Variable("table")
+        elif not name.startswith("__"):
             yield from _flattened(name, value)
 
 
@@ -116,10 +118,13 @@ def _read_hdf5(source: Source) -> _Named:
             name = prefix + key
             node = group[key]
             matlab_class = _class_of(node)
+            if "OCTAVE_NEW_FORMAT" in node.attrs:
+                matlab_class = _octave_class(source, node)
+                node = node["value"]
             if "MATLAB_sparse" in node.attrs:
                 yield name, _sparse(source, node)
             elif matlab_class not in _READABLE_CLASSES:
-                yield name, Variable("object")
+                yield name, Variable(_UNREADABLE_KINDS.get(matlab_class, "object"))
             elif isinstance(node, h5py.Dataset):
                 yield name, _dense(source, node, matlab_class)
             elif depth < _DEEPEST_STRUCT:
@@ -131,6 +136,20 @@ def _read_hdf5(source: Source) -> _Named:
 def _class_of(node: Any) -> str:
     stored = node.attrs.get("MATLAB_class", "")
     return stored.decode() if isinstance(stored, bytes) else str(stored)
+
+
+def _octave_class(source: Source, group: Any) -> str:
+    """What MATLAB would call a variable that Octave saved with -hdf5."""
+    import h5py
+
+    if not all(isinstance(group.get(key, getlink=True), h5py.HardLink) for key in ("type", "value")):
+        raise InputError(f"{source.path} keeps its data in other files, need one that holds it")
+    kind = _entries(source, group["type"]).item().decode()
+    if kind.endswith(("sparse matrix", "range")) or "OCTAVE_EMPTY_MATRIX" in group["value"].attrs:
+        return "octave"
+    return (
+        "" if kind.endswith(("matrix", "scalar", "bool", "scalar struct")) else "char" if "string" in kind else "octave"
+    )
 
 
 def _entries(source: Source, dataset: Any) -> Any:

@@ -50,6 +50,14 @@ class _Struct:
         name = self.find(field)
         return name if name and self.variables.by_name[name].kind == "numbers" else None
 
+    def flag(self, field: str) -> bool | None:
+        """True or false, as a word or a number. None if the field is neither."""
+        name = self.find_numbers(field)
+        if not name:
+            return {"true": True, "false": False}.get(self.word(field).casefold())
+        values = self.variables.numbers(name)
+        return bool(values.item()) if values.size == 1 and values.item() in (0, 1) else None
+
     def word(self, field: str) -> str:
         """The field's text, or nothing if it has none."""
         name = self.find(field)
@@ -131,14 +139,18 @@ def _timing(model: _Struct) -> tuple[dict[str, bool], float | None, str | None]:
     unit_name = model.word("TimeUnit") or model.word("time_unit")
     unit = unit_named(unit_name) if unit_name else None
     claims = _claims_in_words(model)
+    is_told = bool(claims)
+    if not is_told and model.prefix:
+        claims = _claims_in_words(_Struct(variables, ""))  # beside the struct
     said_continuous = any(claims.values())
     periods: set[float] = set()
     for field in _SAMPLE_TIMES:
         name = model.find(field)
-        if not name and model.prefix and not periods and not claims:
+        if not name and model.prefix and not is_told:
             name = variables.find(field)  # beside the struct
         if not name:
             continue
+        is_told = True
         period, unit = _sample_time(variables, name, unit)
         if period > 0:
             periods.add(period)
@@ -155,9 +167,10 @@ def _claims_in_words(model: _Struct) -> dict[str, bool]:
     time = model.word("time").casefold().removesuffix("-time")
     if time in ("continuous", "discrete"):
         claims[f'time = "{time}"'] = time == "continuous"
-    flag = model.word("continuous").casefold()
-    if flag in ("true", "false"):
-        claims[f"continuous = {flag}"] = flag == "true"
+    for field in ("continuous", "discrete"):
+        flag = model.flag(field)
+        if flag is not None:
+            claims[f"{field} = {shown(flag)}"] = flag == (field == "continuous")
     return claims
 
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim.core.arrays import Matrix
+from tepsim.core.arrays import Flags, Indices, Matrix
 from tepsim.core.errors import InputError
 from tepsim.files.cells import Notation, is_word, not_a_number
 from tepsim.files.labels import locate
@@ -23,7 +23,7 @@ class Sheet:
 
     `values` is NaN where a cell holds no number; `texts` then has the cell, by column and row. `lines` has each row's
     line in the file, and `headings` are the rows above the numbers. `doubt` says why a table that reads well could
-    mean something else.
+    mean something else. `percent` marks, by column, the rows that a workbook shows as 100 times their value.
     """
 
     name: str
@@ -33,11 +33,26 @@ class Sheet:
     texts: dict[int, NDArray[Any]] = field(default_factory=dict)
     notation: Notation = field(default_factory=Notation)
     doubt: str = ""
+    percent: dict[int, Flags] = field(default_factory=dict)
+    #: Whether the first heading is the user's, and so overrules the others.
+    is_named: bool = False
+
+    def only(self, rows: Indices | slice) -> "Sheet":
+        """The table of just these rows, in this order."""
+        return replace(
+            self,
+            values=self.values[rows],
+            lines=self.lines[rows],
+            texts={column: cells[rows] for column, cells in self.texts.items()},
+            percent={column: flags[rows] for column, flags in self.percent.items()},
+        )
 
     def header(self, tags: Sequence[str] = ()) -> list[str]:
         """A label for each column: the heading that names most tags, else the first of the fullest, else blanks."""
         if not self.headings:
             return [""] * self.values.shape[1]
+        if self.is_named:
+            return self.headings[0]
 
         def merit(heading: list[str]) -> tuple[int, int]:
             named = len(locate(tags, heading))
@@ -56,7 +71,7 @@ class Sheet:
     def column_text(self, column: int) -> list[str]:
         """The `text` of each row."""
         if self._is_all_text(column):
-            return list(self.texts[column])
+            return list(self.texts[column].tolist())
         return [self.text(row, column) for row in range(len(self.values))]
 
     def is_blank(self, column: int) -> bool:

@@ -12,10 +12,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tepsim.core import limits
-from tepsim.core.errors import InputError, suggestion
+from tepsim.core.errors import InputError, shown, suggestion
 
 # What the handler "surrogateescape" makes of a byte that is not UTF-8.
 _STRAY = re.compile(r"[\udc80-\udcff]")
+_GARBLED = re.compile(
+    r"[^\0-\x7f]{3,}"  # a word in another script
+    r"|[a-zóé][³¹¿Ÿ£¥ðþýì˜\ufffd][a-zóé]"  # a Central European or Turkish letter
+)
+_COMMENT_LINE = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 _STRAY_OFFSET = 0xDC00
 _SAMPLE_CHARACTERS = 1_000_000
 _SAMPLE_BYTES = 4096
@@ -51,11 +56,21 @@ class Source:
         except ValueError as error:
             raise InputError(f"{self.path} is not readable text ({error}). Save it as UTF-8.") from None
         text = text.lstrip("\ufeff").removesuffix(_DOS_END_OF_FILE)
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
     def encoding_advice(self) -> str:
         """For a syntax error: some code pages use the byte of a backslash inside their letters."""
         return "" if self._encoding() else ". The file is in a legacy code page; save it as UTF-8."
+
+    def encoding_doubt(self) -> str:
+        """A note, if the text is in a legacy code page and does not look Western European when read as that."""
+        garbled = None if self._encoding() else _GARBLED.search(_COMMENT_LINE.sub("", self.text()))
+        if not garbled:
+            return ""
+        return (
+            f"{self.path.name} is not UTF-8, so it was read as Windows-1252, which gives {shown(garbled[0])}. "
+            "If that is garbled, save the file as UTF-8."
+        )
 
     def _legacy_text(self) -> str:
         """Windows-1252 stands for every code page, since their digits agree, and for stray bytes in UTF-8."""
@@ -76,7 +91,8 @@ class Source:
         if head.count(0) > len(head) // 4:
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         try:
-            self.content.decode("utf-8")
+            if not self.content.isascii():
+                self.content.decode("utf-8")
         except UnicodeDecodeError:
             return None
         return "utf-8"

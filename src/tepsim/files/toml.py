@@ -2,12 +2,11 @@
 
 import re
 import tomllib
-from pathlib import Path
 from typing import Any
 
-from tepsim.core import limits
 from tepsim.core.errors import InputError
-from tepsim.files.source import read_source
+from tepsim.core.slips import slip_hint
+from tepsim.files.source import Source
 
 # Comments and the other kinds of string are matched only to be passed over.
 _PIECES = re.compile(
@@ -25,24 +24,26 @@ _PATH = re.compile(
 _BACKSLASH = re.compile(r"\\\\|\\u[0-9a-fA-F]{4}|\\U000[0-9a-fA-F]{5}|(?P<single>\\)")
 _TWO_BACKSLASHES = "\\\\"
 _PROSE_KEYS = ("title", "description", "unit", "tag")
+_COMMENT = re.compile(r"""\s#[^"']*$""")
 _LONGEST_QUOTE = 120
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(source: Source) -> dict[str, Any]:
     """The file's tables. Windows paths with single backslashes, and pasted no-break spaces, are read as meant.
 
-    Raises `InputError` if it cannot be read or is not TOML.
+    Raises `InputError` if it is not TOML.
     """
-    source = read_source(path, limits.SCENARIO_BYTES)
     text = source.text()
     may_need_mending = not text.isascii() or "\\" in text
     try:
         return tomllib.loads(_PIECES.sub(_as_meant, text) if may_need_mending else text)
     except tomllib.TOMLDecodeError as error:
-        problem = f"this is not valid TOML: {error}{source.encoding_advice()}{_quoted_line(text, str(error))}"
-        raise InputError(problem, str(path)) from None
+        line = _line_at_fault(text, str(error))
+        advice = slip_hint(_COMMENT.sub("", line)) or source.encoding_advice()
+        quote = f"\n    {line[:_LONGEST_QUOTE]}" if line else ""
+        raise InputError(f"this is not valid TOML: {error}{advice}{quote}", str(source.path)) from None
     except (RecursionError, ValueError):
-        raise InputError("a list is nested too deeply, or a number is too long", str(path)) from None
+        raise InputError("a list is nested too deeply, or a number is too long", str(source.path)) from None
 
 
 def _as_meant(match: re.Match[str]) -> str:
@@ -61,9 +62,6 @@ def _as_meant(match: re.Match[str]) -> str:
     return f'{opening}{escaped}"'
 
 
-def _quoted_line(text: str, message: str) -> str:
+def _line_at_fault(text: str, message: str) -> str:
     position = re.search(r"at line (\d+)", message)
-    if not position:
-        return ""
-    line = text.split("\n")[int(position[1]) - 1]
-    return f"\n    {line.strip()[:_LONGEST_QUOTE]}"
+    return text.split("\n")[int(position[1]) - 1].strip() if position else ""

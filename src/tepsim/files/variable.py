@@ -10,23 +10,29 @@ from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError, listed, shown, suggestion
 from tepsim.files.source import check_entries
 
-_Kind = Literal["numbers", "text", "object", "other"]
-_EXPORT_ADVICE = "In MATLAB, export the matrices: [A, B, C, D, Ts] = ssdata(sys); save model.mat A B C D Ts"
+Kind = Literal["numbers", "text", "object", "table", "octave", "other"]
+_ADVICE = {
+    "object": " It holds a MATLAB object, such as an ss model. In MATLAB, export the matrices: "
+    "[A, B, C, D, Ts] = ssdata(sys); save model.mat A B C D Ts",
+    "table": ' It holds a MATLAB table, which can be named after a colon, as in "log.mat:T".',
+    "octave": " In Octave, save it with: save -v7 model.mat",
+}
 
 
 @dataclass(frozen=True)
 class Variable:
     """A value that `load` builds. `shape` is empty where the file does not declare one.
 
-    The kind "object" is an instance of a MATLAB class, which only MATLAB can open.
+    The kind "object" is an instance of a MATLAB class, which only MATLAB can open, and "table" one of the two
+    classes that `matlab_tables` can. "octave" is what Octave must save in another format.
     """
 
-    kind: _Kind
+    kind: Kind
     load: Callable[[], Any] = lambda: None
     shape: tuple[int, ...] = ()
 
 
-def kind_of(dtype: np.dtype[Any]) -> _Kind:
+def kind_of(dtype: np.dtype[Any]) -> Kind:
     """The kind of variable that an array of this type is. Flags count as numbers, and dates as text."""
     if dtype.kind in "biufc":
         return "numbers"
@@ -54,14 +60,16 @@ class Variables:
         if name in self.by_name:
             return name
         alike = [stored for stored in self.by_name if stored.strip().casefold() == name.casefold()]
+        if not alike and name.removesuffix(".value") in self.by_name:
+            return name.removesuffix(".value")  # its place in an HDF5 file of Octave's
         if len(alike) > 1:
             raise InputError(f"{self.file} has {listed(alike)}, and either could be {name}")
         return alike[0] if alike else None
 
     def advice(self) -> str:
         """Sentences to append to a message if the file holds a MATLAB object, or else nothing."""
-        has_object = any(variable.kind == "object" for variable in self.by_name.values())
-        return f" It holds a MATLAB object, such as an ss model or a table. {_EXPORT_ADVICE}" if has_object else ""
+        kinds = {variable.kind for variable in self.by_name.values()}
+        return "".join(advice for kind, advice in _ADVICE.items() if kind in kinds)
 
     def choose(self, wanted: str | None) -> str:
         """The stored name of `wanted`, or without it of the only array of numbers. Else raises `InputError`."""

@@ -2,9 +2,14 @@
 
 import datetime
 import io
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError, listed, shown, suggestion
@@ -16,6 +21,12 @@ from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source, check_entries, open_archive, unreadable
 
 _EXCEL_ROWS = 1_048_576
+# In a number format, text that is shown as it stands.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
+
+
+class _Percent(float):
+    """A number whose format shows it 100 times as large."""
 
 
 def read_workbook_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sheet:
@@ -34,7 +45,13 @@ def read_workbook_sheet(source: Source, options: Options, tags: Sequence[str]) -
         title, rows = _named_sheet(source, sheets, wanted) if wanted else _only_filled_sheet(source, sheets)
     text = "\n".join(cell for row in rows for cell in row.cells if isinstance(cell, str))
     notation = find_notation(text, "", options.decimal)
-    return build_sheet(f"{source.path}, sheet {title}", iter(rows), notation, tags, options.header)
+    sheet = build_sheet(f"{source.path}, sheet {title}", iter(rows), notation, tags, options.header)
+    percent_lines = defaultdict(list)
+    for row in rows:
+        for column, cell in enumerate(row.cells):
+            if isinstance(cell, _Percent):
+                percent_lines[column].append(row.line)
+    return replace(sheet, percent={column: np.isin(sheet.lines, lines) for column, lines in percent_lines.items()})
 
 
 def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> tuple[str, list[Row]]:
@@ -64,7 +81,7 @@ def _rows(source: Source, sheet: Any) -> list[Row]:
     sheet.reset_dimensions()
     rows = []
     widest = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    for line, values in enumerate(sheet.iter_rows(), 1):
         if line > _EXCEL_ROWS:
             raise InputError(f"{source.path} has a row beyond {_EXCEL_ROWS:,}, which is the limit of a sheet")
         if values:
@@ -75,9 +92,11 @@ def _rows(source: Source, sheet: Any) -> list[Row]:
     return rows
 
 
-def _cell(value: Any) -> Cell:
+def _cell(stored: Any) -> Cell:
+    value = stored.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+        is_percent = "%" in stored.number_format and "%" in _LITERAL.sub("", stored.number_format)
+        return _Percent(value) if is_percent else float(value)
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

@@ -16,6 +16,8 @@ from tepsim.core.errors import ControllerFault, InputError, TepsimError
 from tepsim.cosim.loop import Loop
 from tepsim.cosim.port import Process
 from tepsim.cosim.recording import Command
+from tepsim.links.rendering import RENDER_MODES, Frame, as_picture, as_text
+from tepsim.links.trip_price import price_of_a_step
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
 from tepsim.protection.kinds import KINDS
@@ -50,7 +52,14 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
     `action_tags`.
     """
 
-    def __init__(self, scenario: Scenario, agent: str, root: str, action_limit: Vector) -> None:
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 10}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: Scenario, agent: str, root: str, action_limit: Vector, render_mode: str | None = None
+    ) -> None:
+        self.render_mode = render_mode
+        self._frames: list[Frame] = []
+        self._limit = action_limit
         entry = scenario.controllers.entries[agent]
         signals = scenario.plant.signals
         self._reads = entry.feedback
@@ -86,19 +95,19 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         self._worst_cost = 0.0
         self._loop.env.process(self._accountant())
         sample = self._next_question()
-        return self._observe(sample), {"time": sample.time}
+        self._frames.clear()
+        return self._observe(sample, np.zeros(len(self._moves)), intervened=False), {"time": sample.time}
 
     @override
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Run until the agent is next asked. The reward is minus the stage costs of the samples in between.
 
-        A run that ends early terminates the episode; one that reaches its last step truncates it.
-        Raises `InputError` for an action that cannot be applied, and `TepsimError` outside an episode.
+        The action is clipped to its limit. A run that ends early terminates the episode; one that reaches its last step
+        truncates it. Raises `InputError` for an action that cannot be applied, and `TepsimError` outside an episode.
         """
         if self._controller is None:
             raise TepsimError("the episode is over, or has not begun; call reset()")
-        self._check(action)
-        self._agent.action = action
+        self._agent.action = self._within_range(action)
         self._loop.network.actions.publish(None)
         sample = self._next_question()
 
@@ -109,17 +118,34 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         ending = self._loop.finished.value if self._loop.finished.triggered else None
         if ending:
             # Rewards are negative, so a shorter episode would otherwise be a better one.
-            cost += self._worst_cost * (self._scenario.steps - ending.step)
+            cost += self._price_of_a_step() * (self._scenario.steps + 1 - ending.step)
             info["status"] = ending.status
             info["reason"] = ending.reason
             if rows:
                 info["applied"] = rows[-1].command.u[self._moves]
+            if ending.status != "failed":
+                sample = self._sample_at_end(sample, ending.step)
+                info["time"] = sample.time
 
         terminated = bool(ending)
         truncated = not terminated and sample.step >= self._scenario.steps
         if terminated or truncated:
             self.close()
-        return self._observe(sample), -float(cost), terminated, truncated, info
+        return self._observe(sample, info["applied"], info["intervened"]), -float(cost), terminated, truncated, info
+
+    @override
+    def render(self) -> Any:
+        """The latest sample as a line of text, which "human" prints; or for "rgb_array" the trends so far."""
+        if not self._frames:
+            return None
+        labels = self.observation_tags, self.action_tags, self._scenario.plant.sampling.unit
+        if self.render_mode == "rgb_array":
+            return as_picture(self._frames, *labels)
+        text = as_text(self._frames[-1], *labels)
+        if self.render_mode == "ansi":
+            return text
+        print(text)
+        return None
 
     @override
     def close(self) -> None:
@@ -144,12 +170,30 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         self._seed = int(self.np_random.integers(_SEEDS)) if seed is None else seed
         self._repeat = 0
 
-    def _check(self, action: Vector) -> None:
+    def _within_range(self, action: Vector) -> Vector:
         """The wrong shape is a mistake in the training loop. Only a shield can stand in for a missing number."""
         try:
-            as_input(np.nan_to_num(action) if self._shielded else action, len(self._moves))
+            finite = as_input(np.nan_to_num(action) if self._shielded else action, len(self._moves))
         except ControllerFault as fault:
             raise InputError(str(fault).replace("it returned", "found", 1), key="action") from None
+        return np.clip(finite, -self._limit, self._limit) if np.isfinite(action).all() else action
+
+    def _price_of_a_step(self) -> float:
+        assert self._seed is not None
+        largest_input = np.zeros(len(self._scenario.plant.signals.inputs))
+        box: Any = self.action_space
+        largest_input[self._moves] = np.maximum(-box.low, box.high)
+        price = price_of_a_step(with_seed(self._scenario, self._seed), self._repeat, largest_input)
+        return max(self._worst_cost, price)
+
+    def _sample_at_end(self, last: Sample, step: int) -> Sample:
+        """The plant as it tripped or diverged. The loop publishes no such sample, since nobody is to answer it."""
+        run = self._loop.run
+        readings = np.concatenate([run.state, run.measure(self._loop.commands.latest.u)])
+        if last.setpoints is not None:
+            readings = readings - last.setpoints
+        time = self._scenario.plant.sampling.time_of(step)
+        return replace(last, time=time, feedback=np.nan_to_num(run.state), readings=np.nan_to_num(readings))
 
     def _next_question(self) -> Sample:
         """Run on to the sample at which the agent is next asked, or else to the last."""
@@ -167,10 +211,15 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         del self._unpaid[:count]
         return rows
 
-    def _observe(self, sample: Sample) -> Vector:
-        if self._reads is None or sample.readings is None:
-            return sample.feedback.copy()
-        return sample.readings[self._reads]
+    def _observe(self, sample: Sample, applied: Vector, intervened: bool) -> Vector:
+        observation = (
+            sample.feedback if self._reads is None or sample.readings is None else sample.readings[self._reads]
+        )
+        if self.render_mode:
+            self._frames.append(Frame(sample.time, observation, applied, intervened))
+        if self.render_mode == "human":
+            self.render()
+        return observation.copy()
 
     def _accountant(self) -> Process:
         """It hears of a command before the plant moves on."""

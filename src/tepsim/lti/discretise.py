@@ -3,13 +3,18 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from tepsim.core import limits
+from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError
+from tepsim.lti.analysis import rescaled
 from tepsim.lti.model import Channel, Model
+
+_ORDINARY_SPREAD = 2.0**14
 
 
 def hold_equivalent(model: Model, period: Fraction) -> Model:
@@ -22,13 +27,41 @@ def hold_equivalent(model: Model, period: Fraction) -> Model:
 
     if model.order == 0:
         return Model(model.A, model.B, model.C, model.D, continuous=False)
+    states, inputs = _working_scales(model, float(period))
+    scaled = replace(model, A=model.A / states[:, None] * states, B=model.B / states[:, None] * inputs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        system = control.c2d(model.to_control(), float(period), "zoh")
-        held = Model.from_control(system, continuous=False)
+        system = control.c2d(scaled.to_control(), float(period), "zoh")
+        A = states[:, None] * system.A / states
+        B = states[:, None] * system.B / inputs
+    held = Model(A, B, model.C, model.D, continuous=False)
     if not (np.abs(held.A).max() <= limits.MAGNITUDE and np.abs(held.B).max() <= limits.MAGNITUDE):
         raise InputError(f"the plant overflows within one sample of {float(period):g}; need a shorter sample_time")
     return held
+
+
+def _working_scales(model: Model, period: float) -> tuple[Vector, Vector]:
+    """Units for the states and inputs in which the matrix exponential keeps its digits.
+
+    A canonical form can span forty orders of magnitude. The units are powers of 2, and 1 for an ordinary model.
+    """
+    _, states = rescaled(model.A)
+    if states.max() < _ORDINARY_SPREAD * states.min():
+        states = np.ones(model.order)
+    pushes = np.abs(model.B / states[:, None]).max(axis=0) * period
+    return states, np.where(pushes > _ORDINARY_SPREAD, np.ldexp(1.0, -np.frexp(pushes)[1]), 1.0)
+
+
+def held_for(model: Model, samples: int) -> Model:
+    """A discrete model at every so many `samples`, with u held in between. Raises InputError if it overflows."""
+    inputs = model.B.shape[1]
+    with_input = np.block([[model.A, model.B], [np.zeros((inputs, model.order)), np.eye(inputs)]])
+    with np.errstate(over="ignore", invalid="ignore"):
+        later = np.linalg.matrix_power(with_input, samples)[: model.order]
+    if not np.abs(later).max(initial=0) <= limits.MAGNITUDE:
+        raise InputError("the plant overflows within one sample; need a shorter sample_time")
+    A, B = map(np.ascontiguousarray, np.hsplit(later, [model.order]))
+    return replace(model, A=A, B=B)
 
 
 def discretise(model: Model, channels: Sequence[Channel], inputs: int, period: Fraction) -> tuple[Model, int]:

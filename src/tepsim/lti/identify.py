@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from tepsim.core.arrays import Matrix
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, listed
 from tepsim.lti.model import Model
 
@@ -16,6 +16,7 @@ _WEAK = 1e-2
 # A signal is blamed for the weakest direction if its part in that unit vector is above this.
 _BLAMED_SHARE = 0.1
 _AMPLE_STEPS_PER_UNKNOWN = 10
+_EXACT = 1e-9
 
 
 class Regression:
@@ -51,6 +52,13 @@ class Regression:
         targets = self._factor[:unknowns, unknowns:]
         AB = np.linalg.solve(regressors, targets).T
         return AB[:, : self._states], AB[:, self._states :]
+
+    def misses(self) -> Vector:
+        """For each state, the norm of what the best fit leaves unexplained, which is never less than rounding."""
+        unknowns = len(self._tags)
+        targets = self._factor[:, unknowns:]
+        sizes = np.linalg.norm(targets, axis=0)
+        return np.asarray(np.linalg.norm(targets[unknowns:], axis=0) + _EXACT * sizes)
 
     def doubts(self) -> list[str]:
         """Why a fit that could be made may still be poor."""

@@ -69,6 +69,14 @@ def optimal_regulator(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Regulator:
     raise InputError(f"the Riccati equation has no stabilising solution: {_likely_cause(A, Q, R)}")
 
 
+def cross_weighted_gain(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, N: Matrix) -> Matrix:
+    """As `optimal_regulator`'s, for the cost x'Qx + 2 x'Nu + u'Ru. Writing u = v − R⁻¹N'x removes the middle term."""
+    if not N.any():
+        return optimal_regulator(A, B, Q, R).gain
+    shift = np.linalg.lstsq(R, N.T, rcond=None)[0]
+    return np.asarray(optimal_regulator(A - B @ shift, B, Q - N @ shift, R).gain - shift)
+
+
 def _solve(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Regulator | None:
     """python-control's answer if it stabilises and solves the equation, after Newton steps if it needs them."""
     import control

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.errors import InputError
 from tepsim.core.times import Sampling
 from tepsim.lti.model import Model
 from tepsim.lti.reduce import Reduction
@@ -118,6 +119,24 @@ class Plant(ABC):
     def has_own_layer(self) -> bool:
         """Whether it has a control layer of its own, to which the controllers' inputs are only trims."""
         return False
+
+    @property
+    def held_by_layer(self) -> list[str]:
+        """The tags of the outputs whose set points its own layer follows."""
+        return []
+
+    @property
+    def states_are_arbitrary(self) -> bool:
+        """Whether its states stand for nothing in the process, so that their scale changes with the unit of time."""
+        return False
+
+    @cached_property
+    def has_linear_model(self) -> bool:
+        """Whether `linear_model` gives one. Otherwise that raises `InputError`, with the reason."""
+        try:
+            return self.linear_model is not None
+        except InputError:
+            return False
 
     @property
     def can_be_copied(self) -> bool:

@@ -21,15 +21,19 @@ _ABSOLUTE_PER_RELATIVE_TOLERANCE = 1e-3
 
 
 class ControlSystem(Process):
-    """Outputs are read with the input of the sample before. A continuous system is integrated by LSODA."""
+    """Outputs are read with the input of the sample before.
+
+    A continuous system is integrated by LSODA. A discrete one takes so many `steps` in each sample.
+    """
 
     fully_saved = False
 
-    def __init__(self, system: Any, signals: Signals, sample_time: Fraction) -> None:
+    def __init__(self, system: Any, signals: Signals, sample_time: Fraction, steps: int) -> None:
         self.system = system
+        self.steps = steps
         self.signals = signals
         self.usual_inputs = len(signals.inputs)
-        self.resolution = None if system.dt == 0 else sample_time
+        self.resolution = None if is_continuous(system) else sample_time
         self.sensor_noise = np.zeros(len(signals.outputs))
         self.rest_input = operating_points(signals.inputs)
 
@@ -38,7 +42,7 @@ class ControlSystem(Process):
         return call(self.system.output, time, state, u, len(self.signals.outputs))
 
     def state_after(self, time: float, state: Vector, u: Vector, duration: Fraction, tolerance: float) -> Vector:
-        """Where `state` is once `u` has been held for `duration`. A discrete system takes one step.
+        """Where `state` is once `u` has been held for `duration`.
 
         It is NaN if the integration fails, which the loop reports as divergence. Raises `InputError` if the user's
         dynamics fail.
@@ -46,7 +50,10 @@ class ControlSystem(Process):
         from scipy.integrate import solve_ivp
 
         if self.resolution:
-            return call(self.system.dynamics, time, state, u, len(state))
+            for step in range(self.steps):
+                now = time + float(duration * step / self.steps)
+                state = call(self.system.dynamics, now, state, u, len(state))
+            return state
 
         def rates(t: float, x: Vector) -> Vector:
             # The integrator would otherwise crawl towards a finite escape time.
@@ -81,6 +88,11 @@ class ControlSystem(Process):
             return self.outputs_at(0, z[:order], z[order:])
 
         return SmoothModel(rest, advance, readings)
+
+
+def is_continuous(system: Any) -> bool:
+    """python-control integrates a nonlinear system whose timebase is left open, with dt = None."""
+    return not system.dt
 
 
 def call(function: Any, time: float, state: Vector, u: Vector, length: int) -> Vector:

@@ -11,6 +11,7 @@ from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.lti.analysis import symmetrised
 from tepsim.plant.base import Disturbance, Plant
+from tepsim.plant.signals import Signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,35 @@ class Cost:
             return np.pad(weight, (0, self.plant.linear_model.order - len(weight)))
         rows = self.plant.readout[self.chosen]
         return symmetrised(rows.T @ weight @ rows)
+
+    @cached_property
+    def direct(self) -> Matrix:
+        """What the input adds to z at once: z = ... + `direct` u. It is 0 on a nonlinear plant, which is read first."""
+        if self.chosen is None or not self.plant.is_linear:
+            return np.zeros((len(self.weight), len(self.R)))
+        on_readable = np.pad(self.plant.linear_model.D, ((len(self.plant.signals.states), 0), (0, 0)))
+        return np.asarray(on_readable[self.chosen])
+
+    @property
+    def has_cross_term(self) -> bool:
+        """Whether the cost is more than x'Qx + u'Ru, since an input reaches a weighed output at once."""
+        return bool((self.weight @ self.direct).any())
+
+    def cross_on_model(self, weight: Matrix) -> Matrix:
+        """N in the term 2 x'Nu that any `weight` on z has, with x the state of the plant's linear model."""
+        if self.chosen is None:
+            return np.zeros((self.plant.linear_model.order, len(self.R)))
+        return np.asarray(self.plant.readout[self.chosen].T @ weight @ self.direct)
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """Those that `weight` is on."""
+        signals = self.plant.signals
+        return signals.states if self.chosen is None else tuple(signals.readable[index] for index in self.chosen)
+
+    def weighs(self, readable: int) -> bool:
+        """Whether any weight falls on that readable signal."""
+        return bool(self.on([readable]).any())
 
     def on(self, readable: Sequence[int]) -> Matrix:
         """The part of the weight that falls on these readable signals."""

@@ -24,7 +24,7 @@ class LinearPlant(Plant):
     `unreduced` is the model before its reduction, sampled in the same way. `continuous` is the model before
     sampling, where there is one with the same states; it has an input for each of `channels`.
 
-    It reports limit crossings and never trips.
+    `canonical` says that tepsim chose the states. It reports limit crossings and never trips.
     """
 
     model: Model
@@ -33,11 +33,17 @@ class LinearPlant(Plant):
     unreduced: Model | None = None
     continuous: Model | None = None
     channels: Sequence[Channel] = ()
+    canonical: bool = False
 
     @property
     @override
     def is_linear(self) -> bool:
         return True
+
+    @property
+    @override
+    def states_are_arbitrary(self) -> bool:
+        return self.canonical
 
     @property
     @override

@@ -44,7 +44,10 @@ def linearise(smooth: SmoothModel, spread: Matrix, rest_input: Vector, outputs: 
     B = np.mean([above.B, below.B], axis=0)
     C = np.mean([above.C, below.C], axis=0)
     if not all(np.isfinite(matrix).all() for matrix in (A, B, C)):
-        raise InputError("the plant's equations are not finite near its operating point")
+        raise InputError(
+            "the plant has no linear model, since its equations are not finite near its operating point. "
+            "Give its states another operating_point"
+        )
 
     return Model(
         A=state_size[:, None] * A / state_size,

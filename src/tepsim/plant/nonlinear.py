@@ -35,6 +35,11 @@ class NonlinearPlant(Plant):
 
     @property
     @override
+    def held_by_layer(self) -> list[str]:
+        return list(self.process.setpoints) if self.has_own_layer else []
+
+    @property
+    @override
     def can_be_copied(self) -> bool:
         return self.process.smooth_is_exact
 
@@ -163,6 +168,7 @@ class _NonlinearRun(PlantRun):
             trims = self._offset + self._spread.dot(u)
             trip = self._run.advance(trims, duration)
             if trip:
+                self._read()
                 self.trip = trip
                 return
         if np.count_nonzero(noise):

@@ -1,6 +1,7 @@
 """The record of what produced a result, which every study keeps."""
 
 import hashlib
+import json
 import platform
 import stat
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from tepsim.core.arrays import Matrix
+from tepsim.core.errors import InputError
 from tepsim.core.version import __version__
 from tepsim.files.writing import json_text
 from tepsim.scenario.build.scenario import Scenario
@@ -86,11 +88,15 @@ class Provenance:
 
 
 def _digests(scenario: Scenario) -> dict[str, str]:
-    model = scenario.plant.linear_model
+    plant = scenario.plant
+    cost = scenario.cost
     experiment = scenario.experiment
-    return {
-        "plant model": _digest(model.A, model.B, model.C, model.D),
-        "cost weights": _digest(scenario.cost.Q, scenario.cost.R),
+    if plant.has_linear_model:
+        model = plant.linear_model
+        digests = {"plant model": _digest(model.A, model.B, model.C, model.D), "cost weights": _digest(cost.Q, cost.R)}
+    else:
+        digests = {"plant model": "not linear", "cost weights": _digest(cost.weight, cost.R)}
+    return digests | {
         "noise size": _digest(np.array(experiment.noise.size)),
         "initial state": _digest(experiment.initial_state),
     }
@@ -104,3 +110,16 @@ def _digest(*arrays: Matrix) -> str:
     coarse = np.round(values / scale, 6) + 0.0
     digest = hashlib.sha256(f"{scale:.6g}".encode() + coarse.tobytes())
     return digest.hexdigest()[:_DIGEST_LENGTH]
+
+
+def refuse_other_result(folder: Path, command: str) -> None:
+    """Raises `InputError` if `folder` holds the result of another command, which one of `command` would replace."""
+    try:
+        stored = json.loads((folder / SUMMARY_FILE).read_text(encoding="utf-8"))["command"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return
+    # What `show` draws is soon drawn again.
+    if stored not in (command, "show"):
+        raise InputError(
+            f"{folder} holds another result, of `tepsim {stored}`, which would be lost; choose a new folder with --out"
+        )

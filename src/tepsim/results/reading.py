@@ -1,6 +1,7 @@
 """Open a saved result again."""
 
 import contextlib
+import csv
 import json
 import math
 import warnings
@@ -14,13 +15,14 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.core.errors import InputError, counted, shown
+from tepsim.core.errors import InputError, counted, listed, shown
 from tepsim.core.times import Sampling
 from tepsim.cosim.pacing import Deadlines
 from tepsim.cosim.recording import Ending
+from tepsim.files.labels import locate
 from tepsim.files.source import is_file, read_source
 from tepsim.plant.base import Disturbance
-from tepsim.plant.signals import Signal, Signals
+from tepsim.plant.signals import Signal, Signals, tags_of
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND
 from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
 from tepsim.results.provenance import RESULT_FORMAT, SUMMARY_FILE, Provenance
@@ -130,14 +132,13 @@ def _read_tables(folder: Path, stored: Mapping[str, Any], signals: Signals, prot
     """The numbers in a controller's CSV, and in that of its details."""
     file = Path(stored["file"]).name
     rows = stored["rows"]
-    trend_columns = _LEADING_COLUMNS + len(signals.all)
+    trend_labels = ["step", "time", *tags_of(signals.all)]
+    detail_labels = ["step", "stage_cost"]
     if protected:
-        trend_columns += 1  # `fallback`
-    trends = _read_numbers(folder / file, rows, trend_columns)
-    detail_columns = _LEADING_COLUMNS
-    if protected:
-        detail_columns += 1 + len(columns_of(_kind_names(stored)))  # `triggered`, and the protection's own
-    details = _read_numbers(folder / DETAILS / file, rows, detail_columns, gaps=True)
+        trend_labels.append("fallback")
+        detail_labels += ["triggered", *(column.name for column in columns_of(_kind_names(stored)))]
+    trends = _read_numbers(folder / file, rows, trend_labels)
+    details = _read_numbers(folder / DETAILS / file, rows, detail_labels, gaps=True)
     return trends, details
 
 
@@ -173,8 +174,11 @@ def _read_repeats(stored: Mapping[str, Any]) -> Repeats:
     return rebuilt(Repeats, stored, **groups)
 
 
-def _read_numbers(path: Path, rows: int, columns: int, gaps: bool = False) -> Matrix:
-    """The first `columns` columns of a CSV file, which must have `rows` rows. With `gaps`, an empty cell is NaN."""
+def _read_numbers(path: Path, rows: int, labels: list[str], gaps: bool = False) -> Matrix:
+    """These columns of a CSV file, which must have `rows` rows, in the order of its steps.
+
+    A spreadsheet may have sorted the rows or moved the columns. With `gaps`, an empty cell is NaN.
+    """
 
     def number_or_gap(cell: str) -> float:
         return float(cell) if cell else math.nan
@@ -186,15 +190,33 @@ def _read_numbers(path: Path, rows: int, columns: int, gaps: bool = False) -> Ma
                 path,
                 delimiter=",",
                 skiprows=1,
-                usecols=range(columns),
+                usecols=_columns_in(path, labels),
                 ndmin=2,
                 comments=None,
                 quotechar='"',
                 encoding="latin-1",
                 converters=number_or_gap if gaps else None,
             )
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"this file is missing, or not as tepsim wrote it: {error}", str(path)) from None
     if len(table) != rows:
         raise InputError(f"found {counted(len(table), 'row')}, but {SUMMARY_FILE} says {rows:,}", str(path))
-    return table.reshape(rows, columns)
+    table = table.reshape(rows, len(labels))
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    if not np.array_equal(table[:, 0], np.arange(rows)):
+        raise InputError(
+            f"the column step does not count each of 0 to {rows - 1:,} once, as tepsim wrote it", str(path)
+        )
+    return table
+
+
+def _columns_in(path: Path, labels: list[str]) -> list[int]:
+    """Where the header has each label; or else where tepsim wrote them, if its letters have been changed."""
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        header = next(csv.reader(file), [])
+    found = locate(labels, header)
+    if len(found) == len(labels):
+        return [found[label] for label in labels]
+    if len(set(labels)) == len(labels) and any(labels.index(label) != column for label, column in found.items()):
+        raise ValueError(f"it has no column {listed(label for label in labels if label not in found)}")
+    return list(range(len(labels)))

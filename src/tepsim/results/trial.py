@@ -10,8 +10,8 @@ from tepsim.results.provenance import Provenance
 from tepsim.results.run import RunRecord
 
 Decision = Literal["go", "no-go", "undecided"]
-#: What a case says. The first three make a no-go, and "open" needs more seeds.
-Outcome = Literal["added trip", "failed", "worse", "baseline failed", "open", "clear"]
+#: What a case says. The first four make a no-go, and "open" needs more seeds.
+Outcome = Literal["added trip", "failed", "worse", "set point ignored", "baseline failed", "open", "clear"]
 
 
 @dataclass(frozen=True)

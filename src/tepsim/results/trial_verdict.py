@@ -66,6 +66,9 @@ def _no_go(trial: TrialRecord) -> list[str]:
         ratios = [case.cost_ratio for case in worse.values() if case.cost_ratio]
         size = f", up to {number(max(ratios), 3)} times as much" if ratios else ""
         reasons.append(f"costs clearly over {percent(trial.margin)} more than {baseline} in {_named(worse)}{size}")
+    deaf = _with(trial, "set point ignored")
+    if deaf:
+        reasons.append(f"ignores a set point that {baseline} follows, in {_named(deaf)}")
     first, *others = reasons
     return [f"No-go: {quoted(trial.controller)} {first}.", *(f"It also {reason}." for reason in others)]
 

@@ -10,6 +10,7 @@ from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, number, percent, quantity, quoted
 from tepsim.cosim.pacing import Deadlines
 from tepsim.protection.log import ProtectionLog
+from tepsim.results.following import ignored_setpoints
 from tepsim.results.metrics import Crossing, Metrics, measure
 from tepsim.results.run import Estimate, Repeats, RunRecord, Trajectory
 
@@ -23,7 +24,8 @@ _NEARLY_ALL = 20
 class Assessment:
     """What a run shows, by controller. `relative_cost` is a multiple of the lowest cost, or None if there is none.
 
-    `best` is the cheapest controller that finished inside every limit and is not known to be unstable.
+    `best` is the cheapest controller that finished inside every limit, is not known to be unstable, and ignored no
+    set point that another followed.
     """
 
     metrics: Mapping[str, Metrics]
@@ -37,14 +39,19 @@ def assess(record: RunRecord) -> Assessment:
     metrics = {name: measure(run) for name, run in record.items()}
     costs = {name: run.cost for name, run in record.items() if run.cost is not None}
     inside = [name for name in costs if not metrics[name].crossings]
-    details = _details(record, metrics, inside)
+    ignored = {name: ignored_setpoints(run, record.values()) for name, run in record.items()}
+    unfit = {name for name, run in record.items() if run.design.unstable or ignored[name]}
+    details = [
+        f"{quoted(name)} did not follow the set point of {joined(tags)}." for name, tags in ignored.items() if tags
+    ]
+    details += _details(record, metrics, inside)
     repeats = {name: run.repeats for name, run in record.items() if run.repeats}
     if repeats:
-        best, verdict = _across_repeats(record, repeats)
+        best, verdict = _across_repeats(record, repeats, unfit)
         if details:
             verdict += ["The first run, which the figures show:", *details]
     else:
-        eligible = {name: costs[name] for name in inside if not record[name].design.unstable}
+        eligible = {name: costs[name] for name in inside if name not in unfit}
         best = min(eligible, key=lambda name: eligible[name], default=None)
         verdict = [_headline(record, eligible, best), *details, _basis(record)]
     lowest = min(costs.values(), default=0.0)
@@ -66,6 +73,8 @@ def _headline(record: RunRecord, eligible: Mapping[str, float], best: str | None
     if best is None:
         subject = "each" if len(record) > 1 else "it"
         flaws = "ended early, crossed a limit or is unstable" if limited else "ended early or is unstable"
+        if any(each.output is not None for run in record.values() for each in run.disturbances):
+            flaws = f"ignored a set point, {flaws}"
         return f"No controller can be recommended from this run: {subject} {flaws}."
     cost = number(eligible[best])
     if len(record) == 1:
@@ -199,7 +208,7 @@ def _basis(record: RunRecord) -> str:
     return f"This rests on one noise realisation ({source}); another could rank close results differently."
 
 
-def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats]) -> tuple[str | None, list[str]]:
+def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats], unfit: set[str]) -> tuple[str | None, list[str]]:
     """The controller with the lowest mean cost of those that never had trouble, and the verdict on all repeats."""
     sentences = []
     eligible: dict[str, Estimate] = {}
@@ -207,7 +216,7 @@ def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats]) -> tuple[
         troubles = _troubles_in(each)
         if troubles:
             sentences.append(f"{quoted(name)} {joined(troubles, most=4)} of the runs.")
-        elif not record[name].design.unstable:
+        elif name not in unfit:
             eligible[name] = each.means["cost"]
         faults = each.rows.get("fault")
         # The first run's own faults are told further on.

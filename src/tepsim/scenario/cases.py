@@ -10,6 +10,7 @@ from typing import Any
 from tepsim.core.errors import shown, suggestion
 from tepsim.files.writing import plain
 from tepsim.plant.base import Disturbance, named_among
+from tepsim.scenario.build.doubts import about_setpoints
 from tepsim.scenario.build.other_plant import transplanted
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.build.stage import build_situation, check_recorded_size, rebuild_controllers
@@ -110,7 +111,7 @@ def _with_additions(scenario: Scenario, table: CaseTable, section: Section) -> S
     disturbances = [each for each in timeline if each.output is None]
     setpoints = {(each.output, each.start): each for each in timeline if each.output is not None}
     scenario = _with_timeline(scenario, [*disturbances, *in_succession(list(setpoints.values()))])
-    return replace(scenario, notes=tuple(notes))
+    return replace(scenario, notes=(*notes, *about_setpoints(scenario.experiment, scenario.cost)))
 
 
 def _with_keys_set(designed: Scenario, case: Case, section: Section) -> Scenario:

@@ -30,7 +30,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
         spectral_radius=radii[name],
         exact_cost=controllers.exact_cost(name) if as_designed else None,
         # What is unstable in a linearisation may only swing between limits on the real plant.
-        unstable=any(not controllers.inexact(part) for part in unguarded),
+        unstable=any(not controllers.unmodelled(part) for part in unguarded),
         primary=protection.primary if protection else None,
         fallback=protection.fallback if protection else None,
         swaps=_swaps(scenario, name),
@@ -40,7 +40,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
 
 
 def _grows(scenario: Scenario, part: str, radius: float) -> bool:
-    error = _MODEL_ERROR if scenario.controllers.inexact(part) else _ROUNDING_ERROR
+    error = _MODEL_ERROR if scenario.controllers.unmodelled(part) else _ROUNDING_ERROR
     return radius > 1 + error
 
 

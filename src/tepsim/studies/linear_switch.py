@@ -30,7 +30,7 @@ def _obstacle(scenario: Scenario, name: str) -> str | None:
     if not isinstance(scenario.experiment.noise, RandomNoise):
         return "the noise is not random"
     if scenario.experiment.disturbances:
-        return "there are disturbances"
+        return f"the scenario has {scenario.experiment.events_in_words}"
     inexact = controllers.inexact(name)
     if inexact:
         return inexact

@@ -49,7 +49,8 @@ class Child:
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[bytes | ControllerFault] = queue.SimpleQueue()
         self._errors = b""
-        self._in_step = False
+        #: Whether it has answered all that it was asked.
+        self.is_waiting = False
         self._process = _start(command, folder, env)
         self._listener = threading.Thread(target=self._pass_errors_on, args=(self._process.stderr,), daemon=True)
         self._listener.start()
@@ -64,7 +65,7 @@ class Child:
 
     def ask(self, line: bytes, timeout: float) -> bytes:
         """Sends `line`, which ends with a newline, and returns the line that comes back within `timeout` seconds."""
-        self._in_step = False
+        self.is_waiting = False
         self._requests.put(line)
         try:
             reply = self._replies.get(timeout=timeout)
@@ -76,14 +77,14 @@ class Child:
             raise reply
         if not reply:
             raise self._ending()
-        self._in_step = True
+        self.is_waiting = True
         return reply
 
     def stop(self, gently: bool = False) -> None:
         """Kills it and all that it started. `gently` first gives one that waits for a line a moment to end."""
         try:
             self._requests.put(None)
-            if gently and self._in_step:
+            if gently and self.is_waiting:
                 self._listener.join(_GRACE_SECONDS)
         finally:
             if os.name == "posix":

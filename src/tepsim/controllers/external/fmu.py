@@ -1,11 +1,9 @@
 """An FMI 2 or 3 co-simulation FMU as a controller, called in the order of FMPy's own `simulateCS`."""
 
 import contextlib
-import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import fmpy
 import numpy as np
@@ -14,86 +12,25 @@ from fmpy.fmi1 import FMICallException
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
+from tepsim.controllers.external.fmu_variables import Bank, resize_arrays
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault
 
-#: The types of variable that a tag can be connected to.
-REAL_TYPES = ("Real", "Float64", "Float32")
+_STATUS_DISCARD = 2
 _STATUS_FATAL = 4
+# A step that ends within this share of its size from where it should is done.
+_NEAR_ENOUGH = 1e-9
+_MOST_EARLY_RETURNS = 10_000
 
-
-def element_names(variable: Any) -> list[str]:
-    """An FMI 3 array has a name for each element, counted from 1 as FMI 2 does: x[1], or K[1,2]."""
-    if not variable.shape:
-        return [variable.name]
-    indices = itertools.product(*(range(1, size + 1) for size in variable.shape))
-    return [f"{variable.name}[{','.join(map(str, index))}]" for index in indices]
-
-
-class _Group(NamedTuple):
-    """Variables of one type, which one call reads or writes. `part` is their place among a bank's values."""
-
-    type_name: str
-    references: list[int]
-    part: slice
-
-
-class _Bank:
-    """The variables that hold the elements `names`. FMI reads and writes an array only as a whole."""
-
-    def __init__(self, description: Any, names: Sequence[str]) -> None:
-        wanted = set(names)
-        owners = [
-            variable
-            for variable in description.modelVariables
-            if variable.causality in ("input", "output") and wanted.intersection(element_names(variable))
-        ]
-        owners.sort(key=lambda variable: variable.type)
-        elements = [name for variable in owners for name in element_names(variable)]
-        self._chosen = [elements.index(name) for name in names]
-        self._values = np.concatenate([_start_values(variable) for variable in owners])
-        self._groups = _groups_of(owners)
-
-    def write(self, instance: Any, values: Vector) -> None:
-        """Sets the elements, in the order of `names`. The others of their arrays keep their start values."""
-        self._values[self._chosen] = values
-        for type_name, references, part in self._groups:
-            getattr(instance, f"set{type_name}")(references, self._values[part].tolist())
-
-    def read(self, instance: Any) -> Vector:
-        """The elements, in the order of `names`."""
-        for type_name, references, part in self._groups:
-            if type_name == "Real":  # FMI 2, which has no arrays
-                self._values[part] = instance.getReal(references)
-            else:
-                self._values[part] = getattr(instance, f"get{type_name}")(references, part.stop - part.start)
-        return self._values[self._chosen]
-
-
-def _groups_of(variables: list[Any]) -> list[_Group]:
-    """`variables` are sorted by type."""
-    groups = []
-    start = 0
-    for type_name, same_type in itertools.groupby(variables, key=lambda variable: variable.type):
-        members = list(same_type)
-        references = [variable.valueReference for variable in members]
-        end = start + sum(len(element_names(variable)) for variable in members)
-        groups.append(_Group(type_name, references, slice(start, end)))
-        start = end
-    return groups
-
-
-def _start_values(variable: Any) -> Vector:
-    """One for each element. A single value may stand for a whole array."""
-    declared = [float(word) for word in str(variable.start or 0).split()]
-    return np.resize(declared, math.prod(variable.shape or ()))
+#: A variable's name, and the factor and offset that turn a tag's deviation into its value.
+Port = tuple[str, float, float]
 
 
 class Fmu(Controller):
-    """At each sample: set the variables `reads`, step one `period`, and get the variables `writes`.
+    """At each sample: set the variables `reads`, take so many `steps` of one `step_size`, and get the `writes`.
 
-    The FMU counts time in seconds, as `period` does, and the plant in `unit` seconds. The offsets are added to what
-    it is fed, and taken from what it answers. `archive` is unpacked into `folder`.
+    With `reads_first`, the `writes` are got before the rest. The FMU counts time in seconds, as `step_size` does, and
+    the plant in `unit` seconds. `archive` is unpacked into `folder`.
     """
 
     def __init__(
@@ -101,30 +38,40 @@ class Fmu(Controller):
         archive: Path,
         folder: Path,
         parameters: Mapping[str, Any],
-        reads: Sequence[str],
-        writes: Sequence[str],
-        read_offsets: Sequence[float],
-        write_offsets: Sequence[float],
-        period: float,
+        reads: Sequence[Port],
+        writes: Sequence[Port],
+        step_size: float,
+        steps: int,
         unit: float,
+        reads_first: bool,
     ) -> None:
         self._folder = str(fmpy.extract(archive, folder))
         self._description = fmpy.read_model_description(self._folder, validate=False)
+        resize_arrays(self._description, parameters)
         self._is_fmi2 = self._description.fmiVersion == "2.0"
-        self._reads = _Bank(self._description, reads)
-        self._writes = _Bank(self._description, writes)
-        self._read_offsets = np.array(read_offsets)
-        self._write_offsets = np.array(write_offsets)
+        self._reads = Bank(self._description, [port[0] for port in reads], parameters)
+        self._writes = Bank(self._description, [port[0] for port in writes], {})
+        self._read_factors, self._read_offsets = np.array([port[1:] for port in reads]).T
+        self._write_factors, self._write_offsets = np.array([port[1:] for port in writes]).T
         self._parameters = dict(parameters)
-        self._period = period
+        self._step_size = step_size
+        self._steps_in_period = steps
         self._unit = unit
+        self._reads_first = reads_first
         self._instance: Any = None
+        self._remarks: list[str] = []
+
+    @property
+    @override
+    def remarks(self) -> list[str]:
+        return self._remarks
 
     @override
     def reset(self) -> None:
         self._start: float | None = None
         self._steps = 0
         self._fault = ""
+        self._may_terminate = False
         self._last_logged = ""
         with self._calls():
             self._instance = simulation.instantiate_fmu(
@@ -135,49 +82,66 @@ class Fmu(Controller):
     def step(self, sample: Sample) -> Vector:
         if self._fault:
             raise ControllerFault(self._fault)
-        feedback = sample.feedback + self._read_offsets
+        feedback = sample.feedback * self._read_factors + self._read_offsets
         with self._calls():
             if self._start is None:
-                start = sample.time * self._unit
-                self._initialise(start, feedback)
-                self._start = start
-            now = self._start + self._steps * self._period
-            then = self._start + (self._steps + 1) * self._period
+                self._start = sample.time * self._unit
+                self._initialise(self._start, feedback)
+            before = self._writes.read(self._instance) if self._reads_first else None
             self._reads.write(self._instance, feedback)
-            outcome = self._instance.doStep(currentCommunicationPoint=now, communicationStepSize=then - now)
-            asks_to_end = not self._is_fmi2 and outcome[1]
-            if asks_to_end:
-                raise ControllerFault("the FMU asked to end the simulation")
-            self._steps += 1
-            u: Vector = self._writes.read(self._instance) - self._write_offsets
-        return u
+            for _ in range(self._steps_in_period):
+                self._advance(self._start + self._steps * self._step_size)
+                self._steps += 1
+            values = self._writes.read(self._instance) if before is None else before
+        return np.asarray((values - self._write_offsets) / self._write_factors)
 
     @override
     def close(self) -> None:
         instance = self._instance
         self._instance = None
         if instance:
-            with contextlib.suppress(FMICallException):
-                # After an error, FMI allows only freeing the instance.
-                if self._start is not None and not self._fault:
+            try:
+                if self._may_terminate:
                     instance.terminate()
+            except FMICallException as error:
+                self._remarks.append(f"After the run, {str(error).rstrip('.')}.")
             instance.freeInstance()
+
+    def _advance(self, now: float) -> None:
+        """One step. If the FMU returns early, it is taken on from there."""
+        end = now + self._step_size
+        size = self._step_size
+        for _ in range(_MOST_EARLY_RETURNS):
+            outcome = self._instance.doStep(currentCommunicationPoint=now, communicationStepSize=size)
+            if self._is_fmi2:
+                return
+            _, asks_to_end, returned_early, now = outcome
+            if asks_to_end:
+                raise ControllerFault("the FMU asked to end the simulation")
+            size = end - now
+            if not returned_early or size <= _NEAR_ENOUGH * self._step_size:
+                return
+        raise ControllerFault(f"the FMU keeps returning early, and does not get past {now:g} s")
 
     def _initialise(self, start: float, feedback: Vector) -> None:
         instance = self._instance
         description = self._description
+        unset = self._parameters
         if self._is_fmi2:
             instance.setupExperiment(startTime=start)
-        still_unset = simulation.apply_start_values(
-            instance, description, self._parameters, simulation.settable_in_instantiated
-        )
+        elif any(_is_structural(variable) and variable.name in unset for variable in description.modelVariables):
+            instance.enterConfigurationMode()
+            unset = simulation.apply_start_values(instance, description, unset, _is_structural)
+            instance.exitConfigurationMode()
+        unset = simulation.apply_start_values(instance, description, unset, simulation.settable_in_instantiated)
         if self._is_fmi2:
             instance.enterInitializationMode()
         else:
             instance.enterInitializationMode(startTime=start)
-        simulation.apply_start_values(instance, description, still_unset, simulation.settable_in_initialization_mode)
+        simulation.apply_start_values(instance, description, unset, simulation.settable_in_initialization_mode)
         self._reads.write(instance, feedback)
         instance.exitInitializationMode()
+        self._may_terminate = True
 
     @contextlib.contextmanager
     def _calls(self) -> Iterator[None]:
@@ -185,7 +149,11 @@ class Fmu(Controller):
         try:
             yield
         except Exception as error:
-            if isinstance(error, FMICallException) and error.status == _STATUS_FATAL:
+            status = error.status if isinstance(error, FMICallException) else 0
+            # After an error FMI allows only freeing the instance, and after a fatal one not even that.
+            if status > _STATUS_DISCARD:
+                self._may_terminate = False
+            if status == _STATUS_FATAL:
                 self._instance = None
             reasons = (str(error).rstrip("."), self._last_logged)
             self._fault = ": ".join(reason for reason in reasons if reason)
@@ -195,3 +163,7 @@ class Fmu(Controller):
         """Both versions pass the message last."""
         self._last_logged = (arguments[-1] or b"").decode(errors="replace").strip()
         print(self._last_logged)
+
+
+def _is_structural(variable: Any) -> bool:
+    return bool(variable.causality == "structuralParameter")

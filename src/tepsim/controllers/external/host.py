@@ -36,6 +36,10 @@ def _serve(scratch: Path) -> None:
             return
         _send(replies, version=VERSION)
         for request in map(json.loads, requests):
+            if "close" in request:
+                guest.close()
+                _send(replies, remarks=guest.remarks)
+                return
             sample = Sample(
                 step=request["step"],
                 time=request["time"],
@@ -66,9 +70,7 @@ def _guest(greeting: Mapping[str, Any], scratch: Path) -> Controller:
 
         return Fmu(archive=payload, folder=scratch / "fmu", parameters=parameters, **greeting["fmu"])
     plugin = Plugin(**greeting["plugin"], source=payload.read_bytes(), parameters=parameters)
-    return PluginController(
-        plugin, feedback=greeting["default_feedback"], inputs=len(greeting["inputs"]), seed=greeting["seed"]
-    )
+    return PluginController(plugin, assumed=greeting["assumed"], inputs=len(greeting["inputs"]), seed=greeting["seed"])
 
 
 def _send(replies: IO[bytes], **reply: Any) -> None:

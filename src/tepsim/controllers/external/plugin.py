@@ -8,6 +8,7 @@ import inspect
 import modulefinder
 import os
 import sys
+import threading
 import types
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -17,9 +18,12 @@ from typing import Any
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
-from tepsim.controllers.foreign import Foreign, as_fault, is_stepped
+from tepsim.controllers.foreign import Foreign, as_fault, declared_tags, is_stepped
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault
+
+# Threads share sys.modules and sys.path.
+_IMPORTING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -39,21 +43,30 @@ class Plugin:
     @contextlib.contextmanager
     def loaded(self) -> Iterator[tuple[types.ModuleType, list[Path]]]:
         """A module of its own, so that its globals start fresh, and the neighbouring files that it imported."""
-        with contextlib.ExitStack() as undo:
-            undo.callback(os.chdir, Path.cwd())
-            known = set(sys.modules)
-            folder = Path(self.path).parent
-            if self.neighbours:
-                # Last, so that a stray file there cannot stand in for a library.
-                sys.path.append(str(folder))
-                undo.callback(_leave_path, str(folder))
-                undo.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
-                sys.dont_write_bytecode = True
-                undo.callback(_forget_neighbours, folder, known)
-                importlib.invalidate_caches()
-            module = self._execute_file(undo) if self.path else self._execute_installed()
-            imported = _forget_neighbours(folder, known) if self.neighbours else []
-            yield module, imported
+        undo = contextlib.ExitStack()
+        try:
+            with _IMPORTING:
+                found = self._load(undo)
+            yield found
+        finally:
+            with _IMPORTING:
+                undo.close()
+
+    def _load(self, undo: contextlib.ExitStack) -> tuple[types.ModuleType, list[Path]]:
+        undo.callback(os.chdir, Path.cwd())
+        known = set(sys.modules)
+        folder = Path(self.path).parent
+        if self.neighbours:
+            # Last, so that a stray file there cannot stand in for a library.
+            sys.path.append(str(folder))
+            undo.callback(_leave_path, str(folder))
+            undo.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
+            sys.dont_write_bytecode = True
+            undo.callback(_forget_neighbours, folder, known)
+            importlib.invalidate_caches()
+        module = self._execute_file(undo) if self.path else self._execute_installed()
+        imported = _forget_neighbours(folder, known) if self.neighbours else []
+        return module, imported
 
     def _execute_file(self, undo: contextlib.ExitStack) -> types.ModuleType:
         name = f"tepsim_plugin_{id(undo):x}"
@@ -137,8 +150,10 @@ def _forget_neighbours(folder: Path, known: set[str]) -> list[Path]:
     The next run then imports its own, and so does another controller with a module of the same name.
     """
     forgotten = []
-    for name in sys.modules.keys() - known:
-        file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+    for name, module in sys.modules.copy().items():
+        if name in known:
+            continue
+        file = getattr(module, "__dict__", {}).get("__file__")
         if not isinstance(file, str) or not file.endswith(".py"):
             continue
         home = folder / name.partition(".")[0]
@@ -148,21 +163,15 @@ def _forget_neighbours(folder: Path, known: set[str]) -> list[Path]:
     return sorted(forgotten)
 
 
-def declared_feedback(law: object) -> list[str] | None:
-    """The tags that a law asks for in its attribute `feedback`, or None unless that is a list of tags."""
-    tags = getattr(law, "feedback", None)
-    return list(tags) if isinstance(tags, list | tuple) and all(isinstance(tag, str) for tag in tags) else None
-
-
 class PluginController(Controller):
     """A plugin that runs in this process, and moves `inputs` inputs. If it fails to start, every step is a fault.
 
-    `feedback` is the tags that it is fed, or None if the scenario chose them.
+    `assumed` has the tags of its `feedback` and its `inputs`, for those of the two that the scenario did not choose.
     """
 
-    def __init__(self, plugin: Plugin, feedback: list[str] | None, inputs: int, seed: int) -> None:
+    def __init__(self, plugin: Plugin, assumed: Mapping[str, list[str]], inputs: int, seed: int) -> None:
         self._plugin = plugin
-        self._feedback = feedback
+        self._assumed = assumed
         self._inputs = inputs
         self._seed = seed
         self._remarks: list[str] = []
@@ -183,9 +192,12 @@ class PluginController(Controller):
                 module, _ = self._open.enter_context(self._plugin.loaded())
                 law = self._plugin.law_in(module, self._seed)
                 self._open.callback(self._close_law, law)
-                wanted = declared_feedback(law)
-            if wanted and self._feedback not in (None, wanted):
-                raise ControllerFault("tepsim could not see its `feedback` in time; set that key in the scenario")
+                wanted = declared_tags(law)
+            for key, tags in self._assumed.items():
+                # A list of other things than the plant's inputs is the law's own affair.
+                is_meant = key == "feedback" or set(wanted.get(key, ())) <= set(tags)
+                if is_meant and wanted.get(key, tags) != tags:
+                    raise ControllerFault(f"tepsim could not see its `{key}` in time; set that key in the scenario")
             self._law = Foreign(law, self._inputs, self._plugin.path)
             self._law.reset()
         except ControllerFault as fault:

@@ -55,6 +55,12 @@ class Program(Controller):
         self._child: Child | None = None
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._broken = "it was never started"
+        self._remarks: list[str] = []
+
+    @property
+    @override
+    def remarks(self) -> list[str]:
+        return self._remarks
 
     @override
     def reset(self) -> None:
@@ -94,10 +100,20 @@ class Program(Controller):
     @override
     def close(self) -> None:
         try:
-            self._stop(gently=True)
+            self._take_leave()
         finally:
+            self._stop(gently=True)
             if self._scratch:
                 self._scratch.cleanup()
+
+    def _take_leave(self) -> None:
+        """Asks tepsim's own host to close its guest, and to say how that went."""
+        if self._launch.payload is None or not (self._child and self._child.is_waiting):
+            return
+        try:
+            self._remarks += self._exchange({"close": True}, self._launch.timeout)["remarks"]
+        except ControllerFault as fault:
+            self._remarks.append(f"After the run, in close(), {fault}.")
 
     def _start(self) -> Child:
         launch = self._launch

@@ -24,7 +24,7 @@ class Switched(Standalone):
     Each call is one sample. It returns the primary's input u1 while |u1 − u0| < `threshold`, and otherwise
     the fallback's input u0 for `dwell` samples. A primary that raises, or returns NaN or the wrong shape,
     hands over in the same way. Each of the two is a gain (u = +K x), a function of x, or an object with
-    `reset()` and `step(sample)`.
+    `reset()` and `step(sample)`. If x is not finite, `fault` says so, and a gain as the fallback holds the last input.
 
     `scale` divides each input's difference first, so that inputs in different units can share a threshold.
 
@@ -88,9 +88,17 @@ class Switched(Standalone):
         switch.threshold = self.threshold
         switch.dwell = self.dwell
         with np.errstate(over="ignore", invalid="ignore"):
-            self._last_input = switch.step(sample)
+            u = switch.step(sample)
+        decision = switch.decision
+        if decision and not decision.fault and math.isnan(distance_of(decision)):
+            cause = "an input" if np.isfinite(sample.feedback).all() else "the feedback"
+            decision = decision._replace(fault=f"{cause} is not finite")
+        if decision and not np.isfinite(u).all():
+            u = sample.last_input if len(sample.last_input) == len(u) else np.zeros(len(u))
+            decision = decision._replace(fault=f"{decision.fault}; the last input is held")
+        self._last_input = u
         self._samples += 1
-        self._note(switch.decision)
+        self._note(decision)
         return self._last_input.copy()
 
     @property

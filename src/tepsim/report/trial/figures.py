@@ -120,7 +120,7 @@ def _remark(case: CaseResult, short: bool) -> str:
     counts = {
         f"{counted(case.added_trips, 'trip')} added": case.added_trips,
         f"failed in {case.failures}": case.failures,
-        case.outcome: case.outcome in ("worse", "open", "baseline failed"),
+        case.outcome: case.outcome in ("worse", "set point ignored", "open", "baseline failed"),
         f"{counted(case.prevented_trips, 'trip')} prevented": case.prevented_trips,
         f"both trip in {case.trips - case.added_trips}": case.trips - case.added_trips,
     }

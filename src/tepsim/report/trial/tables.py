@@ -7,7 +7,8 @@ from tepsim.results.trial import Approach, CaseResult, TrialRecord
 _NONE = "–"
 _MOST_CAUSES = 2
 #: The level of alarm of each outcome that is not "clear".
-LEVELS = {"added trip": "trip", "failed": "trip", "worse": "trip", "baseline failed": "alarm", "open": "alarm"}
+LEVELS = dict.fromkeys(("added trip", "failed", "worse", "set point ignored"), "trip")
+LEVELS |= dict.fromkeys(("baseline failed", "open"), "alarm")
 
 
 def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:

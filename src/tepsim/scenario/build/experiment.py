@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepsim.core.arrays import Indices, Vector
+from tepsim.core.arrays import Vector
 from tepsim.core.shapes import fit_vector
 from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
@@ -12,10 +12,12 @@ from tepsim.noise.fixed import Silence
 from tepsim.noise.random import Gaussian, RandomNoise
 from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
+from tepsim.plant.signals import tags_of
 from tepsim.scenario.build.timeline import build_disturbances, build_setpoints
 from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.kinds.noise import covariance_by_tag
 from tepsim.scenario.tables.data_files import Reader
-from tepsim.scenario.tables.section import Place, Section
+from tepsim.scenario.tables.section import Section
 from tepsim.scenario.tables.tags import chosen_indices
 from tepsim.scenario.validate.schemas import CostTable
 from tepsim.scenario.validate.stage import ValidScenario
@@ -25,13 +27,11 @@ def build_cost(table: CostTable, section: Section, plant: Plant, reader: Reader)
     """A weight that is left out is the identity."""
     signals = plant.signals
     chosen = chosen_indices(section.at("tags"), table.tags, signals.readable, "state or output")
-    R = reader.semidefinite(section, "R", len(signals.inputs), "inputs x inputs")
+    R = reader.semidefinite(section, "R", signals.inputs, "inputs x inputs")
     if chosen is None:
-        Q = reader.semidefinite(section, "Q", len(signals.states), "states x states", plant.delay_states)
+        Q = reader.semidefinite(section, "Q", signals.states, "states x states", plant.delay_states)
         return Cost(plant, Q, R)
-    if plant.is_linear:
-        _refuse_direct_terms(plant, chosen, section.at("tags"))
-    Q = reader.semidefinite(section, "Q", len(chosen), "tags x tags")
+    Q = reader.semidefinite(section, "Q", [signals.readable[index] for index in chosen], "tags x tags")
     return Cost(plant, Q, R, chosen)
 
 
@@ -53,29 +53,25 @@ def build_experiment(valid: ValidScenario, context: LoopContext) -> Experiment:
     )
 
 
-def _refuse_direct_terms(plant: Plant, chosen: Indices, place: Place) -> None:
-    """An output that an input reaches at once would need a cross term between state and input in the cost."""
-    states = len(plant.signals.states)
-    for index in chosen:
-        if index >= states and plant.linear_model.D[index - states].any():
-            raise place.error(f"found {plant.signals.readable[index].tag!r}, need outputs that D leaves out")
-
-
 def _initial_state(context: LoopContext) -> Vector:
     top = context.section
     states = len(context.plant.signals.states)
     if top.get("initial_state") is None:
         return np.zeros(states)
     with top.at("initial_state").blame():
-        return fit_vector(context.reader.array(top, "initial_state"), states, "one for each state")
+        return fit_vector(
+            context.reader.by_tag(top, "initial_state", tags_of(context.plant.signals.states)),
+            states,
+            "one for each state",
+        )
 
 
 def _measurement_noise(noise: Noise, context: LoopContext) -> RandomNoise | None:
     """Of the same law as the process noise."""
-    if "measurement" not in context.section.values:
-        return None
-    outputs = len(context.plant.signals.outputs)
-    covariance = context.reader.semidefinite(context.section, "measurement", outputs, "outputs x outputs")
+    outputs = context.plant.signals.outputs
+    covariance = covariance_by_tag(context, "outputs", outputs)
+    if "measurement" in context.section.values:
+        covariance += context.reader.semidefinite(context.section, "measurement", outputs, "outputs x outputs")
     if isinstance(noise, Silence) or not covariance.any():
         return None
     return replace(noise, covariance=covariance) if isinstance(noise, RandomNoise) else Gaussian(covariance)

@@ -6,6 +6,7 @@ from tepsim.core import limits
 from tepsim.core.errors import counted
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
+from tepsim.scenario.build import doubts
 from tepsim.scenario.build.controllers import build_entries, cautions, check_controllers, unused_costs
 from tepsim.scenario.build.experiment import build_cost, build_experiment
 from tepsim.scenario.build.plant import build_plant
@@ -39,6 +40,8 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
     cost = build_cost(valid.cost, document.cost, plant, reader)
     context = LoopContext(section=document.top, reader=reader, notes=notes, plant=plant, cost=cost, steps=steps)
     experiment = build_experiment(valid, context)
+    notes += doubts.about_files([document.top, document.plant]) + reader.take_notes()
+    notes += doubts.about_situation(experiment, cost, document.cost)
     return Scenario(
         name=document.name,
         title=valid.top.title or document.name,
@@ -73,6 +76,9 @@ def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidCont
     check_controllers(controllers, context.notes)
     context.notes.extend(unused_costs(valid, document.cost))
     context.notes.extend(cautions(controllers, valid.compare))
+    context.notes.extend(doubts.about_files(entry.section for entry in controllers.entries.values()))
+    context.notes.extend(origin.reader.take_notes())
+    context.notes.extend(doubts.about_controllers(controllers, valid.compare))
     check_recorded_size(scenario, len(valid.compare), document.top)
     return replace(
         scenario,

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from tepsim.core import limits
-from tepsim.core.times import Sampling
+from tepsim.core.times import Sampling, typed_time
 from tepsim.plant.base import Plant
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.plans.timing import TimingKeys
@@ -16,11 +16,13 @@ def read_timing(section: Section, loss: float, plant: Plant, steps: int) -> Timi
     period = _time_at(section, "period", sampling)
     delay = _time_at(section, "delay", sampling) or Fraction(0)
     if period is not None and period * limits.STEPS < steps * sampling.period:
+        found = typed_time(section.values["period"], sampling.unit)
         raise section.at("period").error(
-            f"found {sampling.format(period)}, need a time above 0 that gives at most {limits.STEPS:,} answers in a run"
+            f"found {found}, need a time above 0 that gives at most {limits.STEPS:,} answers in a run"
         )
     if not plant.splits_at(delay):
-        raise section.at("delay").error(f"found {sampling.format(delay)}, need {_possible_delays(plant, delay)}")
+        found = typed_time(section.values["delay"], sampling.unit)
+        raise section.at("delay").error(f"found {found}, need {_possible_delays(plant, delay)}")
     return TimingKeys(period, delay, loss)
 
 

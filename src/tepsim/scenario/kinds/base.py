@@ -74,9 +74,14 @@ class PlantTable(KindTable):
 
 
 class NoiseTable(KindTable):
-    """The keys that every noise has. `measurement` is the covariance of the noise on the outputs."""
+    """The keys that every noise has. `measurement` is the covariance of the noise on the outputs.
+
+    `inputs` and `outputs` have a variance for each tag, of a load on that input or of the noise on that reading.
+    """
 
     measurement: Any = None
+    inputs: Any = None
+    outputs: Any = None
 
     @abstractmethod
     def build(self, context: LoopContext) -> Noise:

@@ -6,12 +6,48 @@ from typing_extensions import override
 
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import counted
+from tepsim.core.shapes import fit_semidefinite, real_array
+from tepsim.lti.analysis import symmetrised
 from tepsim.noise.base import Noise
 from tepsim.noise.fixed import Recorded, Silence
 from tepsim.noise.random import Gaussian, Laplace, StudentT, Uniform
-from tepsim.plant.signals import tags_of
+from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.kinds.base import LoopContext, NoiseTable
 from tepsim.scenario.tables.schema import MatrixValue, Number
+from tepsim.scenario.tables.tags import index_of
+
+
+def covariance_by_tag(context: LoopContext, key: str, signals: tuple[Signal, ...]) -> Matrix:
+    """The noise's key `inputs` or `outputs`: a table of variances by tag, or any covariance. It is 0 if absent."""
+    section = context.section
+    typed = section.get(key)
+    if typed is None:
+        return np.zeros((len(signals), len(signals)))
+    tags = tags_of(signals)
+    if not isinstance(typed, dict) or ("file" in typed and "file" not in tags):
+        return context.reader.semidefinite(section, key, signals, f"{key} x {key}")
+    variances = np.zeros(len(tags))
+    for tag, variance in typed.items():
+        with section.at(key, tag).blame():
+            index = index_of(tag, tags, key.removesuffix("s"))
+            variances[index] = fit_semidefinite(real_array(variance), 1, "a variance").item()
+    return np.diag(variances)
+
+
+def _loads_on_state(context: LoopContext) -> Matrix:
+    """Each load is held for a sample, so it adds B times itself to the state."""
+    plant = context.plant
+    loads = covariance_by_tag(context, "inputs", plant.signals.inputs)
+    if not loads.any():
+        return np.zeros((len(plant.signals.states),) * 2)
+    if not plant.is_linear:
+        raise context.section.at("inputs").error(
+            "this key needs a linear plant; put noise on the states, as covariance"
+        )
+    model = plant.linear_model
+    if (model.D @ loads).any():
+        context.notes.append("The noise on the inputs acts through the states, and leaves the plant's direct term out.")
+    return symmetrised(model.B @ loads @ model.B.T)
 
 
 class _CovarianceTable(NoiseTable):
@@ -20,12 +56,20 @@ class _CovarianceTable(NoiseTable):
     covariance: MatrixValue = None
 
     def read_covariance(self, context: LoopContext) -> Matrix:
-        """States x states. By default the identity for a linear plant, and zero for a nonlinear one."""
+        """States x states, with the loads on the inputs. Without any key: the identity, or 0 on a nonlinear plant."""
         plant = context.plant
-        states = len(plant.signals.states)
-        if self.covariance is None and not plant.is_linear:
-            return np.zeros((states, states))
-        return context.reader.semidefinite(context.section, "covariance", states, "states x states", plant.delay_states)
+        is_by_tag = self.inputs is not None or self.outputs is not None
+        if self.covariance is None and (is_by_tag or not plant.is_linear):
+            return _loads_on_state(context)
+        if self.covariance is None and plant.states_are_arbitrary:
+            context.notes.append(
+                "The default noise acts on the states of the transfer function, whose scale changes with the unit of "
+                f"time. Give its variance by tag, as in noise.inputs = {{ {plant.signals.inputs[0].tag} = 0.01 }}."
+            )
+        W = context.reader.semidefinite(
+            context.section, "covariance", plant.signals.states, "states x states", plant.delay_states
+        )
+        return W + _loads_on_state(context)
 
 
 class GaussianTable(_CovarianceTable):
@@ -78,8 +122,8 @@ class RecordedTable(_CovarianceTable):
     @override
     def build(self, context: LoopContext) -> Noise:
         section = context.section
-        tags = tags_of(context.plant.signals.states)
-        rows = context.reader.matrix(section, "file", None, len(tags), "steps x states", column_tags=tags)
+        section.refuse(["inputs"], "recorded noise is all that acts on the states; leave this key out")
+        rows = context.reader.series(section, "file", context.plant.signals.states, context.plant.sampling)
         if len(rows) < context.steps:
             raise section.at("file").error(
                 f"found {counted(len(rows), 'row')}, need one for each of {counted(context.steps, 'step')}"

@@ -44,6 +44,7 @@ def plant_table(value: Any) -> Any:
     # True means discrete, with no sample time stated.
     if system.dt and system.dt is not True:
         table["sample_time"] = float(system.dt)
+        table["dt"] = float(system.dt)
     return table | extra
 
 
@@ -88,9 +89,7 @@ def controller_tables(name: str, value: Any) -> dict[str, Any]:
     if isinstance(value, type):
         raise InputError(f"found the class {value.__name__}, need an object of it: {value.__name__}(...)")
     if is_code(value):
-        feedback = getattr(value, "feedback", None)
-        chosen = {"feedback": list(feedback)} if isinstance(feedback, list | tuple) else {}
-        return {name: {"kind": "object", "object": value, **chosen}}
+        return {name: {"kind": "object", "object": value}}
     return {name: {"kind": "linear", "gain": value}}
 
 

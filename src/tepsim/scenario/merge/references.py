@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
+from tepsim.files.source import read_source
 from tepsim.files.toml import read_toml
 from tepsim.scenario.find.names import SearchPath, is_path
 from tepsim.scenario.merge.python_values import plant_table
@@ -14,7 +15,8 @@ from tepsim.scenario.tables.section import Place, Section
 
 def file_section(path: Path) -> Section:
     """The top table of a TOML file."""
-    return Section(read_toml(path), Place(str(path), path.parent))
+    source = read_source(path, limits.SCENARIO_BYTES)
+    return Section(read_toml(source), Place(str(path), path.parent, doubt=source.encoding_doubt()))
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class ControllerSet:
             return None
         entry = self.entries[name]
         law = entry.plan.linear_law(self.at(name, repeat))
-        if law is None:
+        if law is None or not self.plant.has_linear_model:
             return None
         if negated:
             law = replace(law, C=-law.C, D=-law.D)
@@ -66,12 +66,18 @@ class ControllerSet:
         """The loop's growth per sample under its own timing, or `timing`, where that is in whole samples."""
         keys = timing or self.entries[name].timing
         link = keys.inside(self.plant.sampling.period)
-        if link:
+        if link and self.plant.has_linear_model:
             return linear_loops.linked_radius(self.at(name), link)
         closed = self.closed_loop(name)
         return closed.radius if closed else None
 
     def inexact(self, name: str) -> str | None:
+        """Why the closed forms for costs and bounds do not hold for the loop under `name`, if they do not."""
+        if self.cost.has_cross_term:
+            return self.unmodelled(name) or "the cost weighs an output that an input reaches at once"
+        return self.unmodelled(name)
+
+    def unmodelled(self, name: str) -> str | None:
         """Why the linear model is not the whole truth about the loop under `name`, if it is not."""
         if not self.plant.is_linear:
             return "the plant is nonlinear"

@@ -7,19 +7,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix
-from tepsim.core.errors import InputError
+from tepsim.core.errors import InputError, counted
 from tepsim.core.shapes import fit_matrix, fit_semidefinite, real_array
+from tepsim.core.slips import slip_hint
 from tepsim.core.times import Sampling
 from tepsim.files.containers import read_file
-from tepsim.files.logs import bare_sheet, log_in, stretches
-from tepsim.files.matrices import matrix_in, refuse_numbered_header
+from tepsim.files.logs.reading import Log, bare_sheet, log_sheet, read_log, series_sheet
+from tepsim.files.matrices import in_order_of, matrix_in
 from tepsim.files.names import file_stems
 from tepsim.files.options import Options, parse_options
 from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source, read_source
 from tepsim.files.variable import Variables
+from tepsim.plant.signals import Signal
 from tepsim.scenario.tables.section import Key, Section
 
 # As in "model.mat:A".
@@ -41,6 +45,7 @@ class Reader:
 
     def __init__(self) -> None:
         self.copies: dict[str, bytes] = {}
+        self._notes: list[str] = []
         self._sources: dict[Path, tuple[Source, str]] = {}
 
     def source(self, section: Section, *key: str | int) -> tuple[Source, str | None]:
@@ -60,7 +65,7 @@ class Reader:
         """What the file named at `key` holds, and its settings."""
         source, options = self._open(section, key)
         with section.at(*key).blame():
-            return read_file(source, options, tags or ()), options
+            return read_file(source, options, [*(tags or ()), *options.labels]), options
 
     def array(self, section: Section, *key: str | int, any_width: bool = False) -> Matrix:
         """The numbers at `key`, in whatever shape they have.
@@ -87,52 +92,91 @@ class Reader:
 
         Where a file's labels name the tags, its rows and columns are put in their order.
         """
-        array, doubt = self._array(section, (key,), row_tags, column_tags, any_length=rows is None)
+        array, doubt = self._array(section, (key,), row_tags or (), column_tags or ())
         try:
             return fit_matrix(array, rows, columns, meaning)
         except InputError as error:
             problem = f"{error.problem.rstrip('.')}. {doubt}" if doubt else error.problem
             raise section.at(key).error(problem) from None
 
-    def semidefinite(self, section: Section, key: str, size: int, meaning: str, unweighted: int = 0) -> Matrix:
-        """A weight or covariance of `size` x `size`; the identity if the key is absent.
+    def by_tag(self, section: Section, key: str, tags: Sequence[str]) -> Matrix:
+        """The vector or square matrix at `key`. Where a file's labels name the `tags`, it is put in their order."""
+        return self._array(section, (key,), both_ways=tags)[0]
+
+    def semidefinite(
+        self, section: Section, key: str, signals: Sequence[Signal], meaning: str, unweighted: int = 0
+    ) -> Matrix:
+        """A weight or covariance with a row and a column for each of the `signals`; the identity if the key is absent.
 
         A number is that multiple of the identity, except that the last `unweighted` entries are zero.
         """
-        array = self.array(section, key) if key in section.values else real_array(1.0)
+        tags = [signal.tag for signal in signals]
+        array = self.by_tag(section, key, tags) if key in section.values else real_array(1.0)
         with section.at(key).blame():
-            return fit_semidefinite(array, size, meaning, unweighted)
+            return fit_semidefinite(array, len(tags), meaning, unweighted)
 
-    def log(self, section: Section, key: str, tags: Sequence[str], sampling: Sampling) -> list[Matrix]:
-        """The columns `tags` of a log, as stretches of consecutive samples, oldest first."""
+    def log(self, section: Section, key: str, signals: Sequence[Signal], sampling: Sampling) -> Log:
+        """The log at `key`, with a column for each of the `signals`."""
+        units = {signal.tag: signal.unit for signal in signals}
         with section.at(key).blame():
             value = section.get(key)
-            if not names_file(value):
-                sheet = bare_sheet("the log", real_array(value), tags)
-                return stretches(sheet, Options(), tags, sampling)
-            content, options = self.content(section, key, tags=tags)
-            return log_in(content, options, tags, sampling)
+            if names_file(value):
+                content, options = self.content(section, key, tags=list(units))
+                sheet = log_sheet(content, options, list(units))
+            else:
+                options = Options()
+                sheet = bare_sheet("the log", real_array(value), list(units))
+            return read_log(sheet, options, units, sampling, self._notes)
+
+    def series(self, section: Section, key: str, signals: Sequence[Signal], sampling: Sampling) -> Matrix:
+        """Deviations of the `signals`, a row for each step. A table is read as a log is, with its stretches joined."""
+        units = {signal.tag: signal.unit for signal in signals}
+        value = section.get(key)
+        if names_file(value) and (not isinstance(value, str) or _could_be_file_name(value)):
+            with section.at(key).blame():
+                content, options = self.content(section, key, tags=list(units))
+                sheet = series_sheet(content, options, list(units), self._notes)
+                if sheet:
+                    log = read_log(sheet, options, units, sampling, self._notes)
+                    left_out = int(log.steps[-1]) + 1 - len(log.steps)
+                    if left_out:
+                        self._notes.append(f"{sheet.name} was joined across gaps of {counted(left_out, 'sample')}.")
+                    return np.ascontiguousarray(log.values)
+        return self.matrix(section, key, None, len(units), "steps x states", column_tags=list(units))
+
+    def take_notes(self) -> list[str]:
+        """What was assumed in reading files since this was last called."""
+        notes = list(dict.fromkeys(self._notes))
+        self._notes.clear()
+        return notes
 
     def _array(
-        self, section: Section, key: Key, row_tags: Tags = None, column_tags: Tags = None, any_length: bool = False
+        self,
+        section: Section,
+        key: Key,
+        row_tags: Sequence[str] = (),
+        column_tags: Sequence[str] = (),
+        both_ways: Sequence[str] = (),
     ) -> tuple[Matrix, str]:
-        """The array, and any doubt about how its file was read."""
+        """The array, and any doubt about how its file was read. `both_ways` has the tags of a square matrix."""
         value = section.get(*key)
         place = section.at(*key)
         with place.blame():
             if not names_file(value):
                 return real_array(value), ""
             if isinstance(value, str) and not _could_be_file_name(value):
-                raise place.error(f'found {value!r}, need numbers without quotes, or a file such as "K.csv"')
-            content, options = self.content(section, *key, tags=[*(row_tags or ()), *(column_tags or ())])
-            if any_length and isinstance(content, Sheet):
-                refuse_numbered_header(content, options)
-            array = real_array(matrix_in(content, options, row_tags or (), column_tags or ()))
-        if 1 in array.shape:
-            # A file cannot tell a flat list from one row or column.
-            array = array.reshape(-1)
-        doubt = content.doubt if isinstance(content, Sheet) else ""
-        return array, doubt
+                need = 'need numbers without quotes, or a file such as "K.csv"'
+                raise place.error(f"found {value!r}, {need}{slip_hint(value)}")
+            content, options = self.content(section, *key, tags=[*row_tags, *column_tags])
+            array = real_array(matrix_in(content, options, self._notes, row_tags, column_tags))
+            if 1 in array.shape:
+                # A file cannot tell a flat list from one row or column.
+                array = array.reshape(-1)
+            if not isinstance(content, Sheet):
+                return array, ""
+            if both_ways:
+                array = in_order_of(both_ways, array, content, options, self._notes)
+        return array, content.doubt
 
     def _open(self, section: Section, key: Key) -> tuple[Source, Options]:
         """The file named at `key` and its settings. The saved scenario will name its copy."""

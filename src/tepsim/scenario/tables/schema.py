@@ -8,7 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
-from tepsim.scenario.tables.section import Key, Section
+from tepsim.core.slips import slip_hint
+from tepsim.scenario.tables.section import Key, Section, dotted
 
 
 class Table(pydantic.BaseModel):
@@ -86,8 +87,15 @@ def parse(schema: type[T], section: Section) -> T:
         problem = f"this key is missing, need {fields[str(key[-1])].description or 'a value'}"
     else:
         need = _NEEDS.get(error["type"], "").format(**error.get("ctx", {})) or error["msg"]
-        problem = f"found {shown(error['input'])}, need {need}"
+        problem = f"found {shown(error['input'])}, need {need}{_mend(error['type'], error['input'], key)}"
     raise section.at(*key).error(problem)
+
+
+def _mend(kind_of_error: str, found: object, key: Key) -> str:
+    """To end a message with, if the value shows a known slip."""
+    if kind_of_error == "list_type" and isinstance(found, dict):
+        return f". Head each entry with double brackets: [[{dotted(key)}]]"
+    return slip_hint(found) if kind_of_error.endswith("_type") else ""
 
 
 def _fields_beside(schema: type[Table], key: Key) -> dict[str, pydantic.fields.FieldInfo]:

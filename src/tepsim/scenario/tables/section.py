@@ -30,12 +30,16 @@ def _spelt(part: str | int) -> str:
 
 @dataclass(frozen=True)
 class Place:
-    """A key in a file. Paths typed there are relative to `folder`. What is `trusted` was typed by the user."""
+    """A key in a file. Paths typed there are relative to `folder`. What is `trusted` was typed by the user.
+
+    `doubt` is a note on how the file's text was read.
+    """
 
     file: str
     folder: Path
     key: Key = ()
     trusted: bool = False
+    doubt: str = ""
 
     def at(self, *key: str | int) -> "Place":
         """The place of `key` inside this one."""

@@ -1,6 +1,6 @@
 """From a typed time to a sample."""
 
-from tepsim.core.times import Sampling
+from tepsim.core.times import Sampling, typed_time
 from tepsim.scenario.tables.section import Place, dotted
 
 
@@ -9,7 +9,7 @@ def step_at(value: object, place: Place, sampling: Sampling, notes: list[str], l
     with place.blame():
         time = sampling.parse(value)
     step = sampling.first_step_from(time)
-    typed = f"{dotted(place.key)} = {sampling.format(time)}"
+    typed = f"{dotted(place.key)} = {typed_time(value, sampling.unit)}"
     if last is not None and step > last:
         notes.append(f"{typed} is after the end of the run, {sampling.format(last * sampling.period)}.")
     elif step * sampling.period != time:

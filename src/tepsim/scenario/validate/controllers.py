@@ -91,6 +91,7 @@ class _Walk:
         #: Each controller itself and all that are inside it, as often as a run makes them.
         self.members: dict[str, list[str]] = {}
         self._document = document
+        self._depths: dict[str, int] = {}
         self._first_named_at: dict[str, Place] = {}
 
     def visit(self, name: str, place: Place, callers: tuple[str, ...] = ()) -> None:
@@ -100,14 +101,15 @@ class _Walk:
             raise place.error(f"the controllers refer to each other in a circle: {circle}")
         if is_path(name) and name not in self._document.controllers.values:
             self._require_one_meaning(name, place)
+        if len(callers) + self._depths.get(name, 1) > limits.CONTROLLER_DEPTH:
+            raise place.error(f"controllers are nested more than {limits.CONTROLLER_DEPTH} deep")
         if name in self.tables:
             return
-        if len(callers) > limits.NESTING:
-            raise place.error(f"controllers are nested more than {limits.NESTING} deep")
         parsed = self._parse(name, place)
         self.tables[name] = parsed
         for key, other in parsed.table.needs.items():
             self.visit(other, parsed.section.at(*key), (*callers, name))
+        self._depths[name] = 1 + max((self._depths[other] for other in parsed.table.needs.values()), default=0)
         parts = parsed.table.parts.values()
         size = 1 + sum(len(self.members[part]) for part in parts)
         if size > limits.CONTROLLER_PARTS:

@@ -24,3 +24,7 @@ class Certifier(Protocol):
 
     def __call__(self, scenario: Scenario, name: str, *, whole: bool) -> Findings:
         """Unless `whole`, only what holds for any primary. What cannot be certified is withheld, never raised."""
+
+
+#: Why nothing is certified for a cost with a term in both the state and the input.
+CROSS_TERM = "The cost weighs an output that an input reaches at once. Take that output out of cost.tags."

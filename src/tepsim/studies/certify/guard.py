@@ -9,7 +9,7 @@ from tepsim.protection.guard.limits import distance_to_limit
 from tepsim.results.statements import Group, Withheld, rounded
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.guarded import GuardPlan
-from tepsim.studies.certify.findings import Findings
+from tepsim.studies.certify.findings import CROSS_TERM, Findings
 
 _ASSUMED = "The plant is linear, the guard's model is exact, and no input saturates."
 _DIRECTIONS: dict[Side, str] = {"high": "upwards", "low": "downwards"}
@@ -37,6 +37,8 @@ def _broken_assumption(scenario: Scenario, guard: GuardPlan) -> Withheld | None:
         return Withheld(f"The plant is nonlinear, so the twin is only an estimate. {evidence}")
     if guard.stand_in is not None:
         return Withheld(f"The guard has another model than the plant's, so the twin is only an estimate. {evidence}")
+    if scenario.cost.has_cross_term:
+        return Withheld(CROSS_TERM)
     if plant.input_range:
         return Withheld(f"The inputs saturate, which may clip a hand-back. {evidence}")
     for part in controllers.within(guard.fallback):

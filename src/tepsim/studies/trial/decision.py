@@ -76,7 +76,7 @@ def decide(cases: Mapping[str, CaseResult], seeds: int, risk: float | None) -> R
     noisy = sum(case.noisy for case in clean)
     independent = noisy * seeds + len(clean) - noisy
     bound = chance_bound(independent, _ERROR) if noisy else None
-    if outcomes & {"added trip", "failed", "worse"}:
+    if outcomes & {"added trip", "failed", "worse", "set point ignored"}:
         return Ruling("no-go", None, independent, None)
     nothing_to_go_by = not any(case.compared or not case.trips for case in cases.values())
     if "baseline failed" in outcomes or (nothing_to_go_by and "open" not in outcomes):
@@ -103,6 +103,7 @@ def _outcome(rows: Sequence[Row], costs: Judgement | None, margin: float, error:
         (trips.finding == "beyond", "added trip"),
         (any(row["status"] == "failed" for row in rows), "failed"),
         (costs is not None and costs.finding == "beyond", "worse"),
+        (2 * sum(_known(rows, "ignored_setpoint")) > len(rows), "set point ignored"),
         (any(row[BASELINE + "status"] == "failed" for row in rows), "baseline failed"),
     ]
     for holds, outcome in settled:

@@ -13,6 +13,7 @@ import numpy as np
 from tepsim.execution.job import Split
 from tepsim.execution.storage import Row
 from tepsim.plant.signals import Limit, Signal
+from tepsim.results.following import ignored_setpoints
 from tepsim.results.metrics import Metrics, measure
 from tepsim.results.run import Trajectory
 from tepsim.scenario.build.scenario import Scenario, with_seed
@@ -71,6 +72,8 @@ def pair_row(scenario: Scenario, baseline: Trajectory, run: Trajectory) -> Row:
     for name, value in own.items():
         row[name] = value
         row[BASELINE + name] = others[name]
+    if any(each.output is not None for each in run.disturbances):
+        row["ignored_setpoint"] = int(bool(ignored_setpoints(run, [baseline])))
     if run.protection:
         row["fallback_fraction"] = run.fallback_fraction
         row["switches"] = run.switches

@@ -1,10 +1,10 @@
 """Controller kind `fmu`."""
 
 import importlib.util
-import io
 import math
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, PrivateAttr
@@ -14,88 +14,80 @@ from tepsim.controllers.base import Controller
 from tepsim.controllers.external.program import Launch
 from tepsim.core import limits
 from tepsim.core.arrays import Indices
-from tepsim.core.errors import InputError, listed, shown, suggestion
-from tepsim.core.times import SECONDS
-from tepsim.files.source import Source, open_archive, unreadable
+from tepsim.core.errors import InputError, listed, shown
+from tepsim.core.times import SECONDS, format_time, parse_time
+from tepsim.files.units import Conversion, conversion
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.controllers import user_code
+from tepsim.scenario.kinds.controllers.fmu_contents import Contents
 from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan
 from tepsim.scenario.plans import Assembly, Plan
-from tepsim.scenario.tables.section import Place
+from tepsim.scenario.tables.schema import TimeValue
 from tepsim.scenario.tables.tags import index_of
+
+_SAME_STEP = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class FmuPlan(ProgramPlan):
-    """An FMU in tepsim's own host, which is also told its period and the plant's unit of time, in seconds."""
+    """An FMU in tepsim's own host. `step` is the user's, or None for one in each period; `declared_step` is its own."""
+
+    step: Fraction | None
+    declared_step: Fraction | None
 
     @override
     def make(self, assembly: Assembly) -> Controller:
         unit = SECONDS[assembly.controllers.plant.sampling.unit]
-        clock = {"period": float(assembly.period * unit), "unit": float(unit)}
+        steps = self._steps_in_period(assembly)
+        clock = {"step_size": float(assembly.period * unit / steps), "steps": steps, "unit": float(unit)}
         greeting = self.greeting | {"fmu": self.greeting["fmu"] | clock}
         return ProgramPlan(self.launch, greeting, self.details).make(assembly)
 
+    @override
+    def check(self, assembly: Assembly) -> None:
+        self._steps_in_period(assembly)
 
-class _Contents:
-    """What an FMU declares. Reading that runs none of its code. `ports` names its real inputs and outputs."""
+    @override
+    def caution(self, assembly: Assembly) -> str | None:
+        period = _period_in_seconds(assembly)
+        if self.step or not self.declared_step or self.declared_step == period:
+            return None
+        return (
+            f"the FMU declares a step of {format_time(self.declared_step, 's')}, but takes one of "
+            f"{format_time(period, 's')} at each sample. That is wrong unless it has a solver of its own. Write "
+            f'step = "declared" to step it as it declares, or step = "{format_time(period, "s")}" if this is meant.'
+        )
 
-    def __init__(self, source: Source) -> None:
-        import fmpy
+    def _steps_in_period(self, assembly: Assembly) -> int:
+        period = _period_in_seconds(assembly)
+        ratio = period / (self.step or period)
+        steps = round(ratio)
+        if not math.isclose(ratio, steps, rel_tol=_SAME_STEP) or steps > limits.STEPS:
+            raise assembly.entry.section.at("step").error(
+                f"found {format_time(self.step or period, 's')}, need a step that divides the controller's period, "
+                f"{format_time(period, 's')}, into at most {limits.STEPS:,}. Change step, or period."
+            )
+        return steps
 
-        self.archive = source.content
-        with unreadable(source, "an FMU"), open_archive(source, limits.UNPACKED_FMU_BYTES) as archive:
-            self.description = fmpy.read_model_description(io.BytesIO(source.content), validate=False)
-            members = archive.namelist()
-        self._require_cosimulation()
-        self._require_binary(members)
-        self.ports = {causality: self._real_variables(causality) for causality in ("input", "output")}
 
-    def require_port(self, name: str, causality: str) -> None:
-        known = self.ports[causality]
-        if name not in known:
-            raise InputError(f"the FMU has no real {causality} {shown(name)}. {suggestion(name, known)}")
-
-    def _require_cosimulation(self) -> None:
-        need = "need an FMU exported for co-simulation with FMI 2 or 3"
-        if self.description.coSimulation is None:
-            raise InputError(f"found no co-simulation interface, {need}")
-        if self.description.fmiVersion[0] not in "23":
-            raise InputError(f"found FMI {self.description.fmiVersion}, {need}")
-
-    def _require_binary(self, members: list[str]) -> None:
-        import fmpy
-
-        platform = fmpy.platform if self.description.fmiVersion[0] == "2" else fmpy.platform_tuple
-        library = f"{self.description.coSimulation.modelIdentifier}{fmpy.sharedLibraryExtension}"
-        if f"binaries/{platform}/{library}" not in members:
-            platforms = {name.split("/")[1] for name in members if name.startswith("binaries/")}
-            others = sorted(platforms - {"", platform})
-            hint = f", only for {listed(others)}" if others else ""
-            raise InputError(f"it has no binary for {platform}{hint}")
-
-    def _real_variables(self, causality: str) -> list[str]:
-        from tepsim.controllers.external.fmu import REAL_TYPES, element_names
-
-        return [
-            name
-            for variable in self.description.modelVariables
-            if variable.causality == causality and variable.type in REAL_TYPES
-            for name in element_names(variable)
-        ]
+def _period_in_seconds(assembly: Assembly) -> Fraction:
+    return assembly.period * SECONDS[assembly.controllers.plant.sampling.unit]
 
 
 class FmuTable(CodeTable):
     """A co-simulation FMU. `variables` maps a tag to its variable, unless that has the tag's name.
 
-    Without `deviations`, it reads and writes engineering units.
+    Without `deviations`, it reads and writes engineering units. With `convert`, they are its own, not the plant's.
     """
 
     file: str = Field(description="the path of an .fmu file")
     variables: dict[str, str] = Field(default_factory=dict)
     deviations: bool = True
-    _contents: _Contents | None = PrivateAttr(None)
+    convert: bool | None = None
+    step: TimeValue = None
+    timing: Literal["step-then-read", "read-then-step"] = "step-then-read"
+    _contents: Contents | None = PrivateAttr(None)
 
     @override
     def feedback_indices(self, context: LoopContext) -> Indices | None:
@@ -117,29 +109,58 @@ class FmuTable(CodeTable):
             if reads.count(name) > 1:
                 raise section.at("variables").error(f"found two tags for the input {name!r}, need one")
         greeting = self.greeting(context, finite=True)
-        greeting["parameters"] = self._start_values(context, greeting["parameters"])
+        greeting["parameters"] = contents.parameters
         greeting["fmu"] = {
-            "reads": reads,
-            "writes": writes,
-            "read_offsets": self._offsets(feedback),
-            "write_offsets": self._offsets(inputs),
+            "reads": [self._port(context, signal) for signal in feedback],
+            "writes": [self._port(context, signal) for signal in inputs],
+            "reads_first": self.timing == "read-then-step",
         }
-        unfed = [name for name in contents.ports["input"] if name not in reads and name not in self.parameters]
+        unfed = [name for name in contents.ports["input"] if name not in reads and name not in contents.given]
         if unfed:
             context.notes.append(f"In {section.place.label}, no tag feeds {listed(unfed)}: the start value stays.")
+        overruled = [name for name in reads if name in contents.given and not contents.ports["input"][name].shape]
+        if overruled:
+            context.notes.append(
+                f"In {section.place.label}, a tag feeds {listed(overruled)}, so parameters cannot set it."
+            )
         timeout, start_timeout = user_code.timeouts(section, user_code.HOST_START_TIMEOUT)
         launch = Launch.of_host(contents.archive, timeout, start_timeout)
         variables = dict(zip(tags_of(feedback + inputs), reads + writes, strict=True))
-        return FmuPlan(launch, greeting, {"fmi": contents.description.fmiVersion, "variables": variables})
+        details: dict[str, object] = {"fmi": contents.description.fmiVersion, "variables": variables}
+        return FmuPlan(launch, greeting, details, self._step(context), contents.declared_step)
+
+    def _step(self, context: LoopContext) -> Fraction | None:
+        """In seconds, as a bare number is too."""
+        if self.step is None:
+            return None
+        with context.section.at("step").blame():
+            step = self._opened(context).declared_step if self.step == "declared" else parse_time(self.step, "s")
+            if not step:
+                raise InputError(f"found {shown(self.step)}, need a time above 0, or an FMU that declares one")
+        return step
 
     def _variables_of(self, signals: tuple[Signal, ...]) -> list[str]:
         return [self.variables.get(tag, tag) for tag in tags_of(signals)]
 
-    def _offsets(self, signals: tuple[Signal, ...]) -> list[float]:
-        """What the FMU's value of each signal is at the operating point."""
-        return [0 if self.deviations else signal.operating_point for signal in signals]
+    def _port(self, context: LoopContext, signal: Signal) -> tuple[str, float, float]:
+        """The signal's variable, and the factor and offset that turn a deviation into the variable's value."""
+        name = self.variables.get(signal.tag, signal.tag)
+        unit = self._opened(context).unit_of(name)
+        same = Conversion(1.0, 0.0)
+        found = conversion(signal.unit, unit) if signal.unit and unit and self.convert is not False else same
+        differ = f"{name} is in {unit}, but {signal.tag} in {signal.unit}"
+        if self.convert and not found:
+            raise context.section.at("convert").error(f"{differ}, which cannot be converted")
+        if not self.convert:
+            if found != same:
+                advice = "Write convert = true to convert them, or" if found else "If that is meant, write"
+                label = context.section.place.label
+                context.notes.append(f"In {label}, {differ}. {advice} convert = false to pass the numbers as they are.")
+            found = same
+        assert found
+        return name, found.factor, 0.0 if self.deviations else signal.operating_point * found.factor + found.offset
 
-    def _opened(self, context: LoopContext) -> _Contents:
+    def _opened(self, context: LoopContext) -> Contents:
         """The file is read once, if it is trusted, and `variables` is checked against it."""
         if self._contents is not None:
             return self._contents
@@ -151,7 +172,7 @@ class FmuTable(CodeTable):
             raise place.error("an FMU needs FMPy. Install tepsim with the extra fmi: pip install '.[fmi]'")
         with place.blame():
             source, _ = context.reader.source(section, "file")
-            contents = _Contents(source)
+            contents = Contents(source, user_code.plain_parameters(section, finite=True), section.at("parameters"))
         signals = context.plant.signals
         for tag, name in self.variables.items():
             with section.at("variables", tag).blame():
@@ -179,53 +200,9 @@ class FmuTable(CodeTable):
             for signal, name in zip(signals, names, strict=True)
         ]
         if not any(connected):
-            example = ports[0] if ports else "name"
+            example = next(iter(ports), "name")
             raise place.error(
                 f"no tag is connected to any of the FMU's {causality}s ({listed(ports) or 'it has none'}), "
                 f'need a table such as {{ {signals[0].tag} = "{example}" }}'
             )
         return np.flatnonzero(connected)
-
-    def _start_values(self, context: LoopContext, parameters: dict[str, Any]) -> dict[str, Any]:
-        """Checked here, since FMPy would turn 2.5 into 2, or skip what it cannot set."""
-        from fmpy.simulation import settable_in_initialization_mode, settable_in_instantiated
-
-        settable = {
-            variable.name: variable
-            for variable in self._opened(context).description.modelVariables
-            if settable_in_instantiated(variable) or settable_in_initialization_mode(variable)
-        }
-        values = {}
-        for name, value in _flattened(parameters).items():
-            place = context.section.at("parameters", name)
-            if name not in settable:
-                raise place.error(f"the FMU has no such parameter. {suggestion(name, settable)}")
-            values[name] = _start_value(settable[name], value, place)
-        return values
-
-
-def _start_value(variable: Any, value: Any, place: Place) -> Any:
-    """`value` as one item, or as a flat list for an array, if it has the variable's size and type."""
-    items = np.array(value, dtype=object).ravel().tolist()
-    count = math.prod(variable.shape or ())
-    allowed = _python_types(variable.type)
-    if len(items) != count or any(type(item) not in allowed for item in items):
-        raise place.error(f"found {shown(value)}, need {count} of type {variable.type}")
-    return items if variable.shape else items[0]
-
-
-def _python_types(fmi_type: str) -> tuple[type, ...]:
-    if fmi_type.startswith(("Real", "Float")):
-        return int, float
-    return {"Boolean": (bool,), "String": (str,)}.get(fmi_type, (int,))
-
-
-def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """TOML reads the name pi.gain as a table."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        if isinstance(value, dict):
-            flat |= _flattened(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return flat

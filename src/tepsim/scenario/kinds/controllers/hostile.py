@@ -13,6 +13,7 @@ from tepsim.controllers.base import Controller
 from tepsim.core import limits
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError
+from tepsim.core.times import typed_time
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.kinds.protection.base import read_scale
@@ -137,5 +138,5 @@ def _shape_fields(move: MoveTable, context: LoopContext, place: Place) -> dict[s
     with place.at("period").blame():
         period = sampling.parse(move.period)
     if period <= 2 * sampling.period:
-        raise place.at("period").error(f"found {sampling.format(period)}, need more than two samples")
+        raise place.at("period").error(f"found {typed_time(move.period, sampling.unit)}, need more than two samples")
     return {"amplitude": move.size, "frequency": 2 * math.pi * float(sampling.period / period)}

@@ -1,17 +1,17 @@
 """Controller kind `learned`: the optimal gain for a model fitted to a log, to an experiment, or during the run."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
 from tepsim.core import limits
-from tepsim.core.arrays import Matrix, Vector
-from tepsim.core.errors import InputError
+from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import square_root
-from tepsim.plant.signals import Signal, tags_of
+from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.scenario.kinds.controllers.learned_log import LoggedData
 from tepsim.scenario.kinds.controllers.learned_plans import ExperimentPlan, OnlinePlan, Problem
 from tepsim.scenario.plans import Plan
 from tepsim.scenario.tables.schema import MatrixValue, Name, Whole
@@ -20,14 +20,10 @@ from tepsim.scenario.tables.section import Key, Section
 _Steps = Annotated[Whole, Field(ge=1, le=limits.STEPS)]
 # Each source of data, and the keys that go with it.
 _SOURCES = {
-    "log": ("deviations",),
+    "log": ("deviations", "logged_states"),
     "samples": ("probing", "fallback"),
     "online": ("probing", "first_fit", "initial_gain"),
 }
-# A logged signal this many of its standard deviations from the operating point is in other terms than assumed.
-_FAR = 10
-# One whose spread is below this share of its mean is constant, which is the fit's to report.
-_CONSTANT = 1e-9
 
 
 class LearnedTable(FeedbackTable):
@@ -35,6 +31,7 @@ class LearnedTable(FeedbackTable):
 
     log: MatrixValue = None
     deviations: bool = False
+    logged_states: Literal["deviations", "engineering"] | None = None
     samples: _Steps | None = None
     fallback: Name = "fallback"
     online: bool = False
@@ -71,7 +68,7 @@ class LearnedTable(FeedbackTable):
         problem = self._problem(context)
         if self.log is not None:
             return self._from_log(context, problem)
-        probing = context.reader.semidefinite(context.section, "probing", len(problem.inputs), "inputs x inputs")
+        probing = context.reader.semidefinite(context.section, "probing", problem.inputs, "inputs x inputs")
         probing_root = square_root(probing)
         if self.samples:
             return ExperimentPlan(problem, samples=self.samples, probing_root=probing_root, fallback=self.fallback)
@@ -88,13 +85,13 @@ class LearnedTable(FeedbackTable):
         R = context.cost.R[np.ix_(moved, moved)]
         if self.Q is not None:
             unweighted = 0 if self.feedback else context.plant.delay_states
-            Q = context.reader.semidefinite(section, "Q", len(Q), "feedback x feedback", unweighted)
+            Q = context.reader.semidefinite(section, "Q", feedback, "feedback x feedback", unweighted)
         elif not Q.any():
             raise section.at("Q").error(
                 "this key is missing, need weights: the scenario's cost has none for this feedback"
             )
         if self.R is not None:
-            R = context.reader.semidefinite(section, "R", len(R), "inputs x inputs")
+            R = context.reader.semidefinite(section, "R", inputs, "inputs x inputs")
         size = len(Q) + self.history * (len(Q) + len(R))
         if size > limits.STATES:
             raise section.at("history").error(f"this would make {size:,} states, and the limit is {limits.STATES:,}")
@@ -105,7 +102,15 @@ class LearnedTable(FeedbackTable):
         inputs = len(problem.inputs)
         gain: Matrix = np.zeros((inputs, states))
         if self.initial_gain is not None:
-            gain = context.reader.matrix(context.section, "initial_gain", inputs, states, "inputs x states")
+            gain = context.reader.matrix(
+                context.section,
+                "initial_gain",
+                inputs,
+                states,
+                "inputs x states",
+                row_tags=tags_of(problem.inputs),
+                column_tags=tags_of(problem.feedback),
+            )
         with_history = len(problem.weight)
         unknowns_per_row = with_history + inputs
         return OnlinePlan(
@@ -117,26 +122,12 @@ class LearnedTable(FeedbackTable):
 
     def _from_log(self, context: LoopContext, problem: Problem) -> Plan:
         section = context.section
-        signals = problem.feedback + problem.inputs
-        # As in a result's CSV, states are deviations already.
-        states = context.plant.signals.states
-        centres = np.array([0 if self.deviations or each in states else each.operating_point for each in signals])
-        width = len(problem.feedback)
+        if self.deviations:
+            section.refuse(["logged_states"], "with deviations = true, every column is a deviation already")
         with section.at("log").blame():
-            stretches = context.reader.log(section, "log", tags_of(signals), context.plant.sampling)
-            _require_near(centres, np.concatenate(stretches), signals)
-            deviations = [stretch - centres for stretch in stretches]
-            data = problem.regression(*((each[:, :width], each[:, width:]) for each in deviations))
+            log = context.reader.log(section, "log", problem.feedback + problem.inputs, context.plant.sampling)
+            logged = LoggedData(problem, log, context.plant.signals.states)
+            data, remarks = logged.regression(self.deviations, self.logged_states)
             plan = problem.solve(data)
-        context.notes.extend(f"In the log of {section.place.label}, {doubt}." for doubt in data.doubts())
+        context.notes.extend(f"In the log of {section.place.label}, {each}." for each in [*remarks, *data.doubts()])
         return plan
-
-
-def _require_near(centres: Vector, rows: Matrix, signals: tuple[Signal, ...]) -> None:
-    for signal, mean, spread, centre in zip(signals, rows.mean(axis=0), rows.std(axis=0), centres, strict=True):
-        reach = _FAR * spread
-        if abs(mean - centre) > reach and reach > _CONSTANT * abs(mean):
-            raise InputError(
-                f"found {signal.tag} near {mean:.5g}, need it near {centre:g}. Check its operating_point; "
-                "if the whole log holds deviations, set deviations = true."
-            )

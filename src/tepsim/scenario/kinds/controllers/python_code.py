@@ -10,19 +10,18 @@ from pydantic import Field, PrivateAttr
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.external.plugin import Plugin, PluginController, declared_feedback, takes_seed
+from tepsim.controllers.external.plugin import Plugin, PluginController, takes_seed
 from tepsim.controllers.external.program import Launch
-from tepsim.controllers.foreign import as_fault, is_code, is_stepped
+from tepsim.controllers.foreign import as_fault, declared_tags, is_code, is_stepped
 from tepsim.core import limits
-from tepsim.core.arrays import Indices
 from tepsim.core.errors import ControllerFault, InputError, shown, suggestion
 from tepsim.files.source import read_source
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.controllers import user_code
+from tepsim.scenario.kinds.controllers.declared import DeclaringTable
 from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan, seed_for
 from tepsim.scenario.plans import Assembly, Plan
 from tepsim.scenario.tables.section import Place
-from tepsim.scenario.tables.tags import chosen_indices
 
 _EXAMPLE = "policy.py"
 _EXAMPLE_ATTRIBUTE = "Policy"
@@ -32,53 +31,49 @@ _CODING_COMMENT = re.compile(rb"(?:[^\n]*\n)?[ \t]*#[^\n]*coding[:=]")
 
 @dataclass(frozen=True, eq=False)
 class PluginPlan(Plan):
-    """Code that runs in this process. `feedback` has the tags that it reads, unless its table chose them."""
+    """Code that runs in this process. `assumed` has the tags of the wiring that its table did not choose."""
 
     plugin: Plugin
-    feedback: list[str] | None
+    assumed: dict[str, list[str]]
     inputs: int
     target: str
     fully_saved = False
 
     @override
     def make(self, assembly: Assembly) -> Controller:
-        return PluginController(self.plugin, self.feedback, self.inputs, seed_for(assembly))
+        return PluginController(self.plugin, self.assumed, self.inputs, seed_for(assembly))
 
     @override
     def facts(self, assembly: Assembly) -> dict[str, object]:
         return {"target": self.target}
 
 
-class PythonTable(CodeTable):
+class PythonTable(DeclaringTable, CodeTable):
     """`isolate` runs the `target` in a child process. `files` are others that a result must keep."""
 
     target: str = Field(description='a function or class, such as "policy.py:act" or "package.module:Policy"')
     files: list[str] = Field(default_factory=list)
     isolate: bool = False
     _plugin: Plugin | None = PrivateAttr(None)
-    _own_feedback: list[str] | None = PrivateAttr(None)
+    _declared: dict[str, list[str]] = PrivateAttr(default_factory=dict)
 
     @override
-    def feedback_indices(self, context: LoopContext) -> Indices | None:
-        """Those that the table chooses, or else those that the code declares."""
+    def declared(self, context: LoopContext) -> dict[str, list[str]]:
         self._examined(context)
-        if self.feedback or not self._own_feedback:
-            return super().feedback_indices(context)
-        readable = context.plant.signals.readable
-        return chosen_indices(context.section.at("feedback"), self._own_feedback, readable, "state or output")
+        return self._declared
 
     @override
     def build(self, context: LoopContext) -> Plan:
         section = context.section
         plugin = self._examined(context)
         greeting = self.greeting(context)
-        default_feedback = None if self.feedback else greeting["feedback"]
+        assumed = {key: greeting[key] for key in ("feedback", "inputs") if not getattr(self, key)}
         if not self.isolate:
             section.refuse(("timeout", "start_timeout"), "only a process can be stopped in time; add isolate = true")
-            return PluginPlan(plugin, feedback=default_feedback, inputs=len(greeting["inputs"]), target=self.target)
+            return PluginPlan(plugin, assumed=assumed, inputs=len(greeting["inputs"]), target=self.target)
         timeout, start_timeout = user_code.timeouts(section, user_code.HOST_START_TIMEOUT)
         launch = Launch.of_host(plugin.source, timeout, start_timeout)
-        greeting["default_feedback"] = default_feedback
+        greeting["assumed"] = assumed
         greeting["plugin"] = {key: getattr(plugin, key) for key in ("attribute", "module", "path", "neighbours")}
         return ProgramPlan(launch, greeting, {"target": self.target, "timeout_seconds": timeout})
 
@@ -141,7 +136,7 @@ class PythonTable(CodeTable):
             raise InputError(f"found {what}, need a function, or a class with step(sample)")
         name = self.target.rpartition(":")[2]
         _check_parameters(found, name, dict(plugin.parameters), context.section.at("parameters"))
-        self._own_feedback = declared_feedback(found)
+        self._declared = declared_tags(found)
         return imported
 
 

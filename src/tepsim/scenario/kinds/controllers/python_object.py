@@ -8,9 +8,11 @@ from typing import Any
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.foreign import Foreign, error_text, is_code
+from tepsim.controllers.foreign import Foreign, declared_tags, error_text, is_code
 from tepsim.core.errors import InputError
-from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.plant.signals import tags_of
+from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.kinds.controllers.declared import DeclaringTable
 from tepsim.scenario.plans import Assembly, Plan
 
 
@@ -33,10 +35,14 @@ class ObjectPlan(Plan):
             ) from error
 
 
-class ObjectTable(FeedbackTable):
+class ObjectTable(DeclaringTable):
     """`object` is the function or object. A saved scenario holds only its name."""
 
     object: Any = None
+
+    @override
+    def declared(self, context: LoopContext) -> dict[str, list[str]]:
+        return declared_tags(self.object)
 
     @override
     def build(self, context: LoopContext) -> Plan:
@@ -47,4 +53,6 @@ class ObjectTable(FeedbackTable):
             )
         named = self.object if isinstance(self.object, types.FunctionType | types.MethodType) else type(self.object)
         context.section.saved_as[("object",)] = f"{named.__module__}.{named.__qualname__}"
+        wired = {"feedback": self.feedback_signals(context), "inputs": self.moved_signals(context)}
+        context.section.saved_as.update({(key,): tags_of(wired[key]) for key in self.declared(context)})
         return ObjectPlan(self.object, len(self.moved_signals(context)))

@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterable
-from pathlib import Path
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path, PurePath
 from typing import Any
 
 from tepsim.core import limits
@@ -91,17 +92,22 @@ def keep_copies(section: Section, reader: Reader, home: Path, paths: Iterable[Pa
         contents |= {path: read_source(path, limits.DATA_FILE_BYTES).content for path in paths if path not in contents}
     if not contents:
         return {}
-    folders = [path.parent for path in contents]
-    home_has_files = any(folder.is_relative_to(home) for folder in folders)
-    if home_has_files:
-        folders.append(home)
-    root = Path(os.path.commonpath(folders))
-    names = {path: path.relative_to(root).as_posix() for path in contents}
+    home_has_files = any(path.is_relative_to(home) for path in contents)
+    places = laid_out([path.parent for path in contents] + [home] * home_has_files)
+    names = {path: (places[path.parent] / path.name).as_posix() for path in contents}
     kept = reader.keep_together({names[path]: content for path, content in contents.items()})
     copies = {path: f"{kept}/{name}" for path, name in names.items()}
     section.saved_as[("files",)] = sorted(copies.values())
-    copies[home] = Path(kept, home.relative_to(root)).as_posix() if home_has_files else kept
+    copies[home] = Path(kept, places[home]).as_posix() if home_has_files else kept
     return copies
+
+
+def laid_out(folders: Sequence[PurePath]) -> dict[PurePath, PurePath]:
+    """Each of the absolute `folders` relative to the one that holds them all. Each Windows drive counts as a folder."""
+    if len({folder.anchor.casefold() for folder in folders}) > 1:
+        return {folder: PurePath(re.sub(r"\W+", "_", folder.anchor.upper()), *folder.parts[1:]) for folder in folders}
+    root = next(each for each in (folders[0], *folders[0].parents) if all(f.is_relative_to(each) for f in folders))
+    return {folder: PurePath(*folder.relative_to(root).parts) for folder in folders}
 
 
 def _listed_files(section: Section) -> dict[Path, bytes]:

@@ -1,6 +1,8 @@
 """The steps that both kinds of linear plant share: time unit, reduction, discretisation, signals."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Literal
 
@@ -8,8 +10,8 @@ from pydantic import Field
 
 from tepsim.core import limits
 from tepsim.core.errors import counted
-from tepsim.core.times import Sampling, parse_time, split_time, unit_named
-from tepsim.lti.discretise import discretise
+from tepsim.core.times import SECONDS, Sampling, parse_time, split_time, typed_time, unit_named
+from tepsim.lti.discretise import discretise, held_for
 from tepsim.lti.lqr import require_stabilisable
 from tepsim.lti.model import Channel, Model
 from tepsim.lti.modes import without_hidden_lasting_modes
@@ -18,18 +20,21 @@ from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import Signals
 from tepsim.scenario.kinds.base import Context, PlantTable
 from tepsim.scenario.kinds.plants.signals import SignalList, SignalTable, build_signals
-from tepsim.scenario.tables.schema import TimeValue, Whole
+from tepsim.scenario.tables.schema import Number, TimeValue, Whole
 from tepsim.scenario.tables.section import Place, Section
 
 PadeOrder = Annotated[Whole, Field(ge=1, le=limits.PADE_ORDER)]
 # A mode that no input reaches is refused beyond this radius, which lets an integrator through despite rounding.
 _UNSTABLE_BEYOND = 1 + 1e-7
+#: Sample times that differ by less than this share are the same.
+SAME_PERIOD = 1e-6
 
 
 class SampledTable(PlantTable):
-    """A model of the user's, in a time unit of their choice."""
+    """A model of the user's, in a time unit of their choice. `dt` is the step that a discrete one was made for."""
 
     sample_time: TimeValue = None
+    dt: Annotated[Number, Field(gt=0)] | None = None
     time_unit: str | None = None
     states: SignalList | None = None
     inputs: SignalList | None = None
@@ -60,6 +65,35 @@ class SampledTable(PlantTable):
             context.notes.append(f"The plant gives no sample_time, so it is sampled every 1 {unit}.")
         return Sampling(parse_time(typed, unit), unit)
 
+    def steps_in_a_sample(self, context: Context, sampling: Sampling, continuous: bool) -> int:
+        """How many of a discrete model's own steps make one sample. Raises `InputError` unless that is whole."""
+        if self.dt is None or continuous:
+            return 1
+        typed = 1 if self.sample_time is None else self.sample_time
+        is_unit_known = self.time_unit is not None or split_time(typed)[1] is None
+        units = [sampling.unit] if is_unit_known else list(SECONDS)
+        ratios = [float(sampling.period * SECONDS[sampling.unit] / SECONDS[unit]) / self.dt for unit in units]
+        if any(math.isclose(ratio, 1, rel_tol=SAME_PERIOD) for ratio in ratios):
+            return 1
+        found = typed_time(typed, sampling.unit)
+        # dt = 1 is how many people say "discrete".
+        if self.dt == 1:
+            context.notes.append(
+                f"The plant's model has dt = 1, which is taken as one step of its sample_time, {found}. "
+                "If dt is a time, resample the model or leave sample_time out."
+            )
+            return 1
+        steps = round(ratios[0])
+        if not is_unit_known or not math.isclose(ratios[0], steps, rel_tol=SAME_PERIOD):
+            mend = "Leave sample_time out" if is_unit_known else "Give the unit of dt as time_unit"
+            raise context.section.at("sample_time").error(
+                f"found {found}, need a whole multiple of the discrete model's own dt, {self.dt:g}. {mend}."
+            )
+        context.notes.append(
+            f"The plant's model has dt = {self.dt:g}, so it takes {steps:,} steps in each sample_time of {found}."
+        )
+        return steps
+
 
 class LinearPlantTable(SampledTable):
     """`pade` approximates dead times to that order. `order` reduces the model, with `state_signs` on its states."""
@@ -75,10 +109,23 @@ class LinearPlantTable(SampledTable):
             delay = sampling.parse(value)
         if not continuous and delay % sampling.period:
             raise place.error(
-                f"found {sampling.format(delay)}, need a whole number of samples of "
+                f"found {typed_time(value, sampling.unit)}, need a whole number of samples of "
                 f"{sampling.format(sampling.period)}, since the model is discrete"
             )
         return delay
+
+    def input_delays(
+        self, context: Context, typed: object, sampling: Sampling, continuous: bool, inputs: int
+    ) -> list[Fraction]:
+        """The key `delay`, which is one dead time or a list of them, as one for each input."""
+        place = context.section.at("delay")
+        if not isinstance(typed, list):
+            return [self.dead_time(0 if typed is None else typed, sampling, continuous, place)] * inputs
+        if len(typed) != inputs:
+            raise place.error(
+                f"found a list of {len(typed)}, need one time, or one for each of {counted(inputs, 'input')}"
+            )
+        return [self.dead_time(value, sampling, continuous, place.at(index)) for index, value in enumerate(typed)]
 
     def finish(
         self,
@@ -102,7 +149,11 @@ class LinearPlantTable(SampledTable):
             with section.at("order").blame():
                 reduction = reduce(model, self.order, self.state_signs)
             model = reduction.reduced
+        steps = self.steps_in_a_sample(context, sampling, model.continuous)
         with section.place.blame():
+            if steps > 1:
+                model = held_for(model, steps)
+                reduction = reduction and replace(reduction, full=held_for(reduction.full, steps))
             sampled, delay_states = discretise(model, channels, inputs, sampling.period)
             unreduced = discretise(reduction.full, channels, inputs, sampling.period)[0] if reduction else None
             if stacked and delay_states:
@@ -124,6 +175,7 @@ class LinearPlantTable(SampledTable):
             unreduced=unreduced,
             continuous=model if holds_between_samples else None,
             channels=tuple(channels),
+            canonical=stacked,
         )
 
     def _check_model(self, section: Section, model: Model) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from tepsim.plant.control_system import ControlSystem, call
+from tepsim.core import limits
+from tepsim.plant.control_system import ControlSystem, call, is_continuous
 from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.signals import Signal, Signals, operating_points
 from tepsim.scenario.kinds.base import Context
@@ -31,7 +32,12 @@ class ControlSystemTable(SampledTable):
         if not all(counts.values()):
             raise section.place.error("need a system that declares its states, inputs and outputs")
         section.saved_as[("object",)] = str(system.name)
-        sampling = self.sampling(context, continuous=system.dt == 0)
+        sampling = self.sampling(context, is_continuous(system))
+        steps = self.steps_in_a_sample(context, sampling, is_continuous(system))
+        if steps > limits.STEPS:
+            raise section.at("sample_time").error(
+                f"found {steps:,} of the model's steps, need at most {limits.STEPS:,}"
+            )
         signals = build_signals(section, self.signal_tables, counts)
         with section.place.blame():
             signals = self._with_outputs_at_rest(signals)
@@ -45,7 +51,7 @@ class ControlSystemTable(SampledTable):
             description=self.description,
             signals=signals,
             sampling=sampling,
-            process=ControlSystem(system, unwatched, sampling.period),
+            process=ControlSystem(system, unwatched, sampling.period, steps),
             chosen=np.arange(counts["inputs"]),
             noise_scale=1.0,
         )

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.core.times import SECONDS, Sampling, format_time, parse_time
+from tepsim.core.times import SECONDS, Sampling, format_time, parse_time, typed_time
 from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.process import Process
 from tepsim.plant.signals import Signals
@@ -53,12 +53,13 @@ class ProcessTable(PlantTable):
     def _period(self, context: Context, process: Process) -> Fraction:
         """The sample time, in hours."""
         place = context.section.at("sample_time")
+        typed = self.usual_sample_time if self.sample_time is None else self.sample_time
         with place.blame():
-            period = parse_time(self.usual_sample_time if self.sample_time is None else self.sample_time, "h")
+            period = parse_time(typed, "h")
         assert process.resolution is not None
         if not period or period % process.resolution or period > _LONGEST_SAMPLE_HOURS:
             raise place.error(
-                f"found {format_time(period, 'h')}, need a multiple of the plant's own step, "
+                f"found {typed_time(typed, 'h')}, need a multiple of the plant's own step, "
                 f"{format_time(process.resolution * SECONDS['h'], 's')}, up to {_LONGEST_SAMPLE_HOURS} h"
             )
         return period

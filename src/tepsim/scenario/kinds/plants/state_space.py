@@ -9,16 +9,16 @@ from typing_extensions import override
 
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix
-from tepsim.core.errors import InputError, counted, shown
+from tepsim.core.errors import InputError, shown
 from tepsim.core.shapes import fit_matrix, real_array
-from tepsim.core.times import SECONDS, Sampling, unit_named
+from tepsim.core.times import SECONDS, Sampling, typed_time, unit_named
 from tepsim.files.models import StoredModel, model_in
 from tepsim.files.variable import Variables
 from tepsim.lti.model import Channel, Model
 from tepsim.lti.realise import with_input_pade
 from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.kinds.base import Context
-from tepsim.scenario.kinds.plants.linear import LinearPlantTable
+from tepsim.scenario.kinds.plants.linear import SAME_PERIOD, LinearPlantTable
 from tepsim.scenario.tables.data_files import names_file
 from tepsim.scenario.tables.schema import MatrixValue, TimeValue
 from tepsim.scenario.tables.section import Place
@@ -27,7 +27,6 @@ from tepsim.scenario.tables.section import Place
 _ROUNDING = 1e-6
 # A real part up to this share of the largest pole still counts as the left half-plane.
 _NEAR_AXIS = 1e-2
-_SAME_PERIOD = 1e-6
 
 
 class StateSpaceTable(LinearPlantTable):
@@ -51,7 +50,7 @@ class StateSpaceTable(LinearPlantTable):
         model = replace(model, continuous=continuous)
         sampling = self._sampling(context, stored, continuous)
         inputs = model.B.shape[1]
-        delays = self._delays(context, sampling, continuous, inputs)
+        delays = self.input_delays(context, self.delay, sampling, continuous, inputs)
         if self.pade and continuous:
             model = with_input_pade(model, delays, self.pade)
             delays = [Fraction(0)] * inputs
@@ -128,10 +127,10 @@ class StateSpaceTable(LinearPlantTable):
         if stored.period and not continuous:
             # With no unit stated, the file may count in that of sample_time or in MATLAB's seconds.
             periods = [sampling.period] if unit else [sampling.period, sampling.period * SECONDS[sampling.unit]]
-            if not any(math.isclose(period, stored.period, rel_tol=_SAME_PERIOD) for period in periods):
+            if not any(math.isclose(period, stored.period, rel_tol=SAME_PERIOD) for period in periods):
                 raise section.at("sample_time").error(
-                    f"found {sampling.format(sampling.period)}, but {stored.evidence}, and a discrete model holds "
-                    "for one sample time only. Leave sample_time out, and give the file's unit as time_unit."
+                    f"found {typed_time(sample_time, sampling.unit)}, but {stored.evidence}, and a discrete model "
+                    "holds for one sample time only. Leave sample_time out, and give the file's unit as time_unit."
                 )
         return sampling
 
@@ -173,13 +172,3 @@ class StateSpaceTable(LinearPlantTable):
         inputs = B.shape[1]
         D = fitted("D", outputs, inputs, "outputs x inputs") if "D" in arrays else np.zeros((outputs, inputs))
         return Model(A, B, C, D, continuous=False)
-
-    def _delays(self, context: Context, sampling: Sampling, continuous: bool, inputs: int) -> list[Fraction]:
-        place = context.section.at("delay")
-        if not isinstance(self.delay, list):
-            return [self.dead_time(self.delay, sampling, continuous, place)] * inputs
-        if len(self.delay) != inputs:
-            raise place.error(
-                f"found a list of {len(self.delay)}, need one time, or one for each of {counted(inputs, 'input')}"
-            )
-        return [self.dead_time(value, sampling, continuous, place.at(index)) for index, value in enumerate(self.delay)]

@@ -1,5 +1,6 @@
 """Plant kind `transfer-function`."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -35,7 +36,10 @@ class ElementTable(Table):
 
 
 class TransferFunctionTable(LinearPlantTable):
-    """A list of `elements`, or the keys of a single one. The model is continuous unless it says otherwise."""
+    """A list of `elements`, or the keys of a single one. The model is continuous unless it says otherwise.
+
+    Beside `elements`, `delay` adds to theirs. It is one dead time, or a list with one for each input.
+    """
 
     numerator: MatrixValue = None
     denominator: MatrixValue = None
@@ -47,15 +51,23 @@ class TransferFunctionTable(LinearPlantTable):
         if self.elements is None:
             parse(ElementTable, _single_element(section))
         else:
-            section.refuse(_SINGLE_ELEMENT, "the plant has elements too, need this key inside one of them")
+            section.refuse(("numerator", "denominator"), "the plant has elements too, need this key inside one of them")
 
     @override
     def build(self, context: Context) -> LinearPlant:
         section = context.section
         continuous = self.continuous is not False
         sampling = self.sampling(context, continuous)
-        elements = [self._element(table, typed, sampling, continuous) for table, typed in self._element_tables(section)]
+        tables = self._element_tables(section)
+        elements = [self._element(table, typed, sampling, continuous) for table, typed in tables]
         inputs = len(self.inputs or ()) or max(element.input for element in elements) + 1
+        shared = self.input_delays(context, self.delay if self.elements else None, sampling, continuous, inputs)
+        elements = [
+            _with_pade(
+                replace(element, delay=element.delay + shared[element.input]), table.pade or self.pade, continuous
+            )
+            for element, (table, _) in zip(elements, tables, strict=True)
+        ]
         outputs = len(self.outputs or ()) or max(element.output for element in elements) + 1
         elements = [element for element in elements if element.numerator.size]
         if not elements:
@@ -85,17 +97,13 @@ class TransferFunctionTable(LinearPlantTable):
         if table.pade and not continuous:
             raise section.at("pade").error("a discrete model keeps its dead time exact; leave pade out")
         delay = self.dead_time(table.delay, sampling, continuous, section.at("delay"))
-        element = Element(
+        return Element(
             input=self._index(section, "input"),
             output=self._index(section, "output"),
             numerator=numerator,
             denominator=denominator,
             delay=delay,
         )
-        pade = table.pade or self.pade
-        if pade and delay and continuous and numerator.size:
-            return element.with_pade(pade)
-        return element
 
     def _index(self, section: Section, key: str) -> int:
         """Which "input" or "output" an element belongs to, from 0. It need not say so where there is only one."""
@@ -119,6 +127,12 @@ class TransferFunctionTable(LinearPlantTable):
         if type(value) is not int or not 1 <= value <= len(tags):
             raise place.error(f"found {shown(value)}, need a tag or a number from 1 to {len(tags)}")
         return value - 1
+
+
+def _with_pade(element: Element, order: int | None, continuous: bool) -> Element:
+    if order and element.delay and continuous and element.numerator.size:
+        return element.with_pade(order)
+    return element
 
 
 def _single_element(plant: Section) -> Section:

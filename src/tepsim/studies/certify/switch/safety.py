@@ -17,6 +17,7 @@ from tepsim.plant.signals import Limit, Signal
 from tepsim.results.statements import Withheld
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
+from tepsim.studies.certify.findings import CROSS_TERM
 
 MODEL_ASSUMED = (
     "The model is right, the switch and the fallback read the plant exactly and act without delay, "
@@ -104,8 +105,9 @@ class Safety:
         """Why nothing can be said of costs and chances. Deviations hold on every path, and are not affected."""
         if isinstance(self.scenario.experiment.noise, Recorded):
             return Withheld("The noise is recorded, so it has no law. Give it a random kind.")
-        if self.scenario.experiment.disturbances:
-            return Withheld("The scenario has disturbances, which are not centred noise. Remove them.")
+        events = self.scenario.experiment.events_in_words
+        if events:
+            return Withheld(f"The scenario has {events}, where only centred noise is allowed for. Remove them.")
         return None
 
     @cached_property
@@ -148,9 +150,13 @@ class Safety:
 
 def _exact_loop(scenario: Scenario, fallback: str) -> ClosedLoop | Withheld:
     """The loop under the fallback, if its linear model is the whole truth."""
+    if not scenario.plant.has_linear_model:
+        return Withheld("The plant has no linear model. Give its states another operating_point.")
     closed = scenario.controllers.closed_loop(fallback)
     if closed is None:
         return Withheld(f"The fallback {fallback!r} is not linear. Use a gain as the fallback.")
+    if scenario.cost.has_cross_term:
+        return Withheld(CROSS_TERM)
     reason = scenario.controllers.inexact(fallback)
     if reason:
         return Withheld(

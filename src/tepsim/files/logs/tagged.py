@@ -1,5 +1,6 @@
 """A table made of variables that are named after tags, as a log is kept in a .mat, .npz or JSON file."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -9,33 +10,40 @@ from numpy.typing import NDArray
 
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError
-from tepsim.files.clock import time_columns
-from tepsim.files.labels import bare, locate, positions
+from tepsim.files.labels import TAG_NAMES, bare, locate, time_columns
 from tepsim.files.options import Options
 from tepsim.files.sheet import Sheet
 from tepsim.files.variable import Variables
 
 
 def tagged_variables(variables: Variables, options: Options, tags: Sequence[str]) -> Sheet | None:
-    """Variables named after the tags, at the top or in one struct, as the columns of a table with their time.
+    """Variables named after the tags, at the top or in one struct, and others of their length, as a table's columns.
 
-    None if no variable is so named. Raises `InputError` if only some are, or if their lengths differ.
+    The variables `tag` and `value` also make one. None if there are neither. Raises `InputError` if lengths differ.
     """
-    names = _group_with_tags(variables, options.variable, tags)
-    if not names:
-        return None
+    for wanted in ([*tags, *options.labels], ["value"]):
+        names = _group_with_tags(variables, options.variable, wanted)
+        if names and (wanted != ["value"] or locate(TAG_NAMES, list(names))):
+            return _table(variables, names, wanted)
+    return None
+
+
+def _table(variables: Variables, names: dict[str, str], tags: Sequence[str]) -> Sheet:
     fields = list(names)
-    signals = [fields[at] for at in positions(tags, fields, f"{variables.file}: variable")]
+    signals = [fields[at] for at in locate(tags, fields, f"{variables.file}: variables").values()]
     clocks = [fields[at] for at in time_columns(fields)]
     clocks += [field for field in fields if bare(field) in ("t", "step")]
 
     header: list[str] = []
     columns: list[Matrix] = []
     texts = {}
-    for field in dict.fromkeys(signals + clocks):
+    for field in dict.fromkeys(signals + clocks + fields):
         name = names[field]
         is_signal = field in signals
+        is_needed = is_signal or field in clocks
         if not is_signal and variables.by_name[name].kind not in ("numbers", "text"):
+            continue
+        if not is_needed and not _is_column(variables, name, len(columns[0])):
             continue
         column, words = _load_column(variables, name, is_signal)
         if not _fits_beside(column, columns):
@@ -54,8 +62,20 @@ def tagged_variables(variables: Variables, options: Options, tags: Sequence[str]
     return Sheet(variables.file, np.column_stack(columns), lines=np.arange(1, rows + 1), headings=[header], texts=texts)
 
 
+def _is_column(variables: Variables, name: str, rows: int) -> bool:
+    """Whether a variable that nothing asks for can be read, and has an entry for each row."""
+    declared = variables.by_name[name].shape
+    if declared and math.prod(declared) != rows:
+        return False
+    try:
+        column, _ = _load_column(variables, name, is_signal=False)
+    except InputError:
+        return False
+    return column.size == rows == max(column.shape, default=1)
+
+
 def _group_with_tags(variables: Variables, wanted: str | None, tags: Sequence[str]) -> dict[str, str]:
-    """The stored name of each field of the struct that has all the tags, or else of the first that has some."""
+    """The stored name of each field of the struct that has most of the tags."""
     # The top level is the struct without a name.
     structs: dict[str, dict[str, str]] = defaultdict(dict)
     for name in variables.by_name:
@@ -65,10 +85,11 @@ def _group_with_tags(variables: Variables, wanted: str | None, tags: Sequence[st
             structs[struct][field] = name
     groups = [group for struct, group in structs.items() if wanted is None or struct.casefold() == wanted.casefold()]
     with_some = [group for group in groups if locate(tags, list(group))]
-    with_all = [group for group in with_some if len(locate(tags, list(group))) == len(tags)]
-    if len(with_all) > 1:
+    most = max((len(locate(tags, list(group))) for group in with_some), default=0)
+    with_most = [group for group in with_some if len(locate(tags, list(group))) == most]
+    if len(with_most) > 1:
         raise InputError(f'{variables.file} has several structs with these tags. Name one, as in "log.mat:run1".')
-    return next(iter(with_all or with_some), {})
+    return next(iter(with_most), {})
 
 
 def _load_column(variables: Variables, name: str, is_signal: bool) -> tuple[Matrix, NDArray[Any] | None]:

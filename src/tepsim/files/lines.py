@@ -1,0 +1,127 @@
+"""Splitting text into rows of cells: a line at a time, or many lines at once where they are all alike."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from tepsim.files.blocks import OTHER_MARKS, Block, blocks_of
+from tepsim.files.rows import Row
+
+_COMMENT_MARK = (
+    r"(?:"
+    r"#(?![A-Z/0]+[!?]|N/A|NV\b|#{3}|[,;\t])"  # but not a spreadsheet's error, or the heading of a column
+    r"|%(?![,;\t])"
+    r"|//"
+    r")[#%]*"
+)
+#: How a line that is a comment begins.
+COMMENT = re.compile(rf"\s*{_COMMENT_MARK}")
+_LATER_COMMENT = re.compile(rf"\n[^\S\n]*{_COMMENT_MARK}")
+_CELL_BETWEEN_SPACES = re.compile(
+    r'"(?P<quoted>[^"]*)"|(?P<unquoted>'
+    r"\d+[-/.]\w+[-/.]\d+ \d+:\d\S*(?: [AP]M\b)?"  # a date with its time of day
+    r"|\S+(?: [(\[][^\s()\[\]]*[)\]])?"  # a word, with its unit in brackets
+    r")"
+)
+# Few enough for their cells to stay in the processor's cache.
+_CHARACTERS_AT_ONCE = 60_000
+# Stands as a cell between two rows. The text has none of its own.
+_ROW_END = "\0"
+
+
+def lines_in(text: str, start: int = 0) -> Iterator[str]:
+    """The lines from the character `start` on, split off only as they are asked for."""
+    for _, chunk in _chunks(text, start):
+        yield from chunk.split("\n")
+
+
+def _chunks(text: str, start: int) -> Iterator[tuple[int, str]]:
+    """Whole lines without the last line end, and where they start."""
+    while start < len(text):
+        end = text.find("\n", start + _CHARACTERS_AT_ONCE)
+        chunk = text[start:end] if end >= 0 else text[start:].rstrip("\n ")
+        yield start, chunk
+        start = end + 1 if end >= 0 else len(text)
+
+
+def rows_in(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
+    """Raises `csv.Error` where a quote is left open."""
+    numbered = enumerate(lines, first_line)
+    for line, text in numbered:
+        comment = COMMENT.match(text)
+        if comment:
+            text = text[comment.end() :]
+        elif separator != ";":
+            text = text.removesuffix(";")
+        if separator == " ":
+            cells = [quoted or unquoted for quoted, unquoted in _CELL_BETWEEN_SPACES.findall(text)]
+        elif '"' in text and not comment:
+            # A quoted cell may run over several lines, which the reader then takes for itself.
+            following = itertools.chain([text], (later for _, later in numbered))
+            reader = csv.reader((each + "\n" for each in following), delimiter=separator, skipinitialspace=True)
+            cells = next(reader)
+            if cells and cells[-1].endswith("\n"):
+                raise csv.Error(f"a cell in row {line} does not end")
+        else:
+            cells = text.split(separator)
+        yield Row(line, cells, bool(comment))
+
+
+def blocks_in(name: str, text: str, separator: str, mark: str, line: int, width: int) -> Iterator[Block]:
+    """What `rows_in` gives from `line` on, at `width` cells a row. `mark` is the decimal mark."""
+    start = sum(len(each) + 1 for each in itertools.islice(lines_in(text), line - 1))
+    for position, chunk in _chunks(text, start):
+        block = _at_once(chunk, separator, mark, line, width)
+        if block:
+            yield block
+            line += len(block.lines)
+        elif '"' in chunk:
+            # A quoted cell may run on into the next chunk.
+            yield from blocks_of(name, rows_in(lines_in(text, position), separator, line), width)
+            return
+        else:
+            lines = chunk.split("\n")
+            yield from blocks_of(name, rows_in(lines, separator, line), width)
+            line += len(lines)
+
+
+def _at_once(chunk: str, separator: str, mark: str, line: int, width: int) -> Block | None:
+    """None unless each line is a row of data with as many cells as the others."""
+    if _needs_care(chunk, separator):
+        return None
+    ready = chunk.isascii()
+    if ready and mark == ",":
+        chunk = chunk.translate(OTHER_MARKS)
+        separator = separator.translate(OTHER_MARKS)
+    cells, rows = _cells_and_row_ends(chunk, separator)
+    stride, left_over = divmod(len(cells) + 1, rows)
+    if left_over or stride <= width or cells[stride - 1 :: stride].count(_ROW_END) != rows - 1:
+        return None
+    if any("".join(cells[margin::stride]).strip() for margin in range(width, stride - 1)):
+        return None
+    return Block(np.arange(line, line + rows), [cells[column::stride] for column in range(width)], ready)
+
+
+def _needs_care(chunk: str, separator: str) -> bool:
+    """Whether some line is a comment, or otherwise more than cells between separators."""
+    if any(sign in chunk for sign in "#%/") and (COMMENT.match(chunk) or _LATER_COMMENT.search(chunk)):
+        return True
+    if separator == " " and any(sign in chunk for sign in '":(['):
+        return True
+    return separator != ";" and ";" in chunk and ";\n" in chunk + "\n"
+
+
+def _cells_and_row_ends(chunk: str, separator: str) -> tuple[list[str], int]:
+    """All the cells with `_ROW_END` between the rows, and the number of lines."""
+    if '"' in chunk:
+        lines = [line + "\n" for line in chunk.split("\n")]
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        is_closed = len(rows) == len(lines) and not "".join(rows[-1]).endswith("\n")
+        cells = list(itertools.chain.from_iterable([*row, _ROW_END] for row in rows))
+        return cells[:-1] if is_closed else [], len(lines)
+    marked = chunk.replace("\n", f"{separator}{_ROW_END}{separator}")
+    line_ends = (len(marked) - len(chunk)) // 2
+    return marked.split(None if separator == " " else separator), line_ends + 1

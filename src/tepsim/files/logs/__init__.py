@@ -1,0 +1,1 @@
+"""Logs of signals, as historians, control systems and spreadsheets export them. `reading` is the way in."""

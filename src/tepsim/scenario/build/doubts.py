@@ -1,0 +1,78 @@
+"""Notes on a scenario that is valid, and yet may not mean what its author thinks."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tepsim.core.errors import listed
+from tepsim.core.phrases import joined, quoted
+from tepsim.cosim.loop import Experiment
+from tepsim.plant.cost import Cost
+from tepsim.scenario.plans import ControllerSet
+from tepsim.scenario.tables.section import Section
+
+
+def about_files(sections: Iterable[Section]) -> list[str]:
+    """The doubts about how the files were read in which these tables were typed."""
+    places = [place for section in sections for place in (section.place, *section.overrides.values())]
+    return list(dict.fromkeys(place.doubt for place in places if place.doubt))
+
+
+def about_situation(experiment: Experiment, cost: Cost, typed_cost: Section) -> list[str]:
+    """About the plant's model, the cost and the set points."""
+    plant = experiment.plant
+    notes = []
+    if plant.states_are_arbitrary and not typed_cost.values.keys() & {"Q", "tags"}:
+        notes.append(
+            "The default cost weighs the states of the transfer function, whose scale changes with the unit of time. "
+            f'To weigh outputs, write cost.tags = ["{plant.signals.outputs[0].tag}"].'
+        )
+    return notes + about_setpoints(experiment, cost)
+
+
+def about_setpoints(experiment: Experiment, cost: Cost) -> list[str]:
+    """About each that the cost or the plant's own layer takes no heed of."""
+    plant = experiment.plant
+    notes = []
+    for index, tag in setpoint_tags(experiment).items():
+        if not cost.weighs(index):
+            notes.append(
+                f"The cost does not weigh {tag} against its set point, so a controller that ignores the set point may "
+                f'cost the least. Put "{tag}" in cost.tags.'
+            )
+        if plant.has_own_layer and tag not in plant.held_by_layer:
+            notes.append(
+                f"No loop of the plant's own layer holds {tag}, so only a controller that reads it can follow its set "
+                f"point. The layer follows set points for {listed(plant.held_by_layer, 20)}."
+            )
+    return notes
+
+
+def about_controllers(controllers: ControllerSet, compare: Sequence[str]) -> list[str]:
+    """About compared controllers that act, and yet cannot see a set point."""
+    names = dict.fromkeys(part for name in compare for part in controllers.within(name))
+    notes = []
+    for index, tag in setpoint_tags(controllers.experiment).items():
+        blind = [name for name in names if _is_blind_to(index, controllers, name)]
+        if blind and tag not in controllers.plant.held_by_layer:
+            has_lqr = any(controllers.entries[name].kind == "lqr" for name in blind)
+            mend = "An lqr follows it with track = true." if has_lqr else f'Put "{tag}" in its feedback.'
+            notes.append(f"The set point of {tag} is not seen by {joined([quoted(name) for name in blind])}. {mend}")
+    return notes
+
+
+def setpoint_tags(experiment: Experiment) -> dict[int, str]:
+    """The outputs that have a set point away from the operating point, by their index among the readable signals."""
+    signals = experiment.plant.signals
+    outputs = {each.output for each in experiment.disturbances if each.output is not None and each.step}
+    return {len(signals.states) + output: signals.outputs[output].tag for output in sorted(outputs)}
+
+
+def _is_blind_to(index: int, controllers: ControllerSet, name: str) -> bool:
+    entry = controllers.entries[name]
+    if entry.plan.needs or entry.kind in ("hostile", "worst-case"):
+        return False
+    if entry.feedback is not None and index in entry.feedback:
+        return False
+    law = entry.plan.linear_law(controllers.at(name))
+    return law is None or bool(np.any(law.D) or law.order)
