@@ -5,6 +5,7 @@ import tracemalloc
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,11 @@ def read(path):
     return Reader().log(section, "log", [Signal(tag) for tag in TAGS], Sampling(Fraction(60), "s")).values
 
 
+def read_alone(path):
+    with mock.patch("tepsim.files.plain_numbers._has_exact_pandas", return_value=False):
+        return read(path)
+
+
 with tempfile.TemporaryDirectory() as folder:
     for form, peers in PEERS.items():
         before = None
@@ -56,7 +62,7 @@ with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "log.csv"
             path.write_text("\n".join(form(np.random.default_rng(0).normal(size=(rows, len(TAGS))).round(6))))
             others = {name: partial(pd.read_csv, path, **options) for name, options in peers.items()}
-            times = best_times({"tepsim": partial(read, path)} | others, rounds=3)
+            times = best_times({"tepsim": partial(read, path), "alone": partial(read_alone, path)} | others, rounds=5)
             tracemalloc.start()
             values = read(path)
             peak = tracemalloc.get_traced_memory()[1] / 1e6
@@ -64,6 +70,7 @@ with tempfile.TemporaryDirectory() as folder:
             assert np.allclose(values, others["pandas"]().dropna()[TAGS], rtol=1e-15, atol=0)
             seconds = times["tepsim"]
             ratios = "".join(f"  {seconds / times[name]:.2f} x {name}" for name in others)
+            ratios += f"  ({times['alone'] / times['pandas']:.2f} x where tepsim finds no pandas)"
             growth = f"  x{seconds / before[0]:.1f} time, x{peak / before[1]:.1f} memory" if before else ""
             print(f"{form.__name__:9} {rows:9,} rows {seconds:6.2f} s {peak:6.1f} MB{ratios}{growth}", flush=True)
             before = seconds, peak

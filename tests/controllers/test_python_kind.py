@@ -316,7 +316,7 @@ def test_the_attributes_feedback_and_inputs_wire_an_object_and_a_class():
 def test_an_error_in_close_is_told(isolate):
     write("law.py", _SECOND_INPUT)
     table = {"kind": "python", "target": "law.py:Law", "isolate": isolate, "feedback": "x2", "inputs": "u2"}
-    notes = tepsim.run(tepsim.load(scenario(TWO_INPUTS, {"c": table}), trust=True)).summary()["notes"]
+    notes = tepsim.run(tepsim.load(scenario(TWO_INPUTS, {"c": table}), trust=True))["c"].design.notes
     assert "in close(), it raised OSError: the licence server is gone" in " ".join(notes)
 
 

@@ -85,6 +85,8 @@ def long_rows(quality="Good"):
 def test_a_row_for_each_tag_and_time():
     rows = long_rows()
     assert learned(table("Tag;Time;Value;Quality", rows, separator=";")) == GAIN
+    rows[0] = (*rows[0][:2], "Pt Created", "Good")
+    assert "row 2, column 3" in refusal(learner(table("Tag;Time;Value;Quality", rows, separator=";")))
     rows[0] = (*rows[0][:2], "Bad", "Bad")
     rows[41] = (*rows[41][:2], 99, "Comm Fail")
     assert 'gaps = "skip"' in refusal(learner(table("Tag;Time;Value;Quality", rows, separator=";")))

@@ -128,3 +128,26 @@ def test_tepsims_own_rows_read_back_exactly(extra):
     steps = np.arange(30_000)
     write_csv(Path("log.csv"), {"step": steps, "time": steps / 10, "=x": values[:, 0], "T": values[:, 1], **extra})
     assert log("log.csv", ("=x", "T"), Fraction(1, 10)) == [values.tolist()]
+
+
+@pytest.mark.parametrize("odd", ["1,2", "1", "1,2,3", "", "1,", "1,True", "1,2e", "1,2-3", "1,1e999", "1.2.3,4", "1,-"])
+def test_the_short_cut_through_plain_numbers_changes_nothing(monkeypatch, odd):
+    pytest.importorskip("pandas", "3.1")
+    random = np.random.default_rng(0)
+    lines = [
+        f"{a!r},{b!r}" for a, b in (random.normal(size=(400, 2)) * 10.0 ** random.integers(-50, 50, (400, 2))).tolist()
+    ]
+    write("log.csv", "\n".join(["level,feed", *lines[:300], odd, *lines[300:], ""]))
+
+    def outcome():
+        try:
+            return log("log.csv")
+        except tepsim.InputError as error:
+            return str(error)
+
+    expected = outcome()
+    monkeypatch.setattr("tepsim.files.lines.WORTHWHILE_CHARACTERS", 0)
+    monkeypatch.setattr("tepsim.files.lines._CHARACTERS_FOR_A_THREAD", 3000)
+    if odd == "1,2":
+        monkeypatch.delattr("tepsim.files.lines._at_once")
+    assert outcome() == expected

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim.core.arrays import Indices, Vector
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError, counted
 from tepsim.files.cells import Cell, Notation, number
 from tepsim.files.rows import Row, as_label, width_of
@@ -22,10 +22,11 @@ class Block(NamedTuple):
     """Some rows, by column. `lines` has each row's line in the file.
 
     A `ready` block holds ASCII text in which the decimal mark is a point: if need be, by way of `OTHER_MARKS`.
+    An array holds finite numbers.
     """
 
     lines: NDArray[np.int64]
-    columns: Sequence[Sequence[Cell]]
+    columns: Sequence[Sequence[Cell]] | Matrix
     ready: bool = False
 
 

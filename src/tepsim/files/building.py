@@ -93,11 +93,14 @@ def _convert(name: str, blocks: Iterable[Block], notation: Notation) -> tuple[Ma
     total = 0
     for block in blocks:
         check_entries(name, (total + len(block.lines), len(block.columns)))
-        values = np.empty((len(block.columns), len(block.lines)))
-        for column, cells in enumerate(block.columns):
-            values[column], rows, labels = read_column(cells, block.ready, notation)
-            if labels:
-                unread.append((column, total + rows, labels))
+        if isinstance(block.columns, np.ndarray):
+            values = block.columns
+        else:
+            values = np.empty((len(block.columns), len(block.lines)))
+            for column, cells in enumerate(block.columns):
+                values[column], rows, labels = read_column(cells, block.ready, notation)
+                if labels:
+                    unread.append((column, total + rows, labels))
         numbers.append(values)
         lines.append(block.lines)
         total += len(block.lines)

@@ -41,7 +41,8 @@ def read_text_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sh
     if literal:
         return build_sheet(name, iter(literal), Notation(), tags=(), header=False)
 
-    text = text.replace("\0", "")
+    if "\0" in text:
+        text = text.replace("\0", "")
     first_line = next(lines_in(text), "")
     declared = _DECLARED_SEPARATOR.fullmatch(first_line)
     if declared:

@@ -50,6 +50,8 @@ def _row_of_tags(sample: list[Row], numeric: list[set[int]], tags: Sequence[str]
         # In a log with a row for each tag and time, a bad sample has a tag and no number.
         is_sample = named == 1 and not row.comment and any(_is_stamp(cell) for cell in row.cells)
         counts.append(named if may_be_header and not is_sample else 0)
+        if counts[-1] == len(tags):
+            break
     best = counts.index(max(counts))
     has_data_above = any(len(columns) > 1 for columns in numeric[:best])
     return best if counts[best] and not has_data_above else None
@@ -70,10 +72,17 @@ def _start_of_numbers(sample: list[Row], numeric: list[set[int]], last: int) -> 
         row = sample[index]
         if row.comment:
             continue
-        if not any(is_datum(cell) for column, cell in enumerate(row.cells) if column in usual):
+        has_datum = any(is_datum(cell) for column, cell in enumerate(row.cells) if column in usual)
+        if not has_datum and not _is_stamped_alike(row, sample[start]):
             break
         start = index
     return start
+
+
+def _is_stamped_alike(row: Row, data: Row) -> bool:
+    """Whether it is as wide as a row of data, with timestamps in the same columns."""
+    stamps = [_is_stamp(cell) for cell in row.cells[: width_of(row.cells)]]
+    return any(stamps) and stamps == [_is_stamp(cell) for cell in data.cells[: width_of(data.cells)]]
 
 
 def _is_numbered_header(row: Row, below: list[Row]) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tepsim.files.blocks import OTHER_MARKS, Block, blocks_of
+from tepsim.files.plain_numbers import WORTHWHILE_CHARACTERS, read_plain_numbers
 from tepsim.files.rows import Row
 
 _COMMENT_MARK = (
@@ -28,23 +29,26 @@ _CELL_BETWEEN_SPACES = re.compile(
 )
 # Few enough for their cells to stay in the processor's cache.
 _CHARACTERS_AT_ONCE = 60_000
+_CHARACTERS_FOR_A_THREAD = 1_000_000
 # Stands as a cell between two rows. The text has none of its own.
 _ROW_END = "\0"
 
 
 def lines_in(text: str, start: int = 0) -> Iterator[str]:
     """The lines from the character `start` on, split off only as they are asked for."""
-    for _, chunk in _chunks(text, start):
-        yield from chunk.split("\n")
+    for span in _chunks(text, start):
+        yield from text[span].split("\n")
 
 
-def _chunks(text: str, start: int) -> Iterator[tuple[int, str]]:
-    """Whole lines without the last line end, and where they start."""
-    while start < len(text):
-        end = text.find("\n", start + _CHARACTERS_AT_ONCE)
-        chunk = text[start:end] if end >= 0 else text[start:].rstrip("\n ")
-        yield start, chunk
-        start = end + 1 if end >= 0 else len(text)
+def _chunks(text: str, start: int, size: int = _CHARACTERS_AT_ONCE) -> Iterator[slice]:
+    """Where to cut the text into whole lines, each without its last line end."""
+    last = len(text)
+    while last > start and text[last - 1] in "\n ":
+        last -= 1
+    while start < last:
+        end = text.find("\n", start + size, last)
+        yield slice(start, last if end < 0 else end)
+        start = last if end < 0 else end + 1
 
 
 def rows_in(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
@@ -73,14 +77,22 @@ def rows_in(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterat
 def blocks_in(name: str, text: str, separator: str, mark: str, line: int, width: int) -> Iterator[Block]:
     """What `rows_in` gives from `line` on, at `width` cells a row. `mark` is the decimal mark."""
     start = sum(len(each) + 1 for each in itertools.islice(lines_in(text), line - 1))
-    for position, chunk in _chunks(text, start):
+    if len(text) > WORTHWHILE_CHARACTERS:
+        numbers = read_plain_numbers(text, _chunks(text, start, _CHARACTERS_FOR_A_THREAD), separator, mark, width)
+        for values in numbers or ():
+            yield Block(np.arange(line, line + len(values)), values.T)
+            line += len(values)
+        if numbers:
+            return
+    for span in _chunks(text, start):
+        chunk = text[span]
         block = _at_once(chunk, separator, mark, line, width)
         if block:
             yield block
             line += len(block.lines)
         elif '"' in chunk:
             # A quoted cell may run on into the next chunk.
-            yield from blocks_of(name, rows_in(lines_in(text, position), separator, line), width)
+            yield from blocks_of(name, rows_in(lines_in(text, span.start), separator, line), width)
             return
         else:
             lines = chunk.split("\n")

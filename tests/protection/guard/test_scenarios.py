@@ -84,6 +84,7 @@ def test_its_settings_can_be_swept():
     assert 1.1 * costs[0] < costs[1]
 
 
+@pytest.mark.filterwarnings("ignore:With random actions")
 def test_it_shields_a_gymnasium_agent():
     environment = tepsim.make_env(table(), shield=True)
     environment.reset(seed=0)

@@ -48,8 +48,8 @@ def paired(tags: Mapping[str, Timed], skip: bool, notes: list[str]) -> Aligned:
     follows = first.require_sample_rate(skip)
     columns = []
     for tag, (timeline, trace) in tags.items():
-        if np.array_equal(timeline.times, first.times):
-            columns.append(trace.values[timeline.rows])
+        if timeline is first or np.array_equal(timeline.times, first.times):
+            columns.append(trace.values[timeline.in_order])
             continue
         timeline.require_sample_rate(skip)
         nearest, is_near = _nearest(timeline.times, first.times)

@@ -22,6 +22,9 @@ from tepsim.files.options import Options, in_quotes, setting
 from tepsim.files.sheet import Sheet
 from tepsim.files.variable import Variables
 
+# In samples: few enough for any number of gaps to add up in 64 bits.
+_LONGEST_GAP = 1e10
+
 
 @dataclass(frozen=True, eq=False)
 class Log:
@@ -141,11 +144,15 @@ def _steady_columns(part: Part) -> list[str]:
 
 
 def _good_rows(aligned: Aligned, offsets: Vector) -> Log:
-    jumps = np.where(aligned.follows, 1, np.rint(np.diff(aligned.times)).clip(2, 1e12)).astype(np.intp)
-    steps = np.cumsum(np.append(0, jumps))[: len(aligned.times)]
+    times = aligned.times
+    after_gap = np.flatnonzero(~aligned.follows) + 1
+    steps = np.ones(len(times), np.intp)
+    steps[after_gap] = np.rint(times[after_gap] - times[after_gap - 1]).clip(2, _LONGEST_GAP)
+    np.cumsum(steps, out=steps)
     values = np.array(aligned.columns).T
     good = ~np.isnan(values).any(axis=1)
     if not good.all():
         values = values[good]
         steps = steps[good]
-    return Log(values, steps - steps[:1], offsets)
+    steps -= steps[:1].sum()
+    return Log(values, steps, offsets)

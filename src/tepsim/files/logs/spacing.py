@@ -1,6 +1,7 @@
 """Putting the rows of a log in the order of time, and checking that they are one sample apart."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,10 +37,21 @@ class Timeline:
     origin: float | None
     is_assumed: bool
 
-    @property
+    @cached_property
+    def steps(self) -> Vector:
+        """From each time to the next, in samples."""
+        return np.diff(self.times)
+
+    @cached_property
     def usual_step(self) -> float:
         """In samples."""
-        return _usual(np.diff(self.times)) or 1.0
+        return _usual(self.steps) or 1.0
+
+    @cached_property
+    def in_order(self) -> Indices | slice:
+        """`rows`, as a slice if that will do, since a slice copies nothing."""
+        is_as_listed = len(self.rows) == len(self.sheet.values) and (self.rows[1:] > self.rows[:-1]).all()
+        return slice(None) if is_as_listed else self.rows
 
     @property
     def is_even(self) -> bool:
@@ -59,9 +71,8 @@ class Timeline:
 
         Raises `InputError` if the log was sampled at another rate, and without `skip` also at any gap.
         """
-        steps = np.diff(self.times)
-        follows: Flags = np.abs(steps - 1) <= JITTER
-        regular = steps[follows]
+        follows: Flags = (self.steps >= 1 - JITTER) & (self.steps <= 1 + JITTER)
+        regular = self.steps if follows.all() else self.steps[follows]
         if _drifts(regular):
             raise self._wrong_rate(float(regular.mean()))
         if abs(self.usual_step - 1) > JITTER:
@@ -82,7 +93,7 @@ class Timeline:
         )
 
     def _wrong_rate(self, usual: float) -> InputError:
-        steps = np.diff(self.times)
+        steps = self.steps
         spacing = self.span(usual)
         if _even_share(self.times) < 1 / 2:
             spacing = f"unevenly spaced, {self.span(steps[steps > 0].min())} to {self.span(steps.max())}"
@@ -105,10 +116,11 @@ def timeline_of(sheet: Sheet, clock: Clock, sampling: Sampling, skip: bool) -> T
     if unread.any() and not skip:
         raise _not_a_time(sheet, int(np.argmax(unread)), clock.column, SKIP_ADVICE)
     rows = np.flatnonzero(~unread)
-    rows = rows[_order(clock.ticks[rows])]
-    ticks = clock.ticks[rows]
-    usual = _usual(np.diff(ticks))
-    scale = _likeliest_scale(clock, usual, sampling)
+    ticks = clock.ticks
+    if not (ticks[1:] > ticks[:-1]).all() or unread.any():
+        rows = rows[_order(ticks[rows])]
+        ticks = ticks[rows]
+    scale = _likeliest_scale(clock, ticks, sampling)
     samples_in_tick = _samples_in_tick(scale.unit, sampling) if clock.scales else 1.0
     is_assumed = bool(clock.scales) and scale.unit is None
     return Timeline(sheet, clock, sampling, rows, ticks * samples_in_tick, scale.origin, is_assumed)
@@ -139,8 +151,6 @@ def _order(ticks: Vector) -> Indices:
     """By time; but a clock that starts again, as at the end of summer time, leaves the rows as they run."""
     steps = np.diff(ticks)
     as_listed = np.arange(len(ticks))
-    if (steps > 0).all():
-        return as_listed
     if (steps < 0).sum() > (steps > 0).sum():
         as_listed = as_listed[::-1]
     by_time = np.argsort(ticks, kind="stable")
@@ -151,6 +161,8 @@ def _order(ticks: Vector) -> Indices:
 
 def _usual(steps: Vector) -> float:
     """The usual step forward, or 0 if there is none."""
+    if len(steps) and 0 < steps.min() >= steps.max() * (1 - _ROUNDING):
+        return float(steps[0])
     forward = steps[steps > 0]
     return float(np.quantile(forward, _USUAL_QUANTILE, method="lower")) if len(forward) else 0.0
 
@@ -161,12 +173,13 @@ def _even_share(times: Vector) -> float:
     return float(np.mean(np.abs(steps - usual) <= 2 * JITTER * usual)) if usual else 0.0
 
 
-def _likeliest_scale(clock: Clock, usual: float, sampling: Sampling) -> Scale:
+def _likeliest_scale(clock: Clock, ticks: Vector, sampling: Sampling) -> Scale:
     """Unix time if the numbers are that large; else that which brings the usual step nearest to one sample."""
     scales = clock.scales or (Scale(None),)
     # A count of short units may grow that large, but not one of minutes.
-    if scales[0].origin == 0 and SECONDS[sampling.unit] >= 1:
+    if len(scales) == 1 or (scales[0].origin == 0 and SECONDS[sampling.unit] >= 1):
         return scales[0]
+    usual = _usual(np.diff(ticks))
     return min(reversed(scales), key=lambda scale: abs(usual * _samples_in_tick(scale.unit, sampling) - 1))
 
 

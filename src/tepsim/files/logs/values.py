@@ -46,23 +46,25 @@ class TraceReader:
         absent = np.zeros(len(values), bool)
         if self.options.resample and column in part.sheet.texts:
             absent = part.sheet.texts[column] == ""
-        unusable = ~(np.abs(values) <= limits.MAGNITUDE)
+        unusable = ~((values >= -limits.MAGNITUDE) & (values <= limits.MAGNITUDE))
         self._check_cells(part.sheet, column, unusable & ~absent)
         rated_bad = self._rated_bad(part, tag)
-        values[unusable | rated_bad] = np.nan
         factor, offset = self._conversion(tag, unit)
-        values *= factor
+        unusable |= rated_bad
+        # A long log is not copied without need.
+        if factor != 1 or unusable.any():
+            values = np.where(unusable, np.nan, values * factor)
         return Trace(values, absent & ~rated_bad, offset)
 
     def _as_shown(self, sheet: Sheet, column: int, tag: str, unit: str) -> tuple[Vector, str]:
         """The column's numbers and unit, with cells such as 45 % taken as the tag's unit needs."""
-        values = sheet.values[:, column].copy()
+        values = sheet.values[:, column]
         wanted = self.units[tag]
         if self.options.convert is False:
             return values, unit
         formatted = sheet.percent.get(column, np.zeros(len(values), bool))
         if formatted.any() and "%" in wanted:
-            values[formatted] *= 100
+            values = np.where(formatted, 100 * values, values)
             unit = wanted
             self.notes.append(f"In {sheet.name}, {tag} is formatted as percent, and was read as shown: 0.5 as 50 %.")
         elif formatted.any():
@@ -71,6 +73,7 @@ class TraceReader:
                 f'In {sheet.name}, {tag} is formatted as percent, and 50 % was read as 0.5. For 50, give it unit = "%".'
             )
         if wanted and column in sheet.texts:
+            values = values.copy()
             for row in np.flatnonzero(np.isnan(values)).tolist():
                 text = sheet.texts[column][row]
                 if text.endswith(wanted):
