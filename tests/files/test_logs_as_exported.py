@@ -316,7 +316,8 @@ def test_labels_of_a_gain_are_matched_or_told():
 @pytest.mark.parametrize("rows", [[(4, 1), (1, 2)], [(4, 2)]])
 def test_labels_of_a_weight_and_a_state_are_matched(rows):
     keys = {"cost": {"Q": table("temp,level", rows, "Q.csv")}, "initial_state": table("temp,level", [(10, 1)], "x.csv")}
-    assert tepsim.run(scenario(TWO, **keys))["zero"].stage_cost[0] == 402 + 20 * (len(rows) - 1)
+    run = tepsim.run(scenario(TWO, **keys))["zero"]
+    assert (run.states[0].tolist(), run.stage_cost[0]) == ([1, 10], 402 + 20 * (len(rows) - 1))
 
 
 def test_recorded_noise_is_checked_as_a_log_is():
