@@ -17,6 +17,7 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/lint-imports
 
 plots: .venv/.core
+	$(BIN)/python plots/make_logs.py
 	$(BIN)/python plots/make.py
 
 bench: .venv/.test .venv/.bench

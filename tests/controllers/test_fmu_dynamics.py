@@ -68,7 +68,8 @@ def test_a_key_chooses_the_timing(block):
 
 @pytest.mark.parametrize("parameters", [{"x": [0, 5]}, {"x[2]": 5}, {"size": 3, "x": [0, 2, 3]}])
 def test_an_array_keeps_what_no_tag_feeds_and_has_its_structural_size(block, parameters):
-    assert inputs(block("sum", parameters=parameters)) == [6] * 4
+    ran = run(block("sum", parameters=parameters))
+    assert ran.inputs[:, 0].tolist() == [6] * 4, ran.ending
 
 
 def test_booleans_and_integers(block):

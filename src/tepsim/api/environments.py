@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from tepsim.api.scenarios import ScenarioSource, as_designed, compared
+from tepsim.api.scenarios import ScenarioSource, compared, outside_cases
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError, TepsimError, listed, shown
 from tepsim.core.phrases import percent
@@ -58,7 +58,7 @@ def make_env(
 
     if render_mode is not None and render_mode not in RENDER_MODES:
         raise FROM_PYTHON.at("render_mode").error(f"found {shown(render_mode)}, need one of {listed(RENDER_MODES)}")
-    loaded = as_designed(scenario)
+    loaded = outside_cases(scenario)
     agent = _unused_name(loaded)
     # A zero gain stands in for the learner, so that its keys are checked as any controller's are.
     stand_in = {

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,16 @@ def as_scenario(scenario: Scenario | ScenarioSource) -> Scenario:
 
 
 def as_designed(scenario: Scenario | ScenarioSource) -> Scenario:
+    """As `outside_cases`, for a study of the model and its noise, which leaves a replayed log aside."""
+    loaded = outside_cases(scenario)
+    replay = loaded.experiment.replay
+    if replay is None:
+        return loaded
+    aside = f"Only run and trial replay {replay.name}. This is about the model and its noise."
+    return replace(loaded, experiment=loaded.controllers.experiment, notes=(*loaded.notes, aside))
+
+
+def outside_cases(scenario: Scenario | ScenarioSource) -> Scenario:
     """As `as_scenario`, for a study that takes the plant to be the one that the controllers were designed on."""
     loaded = as_scenario(scenario)
     if loaded.case is not None:

@@ -281,11 +281,11 @@ def show(
     else:
         print_description(Terminal(), facts)
     # Checking a scenario must also work where nothing can be written.
-    if not no_plots and (out or os.access(".", os.W_OK)):
+    if (not no_plots or loaded.plant.fit) and (out or os.access(".", os.W_OK)):
         folder = result_folder(out, loaded.name, "show")
-        figure = save_description(loaded, facts, folder, split(formats) or ())
+        written = save_description(loaded, facts, folder, split(formats) or (), plots=not no_plots)
         if not as_json:
-            Terminal().say(f"Step responses: {figure}")
+            Terminal().lines(f"{what}: {path}" for what, path in written.items())
 
 
 @app.command()

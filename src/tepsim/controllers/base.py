@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from typing_extensions import override
 
-from tepsim.core.arrays import Vector
+from tepsim.core.arrays import Matrix, Vector
 
 
 @dataclass(slots=True)
@@ -82,6 +82,11 @@ class Controller(ABC):
         self.decision = None
         for part in self.parts:
             part.reset()
+
+    def join_replay(self, logged_inputs: Matrix) -> None:
+        """Tells it the inputs, a row for each sample, of the log that this run replays."""
+        for part in self.parts:
+            part.join_replay(logged_inputs)
 
     def close(self) -> None:
         """Give up whatever `reset` acquired. It may be called without one, or twice."""

@@ -33,7 +33,7 @@ def quantity(value: float | None, unit: str, digits: int = 4) -> str:
 
 def percent(share: float | None) -> str:
     """A share of 1 as a percentage: never 0 % or 100 % unless it is exactly that."""
-    if share is None:
+    if share is None or not math.isfinite(share):
         return _NO_VALUE
     if _ROUNDS_TO_100_PERCENT <= share < 1:
         return "over 99.9 %"
@@ -57,7 +57,7 @@ def quoted(name: str) -> str:
 
 def with_error(value: float | None, error: float | None) -> str:
     """A value to as many digits as its error warrants, as in "12.35 ± 0.21"."""
-    if value is None or not error:
+    if value is None or not error or not math.isfinite(value + error):
         return number(value, digits=6)
     value_exponent = math.floor(math.log10(abs(value) or error))
     error_exponent = math.floor(math.log10(error))

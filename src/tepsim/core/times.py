@@ -2,10 +2,11 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError, shown, suggestion
@@ -88,11 +89,44 @@ def format_time(time: float | Fraction, unit: str) -> str:
 
 
 @dataclass(frozen=True)
+class Calendar:
+    """The dates of a replayed log.
+
+    Each stretch starts at one of `steps`, so many `seconds` into 1970 by its own clock.
+    """
+
+    steps: tuple[int, ...]
+    seconds: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Sampling:
     """A sample time, and the unit in which the plant counts time. Step 0 is at time 0."""
 
     period: Fraction
     unit: str
+    calendar: Calendar | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def seconds(self) -> float:
+        """The sample time in seconds."""
+        return float(self.period * SECONDS[self.unit])
+
+    def dates(self, times: Vector) -> NDArray[np.str_]:
+        """Such as "2024-03-01 14:30", for times in the plant's unit. It needs a `calendar`."""
+        assert self.calendar
+        steps = times / float(self.period)
+        stretch = (np.searchsorted(self.calendar.steps, steps + 1e-6, side="right") - 1).clip(min=0)
+        seconds = (
+            np.take(self.calendar.seconds, stretch) + (steps - np.take(self.calendar.steps, stretch)) * self.seconds
+        )
+        finest = "m" if self.seconds % 60 == 0 else "s" if self.seconds % 1 == 0 else "us"
+        ticks = np.rint(seconds / {"m": 60, "s": 1, "us": 1e-6}[finest]).astype(f"datetime64[{finest}]")
+        return np.char.replace(np.datetime_as_string(ticks), "T", " ")
+
+    def moment(self, time: float) -> str:
+        """When something happened: its date if there is one, and else as `format`."""
+        return str(self.dates(np.array([time]))[0]) if self.calendar else self.format(time)
 
     def parse(self, value: object) -> Fraction:
         """A time as a user typed it, in the plant's unit."""

@@ -32,6 +32,7 @@ from tepsim.noise.fixed import Silence
 from tepsim.noise.random import RandomNoise
 from tepsim.plant.base import Disturbance, Plant, setpoint_offset
 from tepsim.plant.process import Trip
+from tepsim.plant.replay import Replay
 
 #: Is told how many more rows are finished.
 Advance = Callable[[int], None]
@@ -48,6 +49,8 @@ class Experiment:
     initial_state: Vector
     disturbances: Sequence[Disturbance] = ()
     measurement: RandomNoise | None = None
+    #: The log, if `plant` replays one.
+    replay: Replay | None = None
 
     @property
     def suits_lanes(self) -> bool:
@@ -70,6 +73,8 @@ class Experiment:
         """The test of whether a run has diverged."""
         initial_size = float(np.abs(self.initial_state).max())
         step_sizes = [abs(disturbance.step) for disturbance in self.disturbances]
+        if self.replay:
+            initial_size = float(max(self.replay.states.max(), -self.replay.states.min()))
         drive = max(1.0, initial_size, self.noise.size, *step_sizes)
         W = self.noise.covariance if isinstance(self.noise, RandomNoise) else None
         return Divergence(self.plant, self.steps, drive, W)
@@ -127,6 +132,8 @@ class Loop:
         sensor_random = generator(experiment.seed, Stream.MEASUREMENT, repeat)
         process_random = generator(experiment.seed, Stream.PROCESS, repeat)
 
+        if experiment.replay:
+            controller.join_replay(experiment.replay.inputs)
         self.network = Network(self.env, self._clock, self._period, self.samples)
         inbox = Inbox(self.network, controller)
         # The inputs that reach the plant between its samples, if it can follow them.
@@ -210,8 +217,12 @@ class Loop:
         """Answer each sample with an input that the actuators can give. A fault ends the run here."""
         limits = self._experiment.plant.input_range
         waits = inbox.expects_anything
+        replay = self._experiment.replay
+        fresh_starts = frozenset(replay.starts[1:] if replay else ())
         while True:
             sample = yield self.samples.next
+            if sample.step in fresh_starts:
+                controller.reset()
             if waits:
                 yield from inbox.collect(sample)
             try:

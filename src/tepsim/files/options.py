@@ -1,7 +1,7 @@
 """The settings that say how to read a file whose content leaves a doubt."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -55,11 +55,16 @@ class Options:
                 raise InputError("this setting is for a log, or for recorded noise with a column for each tag", key=key)
 
 
-def parse_options(table: Mapping[str, Any]) -> Options:
-    """The settings in a table such as { file = "K.csv", decimal = "," }. An `InputError` carries the key at fault."""
-    known = ["file", *(field.name for field in fields(Options))]
+def parse_options(table: Mapping[str, Any], other_keys: Collection[str] = ()) -> Options:
+    """The settings in a table such as { file = "K.csv", decimal = "," }. An `InputError` carries the key at fault.
+
+    `other_keys` are left to the caller.
+    """
+    known = ["file", *(field.name for field in fields(Options)), *other_keys]
     given: dict[str, Any] = {}
     for key, value in table.items():
+        if key in other_keys:
+            continue
         if key not in known:
             raise InputError(f"unknown key. {suggestion(str(key), known)}", key=str(key))
         try:

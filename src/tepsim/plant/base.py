@@ -1,17 +1,18 @@
 """What the co-simulation needs from a plant. The model is constant; each run has its own state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.core.times import Sampling
+from tepsim.lti.fit.identify import Fit
 from tepsim.lti.model import Model
 from tepsim.lti.reduce import Reduction
 from tepsim.plant.process import Trip
@@ -160,6 +161,16 @@ class Plant(ABC):
     @property
     def built_in_limits(self) -> Signals | None:
         """Its signals with the trip limits that it enforces by itself, which no scenario can widen."""
+        return None
+
+    @property
+    def fit(self) -> Fit | None:
+        """How its model was fitted to a log, if it was."""
+        return None
+
+    @property
+    def file_table(self) -> Mapping[str, Any] | None:
+        """A plant file's content that gives the same model without fitting it again."""
         return None
 
     @property

@@ -2,16 +2,18 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.discretise import hold_equivalent
+from tepsim.lti.fit.identify import Fit
 from tepsim.lti.model import Channel, Model
 from tepsim.lti.reduce import Reduction
 from tepsim.plant.base import Disturbance, Plant, PlantRun, input_offset
@@ -34,6 +36,18 @@ class LinearPlant(Plant):
     continuous: Model | None = None
     channels: Sequence[Channel] = ()
     canonical: bool = False
+    fitted: Fit | None = None
+    as_file: Mapping[str, Any] | None = None
+
+    @property
+    @override
+    def fit(self) -> Fit | None:
+        return self.fitted
+
+    @property
+    @override
+    def file_table(self) -> Mapping[str, Any] | None:
+        return self.as_file
 
     @property
     @override

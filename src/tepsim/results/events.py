@@ -37,7 +37,7 @@ class Event:
 def list_events(record: RunRecord, window: Window | None = None) -> list[Event]:
     """Events that touch `window`. Many of a kind for one controller are summed up after the first few."""
     window = window or (0.0, record.duration)
-    events = list(_disturbances(record))
+    events = [*_disturbances(record), *_gaps(record, window)]
     for run in record.values():
         events += _swaps(run)
         events += _alarms(run, window)
@@ -71,6 +71,27 @@ def _disturbances(record: RunRecord) -> Iterator[Event]:
             yield event
         else:
             yield from (replace(event, controller=name) for name in affected)
+
+
+def _gaps(record: RunRecord, window: Window) -> Iterator[Event]:
+    """Where a replayed log was cut, and where it was filled in."""
+    if record.replay is None:
+        return
+    time_of = record.sampling.time_of
+    cuts = [
+        Event(time_of(row), None, None, "gap", "The log goes on after a gap; controllers start afresh")
+        for row in record.replay.starts[1:]
+    ]
+    fills = [
+        Event(time_of(first), time_of(last + 1), None, "bridged", f"{counted(last + 1 - first, 'sample')} filled in")
+        for first, last in record.replay.bridged
+    ]
+    for events in (cuts, fills):
+        touching = [event for event in events if window[0] <= event.time <= window[1]]
+        yield from touching[:_MOST_EPISODES]
+        rest = touching[_MOST_EPISODES:]
+        if rest:
+            yield replace(rest[0], until=rest[-1].time, text=f"{len(rest):,} more of the kind")
 
 
 def _describe(disturbance: Disturbance, signals: Signals) -> str:

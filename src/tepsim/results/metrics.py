@@ -99,3 +99,18 @@ def _add_trip(run: Trajectory, ending: Ending, peaks: dict[str, dict[str, float]
 def _travel(run: Trajectory, signal: Signal) -> float:
     moves = np.diff(run[signal.total or signal.tag])
     return float(np.abs(moves).sum())
+
+
+def targets(run: Trajectory, tag: str) -> Vector:
+    """For each row, the tag's set point, or else its operating point."""
+    values = np.full(run.rows, run.signals.by_tag[tag].operating_point, float)
+    for change in run.disturbances:
+        if change.output is not None and run.signals.outputs[change.output].tag == tag:
+            values[change.start : change.stop] += change.step
+    return values
+
+
+def swing(run: Trajectory, tag: str) -> float:
+    """The root mean square of the tag's distance from its target, in its own unit. The run must have rows."""
+    with np.errstate(over="ignore"):
+        return float(np.sqrt(np.mean((run[tag] - targets(run, tag)) ** 2)))

@@ -56,7 +56,7 @@ class Provenance:
             title=scenario.title,
             description=scenario.description,
             seed=scenario.seed,
-            noise=scenario.experiment.noise.label,
+            noise="as logged" if scenario.experiment.replay else scenario.experiment.noise.label,
             notes=scenario.notes,
             versions=versions,
             digests=_digests(scenario),
@@ -96,6 +96,8 @@ def _digests(scenario: Scenario) -> dict[str, str]:
         digests = {"plant model": _digest(model.A, model.B, model.C, model.D), "cost weights": _digest(cost.Q, cost.R)}
     else:
         digests = {"plant model": "not linear", "cost weights": _digest(cost.weight, cost.R)}
+    if experiment.replay:
+        digests["log"] = _digest(experiment.replay.inputs, experiment.replay.outputs)
     return digests | {
         "noise size": _digest(np.array(experiment.noise.size)),
         "initial state": _digest(experiment.initial_state),

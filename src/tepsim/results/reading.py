@@ -16,7 +16,7 @@ import numpy as np
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, listed, shown
-from tepsim.core.times import Sampling
+from tepsim.core.times import Calendar, Sampling
 from tepsim.cosim.pacing import Deadlines
 from tepsim.cosim.recording import Ending
 from tepsim.files.labels import locate
@@ -26,6 +26,7 @@ from tepsim.plant.signals import Signal, Signals, tags_of
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND
 from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
 from tepsim.results.provenance import RESULT_FORMAT, SUMMARY_FILE, Provenance
+from tepsim.results.replayed import Replayed
 from tepsim.results.run import Design, Estimate, Repeats, RunRecord, Swap, Trajectory
 from tepsim.results.run_files import DETAILS
 from tepsim.scenario.snapshot import snapshot_files
@@ -80,7 +81,9 @@ def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
         inputs=_all_rebuilt(Signal, plant["inputs"]),
         outputs=_all_rebuilt(Signal, plant["outputs"]),
     )
-    sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"])
+    replay = summary.get("replay")
+    calendar = rebuilt(Calendar, replay["calendar"]) if replay and replay["calendar"] else None
+    sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"], calendar)
     trajectories = {
         name: _read_trajectory(folder, name, stored, signals, sampling)
         for name, stored in summary["controllers"].items()
@@ -93,6 +96,8 @@ def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
         steps=int(summary["steps"]),
         trajectories=trajectories,
         tags=tuple(summary["tags"]),
+        weighed=tuple(summary.get("weighed", ())),
+        replay=rebuilt(Replayed, replay, bridged=tuple(map(tuple, replay["bridged"]))) if replay else None,
     )
 
 

@@ -17,6 +17,7 @@ from tepsim.plant.base import Disturbance
 from tepsim.plant.signals import Signals, tags_of
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.provenance import Provenance
+from tepsim.results.replayed import Replayed
 
 
 class Swap(NamedTuple):
@@ -198,7 +199,10 @@ class Trajectory:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunRecord(Mapping[str, Trajectory]):
-    """The trajectories by controller name, in the order compared. `tags` are the ones to show first."""
+    """The trajectories by controller name, in the order compared. `tags` are the ones to show first.
+
+    `weighed` are the tags in the cost, where the result says.
+    """
 
     provenance: Provenance
     plant: str
@@ -207,6 +211,8 @@ class RunRecord(Mapping[str, Trajectory]):
     steps: int
     trajectories: Mapping[str, Trajectory]
     tags: tuple[str, ...] = ()
+    weighed: tuple[str, ...] = ()
+    replay: Replayed | None = None
 
     # A mapping would compare by content, and have no hash.
     __eq__ = object.__eq__

@@ -15,6 +15,7 @@ from tepsim.plant.signals import Signals, tags_of
 from tepsim.protection.kinds import UNNAMED_KIND
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.events import list_events
+from tepsim.results.replayed import Replayed
 from tepsim.results.run import RunRecord, Trajectory
 from tepsim.results.verdict import Assessment
 
@@ -38,7 +39,11 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
         "events": [asdict(event) for event in list_events(record)],
         "plant": {"description": record.plant, **asdict(record.signals)},
         "tags": record.tags,
+        "weighed": record.weighed,
     }
+    if record.replay:
+        calendar = record.sampling.calendar
+        facts["replay"] = asdict(record.replay) | {"calendar": asdict(calendar) if calendar else None}
     summary: dict[str, Any] = plain(record.provenance.summary("run") | facts)
     return summary
 
@@ -87,7 +92,7 @@ def write_run(record: RunRecord, assessment: Assessment, folder: Path, progress:
         if run.repeats:
             (folder / _REPEATS).mkdir(exist_ok=True)
             write_csv(folder / _REPEATS / f"{stem}.csv", run.repeats.rows)
-        write_csv(folder / f"{stem}.csv", _trend_columns(run), advance)
+        write_csv(folder / f"{stem}.csv", _trend_columns(run) | _replay_columns(run, record.replay), advance)
         write_csv(folder / DETAILS / f"{stem}.csv", _detail_columns(run), advance)
 
 
@@ -104,6 +109,19 @@ def _trend_columns(run: Trajectory) -> dict[str, Any]:
     if run.disturbances:
         columns["disturbances"] = _disturbance_labels(run)
     return columns
+
+
+def _replay_columns(run: Trajectory, replay: Replayed | None) -> dict[str, Any]:
+    if replay is None:
+        return {}
+    bridged = np.zeros(run.rows, bool)
+    for first, last in replay.bridged:
+        bridged[first : last + 1] = True
+    columns: dict[str, Any] = {"bridged": bridged}
+    if run.sampling.calendar:
+        columns["date"] = run.sampling.dates(run.time)
+    # A plant may have a tag of the same name.
+    return {name + "_" * (name in run.signals.by_tag): values for name, values in columns.items()}
 
 
 def _disturbance_labels(run: Trajectory) -> NDArray[np.object_]:

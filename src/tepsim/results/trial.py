@@ -119,6 +119,8 @@ class TrialRecord:
     runs: Mapping[str, Sequence[Any]]
     worst: tuple[ShownRun, ...]
     search: Search | None = None
+    #: The log that it replayed, if any.
+    log: str | None = None
 
     @property
     def added_trips(self) -> int:

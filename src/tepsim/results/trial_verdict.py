@@ -14,6 +14,8 @@ def trial_verdict(trial: TrialRecord) -> tuple[str, ...]:
     headline, *grounds = {"go": _go, "no-go": _no_go, "undecided": _undecided}[trial.decision](trial)
     found = [_search_finding(trial, trial.search)] if trial.search else []
     sentences = [headline, *found, *grounds, _gain(trial), *_about_trips(trial), _out_of_charge(trial)]
+    if trial.log:
+        sentences.append(f"This is a prediction through a linear model, on the log {trial.log}.")
     return tuple(filter(None, sentences))
 
 
@@ -37,6 +39,8 @@ def _go(trial: TrialRecord) -> list[str]:
 
 def _basis(trial: TrialRecord) -> str:
     still = sum(not case.noisy for case in trial.cases.values())
+    if still == len(trial.cases) and trial.log:
+        return "It holds for what happened in the log, and says nothing of what did not."
     if still == len(trial.cases):
         return "Nothing in these runs is random, so this holds exactly for these cases, and says nothing of noise."
     if trial.added_trip_bound is None:

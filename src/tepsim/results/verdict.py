@@ -12,6 +12,7 @@ from tepsim.cosim.pacing import Deadlines
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.following import ignored_setpoints
 from tepsim.results.metrics import Crossing, Metrics, measure
+from tepsim.results.replay_verdict import replay_basis, would_have
 from tepsim.results.run import Estimate, Repeats, RunRecord, Trajectory
 
 # For each controller, this many tags get a sentence of their own about the limits that they crossed.
@@ -50,10 +51,12 @@ def assess(record: RunRecord) -> Assessment:
         best, verdict = _across_repeats(record, repeats, unfit)
         if details:
             verdict += ["The first run, which the figures show:", *details]
+        if record.replay:
+            verdict.append(replay_basis(record))
     else:
         eligible = {name: costs[name] for name in inside if name not in unfit}
         best = min(eligible, key=lambda name: eligible[name], default=None)
-        verdict = [_headline(record, eligible, best), *details, _basis(record)]
+        verdict = [_headline(record, eligible, best), *would_have(record), *details, _basis(record)]
     lowest = min(costs.values(), default=0.0)
     relative_cost = {name: _relative(run.cost, lowest) for name, run in record.items()}
     return Assessment(metrics=metrics, relative_cost=relative_cost, best=best, verdict=tuple(verdict))
@@ -114,7 +117,7 @@ def _trouble(run: Trajectory, metrics: Metrics) -> list[str]:
         about_trip = next((index for index, each in enumerate(sentences) if " trip limit (" in each), -1)
         sentences[about_trip] += " A real plant would have shut down at the trip limit."
     if ending:
-        sentences.append(f"{name} {ending.status} at {run.sampling.format(ending.time)}: {ending.reason}.")
+        sentences.append(f"{name} {ending.status} at {run.sampling.moment(ending.time)}: {ending.reason}.")
     elif run.design.unstable:
         sentences.append(f"{name} is unstable: the longer it runs, the further the plant strays.")
     return sentences
@@ -143,7 +146,7 @@ def _tag_crossed(run: Trajectory, metrics: Metrics, crossings: list[Crossing]) -
     passed = []
     for crossing in crossings:
         limit = quantity(crossing.limit, unit, 6)
-        passed.append(f"its {side} {crossing.kind} limit ({limit}) at {run.sampling.format(crossing.time)}")
+        passed.append(f"its {side} {crossing.kind} limit ({limit}) at {run.sampling.moment(crossing.time)}")
     peak = quantity(metrics.peaks[tag][side], unit, 5)
     return f"Under {quoted(run.name)}, {tag} crossed {joined(passed)}; it reached {peak}."
 
@@ -161,7 +164,7 @@ def _protection_effect(record: RunRecord, run: Trajectory, log: ProtectionLog) -
     )
     if log.faults:
         fault = log.faults[0]
-        when = run.sampling.format(run.sampling.time_of(fault.first))
+        when = run.sampling.moment(run.sampling.time_of(fault.first))
         text += f" Its primary first failed at {when}: {fault.reason}."
     alone = record.get(run.design.primary or "")
     if alone is not None and run.cost is not None:
@@ -200,6 +203,8 @@ def _missed_deadlines(name: str, paced: Deadlines) -> str:
 def _basis(record: RunRecord) -> str:
     """How little a single run proves."""
     provenance = record.provenance
+    if record.replay:
+        return replay_basis(record)
     if provenance.noise == "none":
         return "This rests on one run without noise."
     if provenance.seed is None:

@@ -5,13 +5,17 @@ A case changes what the controllers face, never what they were designed on.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from tepsim.core.errors import shown, suggestion
 from tepsim.files.writing import plain
 from tepsim.plant.base import Disturbance, named_among
 from tepsim.scenario.build.doubts import about_setpoints
 from tepsim.scenario.build.other_plant import transplanted
+from tepsim.scenario.build.replay import replaying
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.build.stage import build_situation, check_recorded_size, rebuild_controllers
 from tepsim.scenario.build.timeline import build_disturbances, build_setpoints, in_succession
@@ -29,6 +33,9 @@ _AS_WRITTEN = "as written"
 _CALM = "no disturbance"
 # In the usual cases a disturbance starts at this sample, or after a tenth of a short run.
 _ONSET = 20
+_PARTS_OF_A_LOG = 10
+_SHORTEST_PART = 100
+_LAGS_IN_A_PART = 5
 _ABOUT_STUDIES = ("trial", "case", "compare", "sweep", "tune", "format")
 _ABOUT_THE_PLANT = ("plant", "limits", "base_layer")
 
@@ -41,10 +48,14 @@ class Case:
     index: int
     table: CaseTable | None = None
     timeline: Sequence[Disturbance] = ()
+    #: On a replay, a usual case is these rows of the log.
+    rows: range | None = None
 
 
 def cases_of(scenario: Scenario) -> list[Case]:
     """Those that it lists, or else the usual ones. Raises `InputError` if two have one name."""
+    if scenario.trial.cases is None and scenario.experiment.replay:
+        return [Case(name, index, rows=rows) for index, (name, rows) in enumerate(_parts_of_log(scenario).items())]
     if scenario.trial.cases is None:
         timelines = _usual_timelines(scenario)
         return [Case(name, index, timeline=timelines[name]) for index, name in enumerate(timelines)]
@@ -69,7 +80,9 @@ def case_called(scenario: Scenario, name: str) -> Case:
 
 def in_case(designed: Scenario, case: Case) -> Scenario:
     """What the controllers of `designed` face in that case. Raises `InputError` for a mistake in the case."""
-    if case.table is None:
+    if case.rows is not None:
+        scenario = _in_rows(designed, case.rows)
+    elif case.table is None:
         scenario = _with_timeline(designed, case.timeline)
     else:
         section = designed.origin.document.top.child("trial", "cases", case.index)
@@ -77,6 +90,38 @@ def in_case(designed: Scenario, case: Case) -> Scenario:
     own_notes = [f"In the case {shown(case.name)}: {note}" for note in scenario.notes if note not in designed.notes]
     origin = replace(designed.origin, designed=designed)
     return replace(scenario, case=case.name, notes=(*designed.notes, *own_notes), origin=origin)
+
+
+def _parts_of_log(scenario: Scenario) -> dict[str, range]:
+    """Each stretch, cut into pieces that are long beside the plant's own pace, by the time at which each starts."""
+    replay = scenario.experiment.replay
+    assert replay is not None
+    sampling = scenario.plant.sampling
+    poles = np.abs(np.linalg.eigvals(scenario.plant.linear_model.A))
+    slowest = 1 / (1 - poles[poles < 1 - 1 / scenario.steps].max(initial=0))
+    length = max(_SHORTEST_PART, scenario.steps // _PARTS_OF_A_LOG, int(_LAGS_IN_A_PART * slowest))
+    # A scrap between two gaps shows only how a controller starts.
+    stretches = [rows for rows in replay.stretches if len(rows) >= _SHORTEST_PART // 4] or replay.stretches
+    parts = {}
+    for rows in stretches:
+        edges = np.linspace(rows.start, rows.stop, max(len(rows) // length, 1) + 1).astype(int).tolist()
+        for first, end in pairwise(edges):
+            name = f"from {sampling.moment(sampling.time_of(first))}"
+            parts[f"{name}, again" if name in parts else name] = range(first, end)
+    return parts
+
+
+def _in_rows(designed: Scenario, rows: range) -> Scenario:
+    experiment = designed.experiment
+    assert experiment.replay is not None
+    replay = experiment.replay.only(rows)
+    setpoints = [
+        replace(each, start=max(each.start - rows.start, 0), stop=None if each.stop is None else each.stop - rows.start)
+        for each in experiment.disturbances
+        if each.start < rows.stop and (each.stop is None or each.stop > rows.start)
+    ]
+    experiment = replace(experiment, disturbances=tuple(setpoints))
+    return replace(designed, experiment=replaying(experiment, designed.controllers.plant, replay))
 
 
 def _usual_timelines(scenario: Scenario) -> dict[str, Sequence[Disturbance]]:
@@ -107,6 +152,10 @@ def _with_additions(scenario: Scenario, table: CaseTable, section: Section) -> S
     notes = list(scenario.notes)
     context = LoopContext(section, scenario.origin.reader, notes, scenario.plant, scenario.cost, scenario.steps)
     added = build_disturbances(table.disturbances, context) + build_setpoints(table.setpoints, context)
+    outputs = scenario.plant.signals.outputs
+    held = [outputs[each.output].tag for each in added if each.output is not None]
+    if scenario.experiment.replay and set(held) & set(scenario.plant.held_by_layer):
+        raise section.at("setpoints").error("a replay cannot change a set point of the plant's own layer")
     timeline = [*scenario.experiment.disturbances, *added]
     disturbances = [each for each in timeline if each.output is None]
     setpoints = {(each.output, each.start): each for each in timeline if each.output is not None}
@@ -153,7 +202,9 @@ def _with_situation_keys(designed: Scenario, settings: Sequence[Setting]) -> Sce
     document = with_settings(origin.document, settings)
     valid = validate(document, dict.fromkeys(designed.compare, document.top.at("compare")))
     is_same_plant = not any(setting.key[0] in _ABOUT_THE_PLANT for setting in settings)
-    situation = build_situation(valid, origin.reader, origin.trusted, designed.plant if is_same_plant else None)
+    situation = build_situation(
+        valid, origin.reader, origin.trusted, designed.controllers.plant if is_same_plant else None
+    )
     check_recorded_size(situation, len(designed.compare), document.top)
     return situation
 

@@ -28,7 +28,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
         kind=entry.kind,
         description=entry.description,
         spectral_radius=radii[name],
-        exact_cost=controllers.exact_cost(name) if as_designed else None,
+        exact_cost=controllers.exact_cost(name) if as_designed and not scenario.experiment.replay else None,
         # What is unstable in a linearisation may only swing between limits on the real plant.
         unstable=any(not controllers.unmodelled(part) for part in unguarded),
         primary=protection.primary if protection else None,
@@ -45,7 +45,7 @@ def _grows(scenario: Scenario, part: str, radius: float) -> bool:
 
 
 def _instability_note(scenario: Scenario, part: str, radius: float) -> str:
-    model = "model" if scenario.plant.is_linear else "linearisation"
+    model = "model" if scenario.controllers.plant.is_linear else "linearisation"
     timing = " with its period and delay" if scenario.controllers.is_timed(part) else ""
     finding = f"{part} destabilises the {model}{timing}: its closed-loop spectral radius is {radius:.6g}."
     return f"{finding} {scenario.controllers.sign_hint(part)}".rstrip()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from tepsim.core.phrases import quoted
 from tepsim.cosim.loop import simulate
 from tepsim.cosim.pacing import Pacer
 from tepsim.cosim.recording import Recording
@@ -33,6 +34,10 @@ def run_controller(
     controller = scenario.controllers.at(name, repeat).make(name)
     recording = simulate(scenario.experiment, controller, repeat, advance, pacer)
     remarks = [f"In {name}: {remark}" for remark in controller.remarks]
+    replay = scenario.experiment.replay
+    caution = replay and replay.caution(scenario.plant.signals, recording.inputs, recording.outputs)
+    if caution:
+        remarks.append(f"{quoted(name)} {caution}")
     design = replace(design, notes=(*design.notes, *remarks))
     return replace(trajectory_of(recording, scenario, name), design=design, realtime=pacer.deadlines if pacer else None)
 

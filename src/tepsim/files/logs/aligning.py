@@ -8,7 +8,6 @@ import numpy as np
 
 from tepsim.core.arrays import Flags, Indices, Vector
 from tepsim.core.errors import InputError, counted
-from tepsim.core.times import SECONDS
 from tepsim.files.logs.spacing import JITTER, Timeline
 from tepsim.files.logs.values import Trace
 from tepsim.files.options import RESAMPLE_ADVICE, SKIP_ADVICE
@@ -32,12 +31,13 @@ class Aligned(NamedTuple):
 def on_one_origin(tags: Mapping[str, Timed]) -> dict[str, Timed]:
     """With the times of all counted from the origin of the first."""
     first, _ = next(iter(tags.values()))
-    sample_seconds = float(first.sampling.period * SECONDS[first.sampling.unit])
     moved = {}
     for tag, (timeline, trace) in tags.items():
         if first.origin is not None and timeline.origin not in (None, first.origin):
             assert timeline.origin is not None
-            timeline = replace(timeline, times=timeline.times + (timeline.origin - first.origin) / sample_seconds)
+            timeline = replace(
+                timeline, times=timeline.times + (timeline.origin - first.origin) / first.sampling.seconds
+            )
         moved[tag] = timeline, trace
     return moved
 

@@ -70,6 +70,8 @@ class Clock:
     ticks: Vector
     scales: tuple[Scale, ...]
     guessed: bool = False
+    #: The seconds by which its first timestamp is ahead of UTC.
+    zone: float = 0.0
 
 
 def find_clock(sheet: Sheet, header: Sequence[str], free: Sequence[int], options: Options) -> Clock | None:
@@ -100,7 +102,7 @@ def clock_in(sheet: Sheet, header: Sequence[str], columns: Sequence[int], option
     if len(columns) > 1:
         cells = _with_other_half(cells, sheet.column_text(columns[1]))
     stamps = read_stamps(cells, options.dates, where=lambda row: sheet.where(row, column))
-    return Clock(column, stamps.seconds, (Scale(1.0, stamps.origin),))
+    return Clock(column, stamps.seconds, (Scale(1.0, stamps.origin),), zone=stamps.zone)
 
 
 def may_name_clock(label: str) -> bool:

@@ -17,7 +17,7 @@ from tepsim.files.logs.spacing import Timeline, as_guessed, timeline_of
 from tepsim.files.logs.tagged import tagged_variables
 from tepsim.files.logs.values import TraceReader
 from tepsim.files.matrices import data_columns, order_by_labels, refuse_numbered_header
-from tepsim.files.naming import with_names
+from tepsim.files.naming import as_tags, check_mapping, with_names
 from tepsim.files.options import Options, in_quotes, setting
 from tepsim.files.sheet import Sheet
 from tepsim.files.variable import Variables
@@ -31,12 +31,14 @@ class Log:
     """The samples at which every tag is good, oldest first. `values` is samples x tags, scaled to the plant's units.
 
     `steps` counts the samples from the first, and jumps at a gap. `offsets` complete the change of units: they are to
-    be added to a tag unless it was logged as a deviation.
+    be added to a tag unless it was logged as a deviation. `dates` has each row's seconds since 1970, on the wall clock
+    of the first row, if the log has dates.
     """
 
     values: Matrix
     steps: Indices
     offsets: Vector
+    dates: Vector | None
 
     def stretches(self) -> list[Matrix]:
         """The runs of consecutive samples."""
@@ -88,10 +90,27 @@ def series_sheet(content: Sheet | Variables, options: Options, tags: Sequence[st
     return with_names(sheet, replace(options, columns=names))
 
 
-def read_log(sheet: Sheet, options: Options, units: Mapping[str, str], sampling: Sampling, notes: list[str]) -> Log:
+def labels_in(sheet: Sheet, options: Options, tags: Sequence[str]) -> list[str]:
+    """What the log calls its signals, in its header or its column of tags, with the setting `columns` applied."""
+    header = sheet.header([*tags, *options.labels])
+    column = None if len(locate(tags, header)) > 1 else column_of_tags(sheet, options, tags)
+    labels = header if column is None else list(dict.fromkeys(sheet.texts[column].tolist()))
+    check_mapping(labels, options, tags, sheet.name)
+    return as_tags(labels, options, tags)
+
+
+def read_log(
+    sheet: Sheet,
+    options: Options,
+    units: Mapping[str, str],
+    sampling: Sampling,
+    notes: list[str],
+    keep_holes: bool = False,
+) -> Log:
     """The tags that are the keys of `units`, which has the plant's unit for each. `notes` is told what was assumed.
 
-    A bad sample or a gap in time raises `InputError`, unless `options.gaps` is "skip".
+    A bad sample or a gap in time raises `InputError`, unless `options.gaps` is "skip". With `keep_holes`, a row
+    in which only some tags are bad then stays, with NaN for those.
     """
     tags = list(units)
     skip = options.gaps == "skip"
@@ -105,7 +124,8 @@ def read_log(sheet: Sheet, options: Options, units: Mapping[str, str], sampling:
         raise InputError(f"{sheet.name} has no column such as Quality or Status for these tags", key="good")
     timed = on_one_origin({tag: found[tag] for tag in tags})
     aligned = resampled(timed, options.resample, skip, notes) if options.resample else paired(timed, skip, notes)
-    log = _good_rows(aligned, np.array([trace.offset for _, trace in timed.values()]))
+    offsets = np.array([trace.offset for _, trace in timed.values()])
+    log = _good_rows(aligned, offsets, timed[tags[0]][0], keep_holes)
     if not len(log.values):
         raise InputError(f"{sheet.name} has no row with a number for every one of {listed(tags)}")
     return log
@@ -143,16 +163,19 @@ def _steady_columns(part: Part) -> list[str]:
     return notes
 
 
-def _good_rows(aligned: Aligned, offsets: Vector) -> Log:
+def _good_rows(aligned: Aligned, offsets: Vector, timeline: Timeline, keep_holes: bool) -> Log:
     times = aligned.times
     after_gap = np.flatnonzero(~aligned.follows) + 1
     steps = np.ones(len(times), np.intp)
     steps[after_gap] = np.rint(times[after_gap] - times[after_gap - 1]).clip(2, _LONGEST_GAP)
     np.cumsum(steps, out=steps)
     values = np.array(aligned.columns).T
-    good = ~np.isnan(values).any(axis=1)
+    good = ~np.isnan(values).all(axis=1) if keep_holes else ~np.isnan(values).any(axis=1)
     if not good.all():
         values = values[good]
         steps = steps[good]
+        times = times[good]
     steps -= steps[:1].sum()
-    return Log(values, steps, offsets)
+    if timeline.origin is None:
+        return Log(values, steps, offsets, None)
+    return Log(values, steps, offsets, timeline.origin + timeline.clock.zone + times * timeline.sampling.seconds)

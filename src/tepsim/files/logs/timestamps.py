@@ -42,11 +42,13 @@ _WHOLE_DATE = {"REQUIRE_PARTS": ["day", "month", "year"], "PARSERS": ["absolute-
 class Stamps(NamedTuple):
     """`seconds` from the Unix time `origin`, with NaN for a cell that is no timestamp.
 
-    Times without a zone count as UTC. Without dates, `origin` is None.
+    Times without a zone count as UTC. Without dates, `origin` is None. The first cell's `zone` is so many seconds
+    ahead of UTC.
     """
 
     seconds: Vector
     origin: float | None
+    zone: float = 0.0
 
 
 def is_timestamp(cell: str) -> bool:
@@ -74,7 +76,7 @@ def read_stamps(cells: Sequence[str], dates: str | None, where: Callable[[int], 
         dates = _evident_order(cells, day_first, month_first, where)
     days = month_first if dates == "month-first" else day_first
     first_day = np.fmin.reduce(days)
-    return Stamps((days - first_day) * _DAY + time_of_day, float(first_day - _UNIX_DAY_0) * _DAY)
+    return Stamps((days - first_day) * _DAY + time_of_day, float(first_day - _UNIX_DAY_0) * _DAY, _zone_of(cells[0]))
 
 
 def compact_stamps(numbers: Vector) -> Stamps | None:
@@ -98,7 +100,8 @@ def _iso_stamps(cells: Sequence[str]) -> Stamps:
     first = datetime.datetime.fromisoformat(cells[0])
     since_first = map(operator.sub, map(datetime.datetime.fromisoformat, cells), itertools.repeat(first))
     seconds = np.fromiter(map(datetime.timedelta.total_seconds, since_first), float, len(cells))
-    return Stamps(seconds, first.replace(tzinfo=first.tzinfo or datetime.UTC).timestamp())
+    zone = (first.utcoffset() or datetime.timedelta()).total_seconds()
+    return Stamps(seconds, first.replace(tzinfo=first.tzinfo or datetime.UTC).timestamp(), zone)
 
 
 def _dates_and_times(cells: Sequence[str]) -> tuple[list[str], Indices, Vector]:
@@ -153,15 +156,21 @@ def _split_tail(tail: str) -> tuple[str, float, float]:
     match = _AFTER_HOURS.match(tail[:_LONGEST_DATE])
     if not match:
         return "", np.nan, np.nan
-    rest = match["rest"]
     seconds = 60 * int(match["minutes"]) + float((match["seconds"] or "0").replace(",", "."))
-    if match["zone_sign"]:
-        offset = 3600 * int(match["zone_hours"]) + 60 * int(match["zone_minutes"] or 0)
-        seconds -= offset if match["zone_sign"] == "+" else -offset
-    elif rest:
-        seconds -= sum(map(_zone_offset, _ZONE_NAME.findall(rest)))
     half = {"a": 0.0, "p": 12.0}.get((match["half"] or "").lower(), np.nan)
-    return rest, seconds, half
+    return match["rest"], seconds - _zone_in(match), half
+
+
+def _zone_of(cell: str) -> float:
+    match = _AFTER_HOURS.match(cell.partition(":")[2][:_LONGEST_DATE])
+    return _zone_in(match) if match else 0.0
+
+
+def _zone_in(after_hours: re.Match[str]) -> float:
+    if not after_hours["zone_sign"]:
+        return sum(map(_zone_offset, _ZONE_NAME.findall(after_hours["rest"])))
+    offset = 3600 * int(after_hours["zone_hours"]) + 60 * int(after_hours["zone_minutes"] or 0)
+    return offset if after_hours["zone_sign"] == "+" else -offset
 
 
 @functools.lru_cache(maxsize=256)

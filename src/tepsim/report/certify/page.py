@@ -18,6 +18,7 @@ def print_certificate(terminal: Terminal, record: CertificateRecord) -> None:
             _print_group(terminal, group)
     terminal.say()
     terminal.lines(record.verdict)
+    terminal.notes(record.provenance.notes)
 
 
 def _print_group(terminal: Terminal, group: Mapping[str, Any]) -> None:

@@ -141,13 +141,13 @@ def _fill_column(stack: Stack, run: Trajectory, scales: Sequence[Scale]) -> None
 def outcome(view: View, run: Trajectory) -> Outcome:
     """The worst that happened in the whole run, whatever the view's window."""
     if run.ending:
-        return Outcome(f"{run.status.capitalize()} at {run.sampling.format(run.ending.time)}", abnormal=True)
+        return Outcome(f"{run.status.capitalize()} at {run.sampling.moment(run.ending.time)}", abnormal=True)
     crossings = view.assessment.metrics[run.name].crossings
     trips = [crossing for crossing in crossings if crossing.kind == "trip"]
     if trips:
-        return Outcome(f"Crossed a trip limit at {run.sampling.format(trips[0].time)}", abnormal=True)
+        return Outcome(f"Crossed a trip limit at {run.sampling.moment(trips[0].time)}", abnormal=True)
     if crossings:
-        return Outcome(f"Crossed an alarm limit at {run.sampling.format(crossings[0].time)}", abnormal=True)
+        return Outcome(f"Crossed an alarm limit at {run.sampling.moment(crossings[0].time)}", abnormal=True)
     if run.design.unstable:
         return Outcome("Unstable", abnormal=True)
     return Outcome("Inside every limit" if run.signals.limited else "Finished", abnormal=False)

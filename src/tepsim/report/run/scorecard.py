@@ -45,7 +45,7 @@ def _with_unit(label: str, unit: str) -> str:
 
 def _status(run: Trajectory) -> Cell:
     if run.ending:
-        return Cell(f"{run.status} at {run.sampling.format(run.ending.time)}", "trip")
+        return Cell(f"{run.status} at {run.sampling.moment(run.ending.time)}", "trip")
     return Cell("ok, but unstable", "alarm") if run.design.unstable else Cell("ok")
 
 

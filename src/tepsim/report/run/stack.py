@@ -22,7 +22,7 @@ from tepsim.report.shared.canvas import (
 )
 from tepsim.report.shared.lettering import text_width
 from tepsim.report.shared.style import AMBER, FAINT_INK, INK, RED, Style
-from tepsim.report.shared.ticks import linear_ticks
+from tepsim.report.shared.ticks import date_ticks, linear_ticks
 from tepsim.results.run import Trajectory
 
 #: The line of a limit, by its kind.
@@ -31,7 +31,10 @@ LIMIT_STYLES: dict[str, Style] = {
     "trip": {"color": RED, "linestyle": "-"},
 }
 _CHANGE: Style = {"color": INK, "linewidth": 0.8, "linestyle": (0, (1, 2))}
+_GAP: Style = {"color": FAINT_INK, "linewidth": 1.6, "linestyle": "-"}
+_FILLED: Style = {"color": INK, "linewidth": 0.8, "linestyle": "-"}
 
+_DATE_WIDTH = 0.95
 _TITLE_HEIGHT = 0.3
 _HEADING_HEIGHT = 0.3
 _TICK_LABEL_HEIGHT = 0.16
@@ -100,6 +103,7 @@ class Stack:
             if self.view.start < time < self.view.stop:
                 axes.axvline(time, zorder=4, **_CHANGE)
                 self.marks["swap or disturbance"] = _CHANGE
+        self._mark_gaps(axes)
         return axes
 
     def side_labels(self, labels: Sequence[SideLabel], scale: Scale, height: float) -> None:
@@ -123,7 +127,10 @@ class Stack:
         """End with the time axis and the key to the marks. Returns the height used."""
         self.label_times()
         centre = self._axes_left + self._axes_width / 2
-        label = f"Time ({self.view.record.sampling.unit})"
+        sampling = self.view.record.sampling
+        label = f"Time ({sampling.unit})"
+        if sampling.calendar:
+            label = f"{sampling.moment(self.view.start)} to {sampling.moment(self.view.stop)}"
         self.canvas.axis_label(centre, self._top + _AXIS_LABEL_HEIGHT / 2, label, self._axes_width)
         self._top += _AXIS_LABEL_HEIGHT
         if self.marks:
@@ -139,7 +146,28 @@ class Stack:
         used = self.canvas.heading(left, middle, heading, room - reserved) + 0.06
         self.canvas.text(left + used, middle, detail, room=room - used, size=DETAIL_SIZE, colour=FAINT_INK)
 
+    def _mark_gaps(self, axes: Axes) -> None:
+        """Those of a replayed log."""
+        replay = self.view.record.replay
+        if replay is None:
+            return
+        time_of = self.view.record.sampling.time_of
+        for label, rows, style in (
+            ("gap in the log", replay.starts[1:], _GAP),
+            ("filled in", [first for first, _ in replay.bridged], _FILLED),
+        ):
+            times = [time_of(row) for row in rows if self.view.start <= time_of(row) <= self.view.stop]
+            if times:
+                axes.vlines(times, 0, 1 if style is _GAP else 0.08, transform=axes.get_xaxis_transform(), **style)
+                self.marks[label] = style
+
     def _time_ticks(self, axes: Axes, labelled: bool) -> None:
+        sampling = self.view.record.sampling
+        if sampling.calendar:
+            date_ticks(
+                axes.xaxis, sampling, self.view.start, self.view.stop, int(self._axes_width / _DATE_WIDTH), labelled
+            )
+            return
         widest = text_width(number(self.view.stop, 5), DETAIL_SIZE)
         spacing = max(_LEAST_TICK_SPACING, widest + 0.3)
         count = min(int(self._axes_width / spacing) + 1, _MOST_TIME_TICKS)

@@ -162,7 +162,9 @@ def make_view(
 ) -> View:
     """The view that a user asks for: by default the usual tags, over the whole run. A bad choice raises InputError."""
     first, last = check_choice(record.signals, record.sampling, record.steps, tags, start, stop)
-    chosen = chosen_tags(tags) or _usual_tags(record, assessment)
+    unlogged = record.replay.unlogged if record.replay else ()
+    usual = [tag for tag in _usual_tags(record, assessment) if tag not in unlogged]
+    chosen = chosen_tags(tags) or usual or record.weighed
     signals = tuple(record.signals.by_tag[tag] for tag in dict.fromkeys(chosen))
     return View(record=record, assessment=assessment, signals=signals, start=first, stop=last)
 

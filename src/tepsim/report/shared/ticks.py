@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from tepsim.core.phrases import number
+from tepsim.core.times import Sampling
 
 # This share of a vertical axis stays free of ticks, since a label at the very top would touch the heading above it.
 _LINEAR_HEADROOM = 0.04
@@ -16,6 +17,11 @@ _ROUNDING = 1e-9
 _FEWEST_DIGITS = 6
 _MOST_DIGITS = 15
 _HIGHEST_POWER = 307
+# After a gap, a date may stand nearer to the last than the others do.
+_CLOSEST = 0.8
+_HOUR = 3600
+_DAY = 86_400
+_ROUND_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, *(hours * _HOUR for hours in (1, 2, 3, 6, 12)))
 
 
 def tick_label(value: float, digits: int = 5) -> str:
@@ -39,6 +45,28 @@ def linear_ticks(axis: Any, low: float, high: float, count: int, labelled: bool 
     digits = min(max(needed, _FEWEST_DIGITS), _MOST_DIGITS)
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_major_formatter(FuncFormatter(lambda tick, _: tick_label(tick, digits) if labelled else ""))
+
+
+def date_ticks(axis: Any, sampling: Sampling, low: float, high: float, count: int, labelled: bool) -> None:
+    """Put at most `count` ticks at round dates, on an axis of times between `low` and `high`."""
+    calendar = sampling.calendar
+    assert calendar is not None
+    unit = sampling.seconds / float(sampling.period)
+    needed = (high - low) * unit / max(count, 1)
+    spacing = next((each for each in _ROUND_SECONDS if each >= needed), math.ceil(needed / _DAY) * _DAY)
+    starts = [sampling.time_of(step) for step in calendar.steps]
+    ticks: list[float] = []
+    for start, end, seconds in zip(starts, [*starts[1:], math.inf], calendar.seconds, strict=True):
+        since = max(start, low)
+        tick = since + (-(seconds + (since - start) * unit) % spacing) / unit
+        while tick < end and tick <= high:
+            if not ticks or (tick - ticks[-1]) * unit >= _CLOSEST * needed:
+                ticks.append(tick)
+            tick += spacing / unit
+    # Of "2024-03-01 14:30:00": the month and day, then the minutes too, or else only the time.
+    shown = slice(5, 10) if spacing >= _DAY else slice(5, 16) if spacing >= _HOUR else slice(11, 19)
+    axis.set_major_locator(FixedLocator(ticks))
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: sampling.moment(tick)[shown] if labelled else ""))
 
 
 def log_axis(axes: Axes, side: Literal["x", "y"], low: float, high: float, count: int = 6) -> None:

@@ -1,4 +1,4 @@
-"""The figure of `tepsim show`. Lengths are in inches."""
+"""The figures of `tepsim show`. Lengths are in inches."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.report.shared.canvas import DETAIL_SIZE, LEFT, MARGIN, Canvas
+from tepsim.core.phrases import percent
+from tepsim.lti.fit.identify import Fit
+from tepsim.plant.base import Plant
+from tepsim.report.shared.canvas import DETAIL_SIZE, LEFT, MARGIN, OVERHANG, WIDE, Canvas
 from tepsim.report.shared.style import Style, drawing, line_style
 from tepsim.report.shared.ticks import linear_ticks
 from tepsim.studies.show.step_responses import StepResponses
@@ -19,6 +22,12 @@ _LEAST_WIDTH = 6
 _TICKS = 4
 # The model before its reduction lies under the other as a broad, pale line.
 _UNREDUCED: Style = {"color": "#9aa3ab", "linewidth": 3.2}
+_BAND: Style = {"facecolor": "#9dbbd6"}
+_LOGGED: Style = {"color": "#6b747c", "linewidth": 0.8}
+_HELD_OUT: Style = {"facecolor": "#eef0d8"}
+# A band may widen the scale so many times.
+_BAND_REACH = 2
+_MOST_CHECKED = 12
 
 
 def step_figure(responses: StepResponses) -> Figure:
@@ -33,14 +42,19 @@ def step_figure(responses: StepResponses) -> Figure:
     title = "Response to a unit step"
     if outputs < len(signals.outputs) or inputs < len(signals.inputs):
         title += " (first inputs and outputs)"
+    entries = list(zip(curves, styles, strict=True))
+    band = responses.band
+    if band is not None:
+        entries.append(("95 % interval", _BAND))
     with drawing(text for signal in signals.all for text in (signal.tag, signal.unit)):
         canvas = Canvas(column_width * inputs)
         canvas.title(title, room=canvas.width)
-        top = canvas.key(MARGIN, 0.4, canvas.width, list(zip(curves, styles, strict=True)))
+        top = canvas.key(MARGIN, 0.4, canvas.width, entries)
         for row, output in enumerate(signals.outputs[:outputs]):
             # By model, time and input.
             values = np.array([curve[:, row] for curve in curves.values()])
-            scale = _scale(values)
+            reach = _BAND_REACH * (np.abs(values).max() or np.inf)
+            scale = _scale(values if band is None else np.append(values, band[:, :, row].clip(-reach, reach)))
             unit = f" ({output.unit})" if output.unit else ""
             for column, source in enumerate(signals.inputs[:inputs]):
                 left = column * column_width
@@ -48,8 +62,40 @@ def step_figure(responses: StepResponses) -> Figure:
                 canvas.text(left + MARGIN, top + 0.2, heading, room=room, size=DETAIL_SIZE)
                 axes = canvas.axes(left + LEFT, top + _HEADING_HEIGHT, axes_width, _PANEL_HEIGHT)
                 _draw(axes, responses.time, values[:, :, column], styles, scale, labelled=row == outputs - 1)
+                if band is not None:
+                    axes.fill_between(responses.time, *band[:, :, row, column], linewidth=0, **_BAND)
             top += _PANEL_HEIGHT + _HEADING_HEIGHT
         canvas.axis_label(canvas.width / 2, top + 0.34, f"Time ({responses.plant.sampling.unit})", column_width)
+        return canvas.finish(top + 0.52)
+
+
+def check_figure(plant: Plant, fit: Fit) -> Figure:
+    """Each logged output, and its prediction from the inputs alone by a fit that did not see the last part."""
+    signals = plant.signals
+    time = plant.sampling.times(len(fit.inputs))
+    predicted_style = line_style(2)
+    with drawing(text for signal in signals.all for text in (signal.tag, signal.unit)):
+        canvas = Canvas(WIDE)
+        canvas.title("The model against the log")
+        entries = [
+            ("logged", _LOGGED),
+            ("predicted from the inputs", predicted_style),
+            ("not seen by this fit", _HELD_OUT),
+        ]
+        top = canvas.key(MARGIN, 0.4, canvas.room, entries)
+        shown = signals.outputs[:_MOST_CHECKED]
+        for index, signal in enumerate(shown):
+            unit = f" ({signal.unit})" if signal.unit else ""
+            heading = f"{signal.tag}{unit}: figure of fit {percent(fit.figure(index))} where not seen"
+            canvas.text(MARGIN, top + 0.2, heading, room=canvas.room, size=DETAIL_SIZE)
+            axes = canvas.axes(LEFT, top + _HEADING_HEIGHT, canvas.width - LEFT - OVERHANG, _PANEL_HEIGHT)
+            curves = np.array([fit.outputs[:, index], fit.by_output[index].predicted])
+            centre = float(curves[0].mean())
+            low, high = _scale(curves - centre)
+            _draw(axes, time, curves, [_LOGGED, predicted_style], (centre + low, centre + high), signal is shown[-1])
+            axes.axvspan(time[fit.unseen], time[-1], linewidth=0, zorder=0, **_HELD_OUT)
+            top += _PANEL_HEIGHT + _HEADING_HEIGHT
+        canvas.axis_label(canvas.width / 2, top + 0.34, f"Time in the log ({plant.sampling.unit})", canvas.room)
         return canvas.finish(top + 0.52)
 
 

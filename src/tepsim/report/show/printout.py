@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tepsim.core.errors import counted
-from tepsim.core.phrases import joined, number
+from tepsim.core.phrases import joined, number, percent, with_error
 from tepsim.core.times import format_time
 from tepsim.lti.analysis import format_mode
 from tepsim.plant.signals import Signal
@@ -74,6 +74,27 @@ def _print_plant(terminal: Terminal, plant: Facts, tags: Tags) -> None:
     for name, description in plant["named_disturbances"].items():
         terminal.say(f"Disturbance {name}: {description}")
     _print_model(terminal, plant, tags)
+    if "fit" in plant:
+        _print_fit(terminal, plant["fit"], plant["time_unit"])
+
+
+def _print_fit(terminal: Terminal, fit: Facts, unit: str) -> None:
+    terminal.say(f"\nFitted to {counted(fit['samples'], 'sample')}; ± is two standard errors", "bold")
+    rows = [
+        [
+            path["input"],
+            path["output"],
+            "sure" if path["sign_is_sure"] else "IN DOUBT",
+            with_error(path["gain"], 2 * path["gain_error"]),
+            with_error(path["delay"], 2 * path["delay_error"]),
+            number(path["lag"], 3),
+            str(path["order"]),
+        ]
+        for path in fit["paths"]
+    ]
+    terminal.table(["From", "To", "Sign", "Gain", f"Dead time ({unit})", f"Lags ({unit})", "Order"], rows, words=3)
+    figures = ", ".join(f"{tag} {percent(figure)}" for tag, figure in fit["figure"].items())
+    terminal.say(f"\nFigure of fit on the last {counted(fit['held_out'], 'sample')}, held out: {figures}")
 
 
 def _signal_row(facts: Facts, role: str) -> list[str]:

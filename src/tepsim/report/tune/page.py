@@ -28,6 +28,7 @@ def print_tuning(terminal: Terminal, record: TuningRecord) -> None:
     terminal.table(["Limit", "Largest certified threshold"], _limit_rows(record))
     terminal.say()
     terminal.lines(record.verdict)
+    terminal.notes(record.provenance.notes)
     if record.toml:
         terminal.say("\n" + record.toml.rstrip())
 

@@ -67,6 +67,9 @@ def _model(owner: Parsed[ControllerTable], model: Parsed[PlantTable], context: L
     """The plant that a controller names. The saved scenario gets its whole table in the place of the name."""
     notes: list[str] = []
     plant = model.table.build(Context(model.section, context.reader, notes))
+    notes += model.table.cautions
+    if model.table.replay not in (None, False):
+        notes.append("its key replay has no effect here.")
     context.notes.extend(f"In the model of {owner.section.place.label}: {note}" for note in notes)
     assert owner.table.model_key
     owner.section.saved_as[(owner.table.model_key,)] = model.section.as_saved()

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, quoted
 from tepsim.cosim.loop import Experiment
@@ -72,7 +70,5 @@ def _is_blind_to(index: int, controllers: ControllerSet, name: str) -> bool:
     entry = controllers.entries[name]
     if entry.plan.needs or entry.kind in ("hostile", "worst-case"):
         return False
-    if entry.feedback is not None and index in entry.feedback:
-        return False
-    law = entry.plan.linear_law(controllers.at(name))
-    return law is None or bool(np.any(law.D) or law.order)
+    reads = controllers.reads(name)
+    return bool(reads) and index not in reads

@@ -48,15 +48,7 @@ def _require_states_that_are_read(seen: InDesignStates, controllers: ControllerS
 
 
 def _states_read_by(controllers: ControllerSet, name: str) -> set[int]:
-    entry = controllers.entries[name]
-    if entry.plan.parts:
-        return set()
-    states = len(controllers.plant.signals.states)
-    read = np.arange(states) if entry.feedback is None else entry.feedback
-    law = entry.plan.linear_law(controllers.at(name))
-    if law is not None and not (law.B.any() or law.D.any()):
-        return set()
-    return {int(index) for index in read if index < states}
+    return {index for index in controllers.reads(name) if index < len(controllers.plant.signals.states)}
 
 
 def _cautions(seen: InDesignStates, controllers: ControllerSet) -> list[str]:

@@ -17,6 +17,7 @@ def build_plant(valid: ValidScenario, reader: Reader, notes: list[str]) -> Plant
     """Raises `InputError` for a mistake in the model, or for limits that it cannot have."""
     top = valid.document.top
     plant = valid.plant.build(Context(valid.document.plant, reader, notes))
+    notes += valid.plant.cautions
     signals = _with_limits(plant.signals, valid.top.limits, top)
     _refuse_saturating_readings(signals, top)
     if plant.built_in_limits:

@@ -10,9 +10,12 @@ from tepsim.scenario.build import doubts
 from tepsim.scenario.build.controllers import build_entries, cautions, check_controllers, unused_costs
 from tepsim.scenario.build.experiment import build_cost, build_experiment
 from tepsim.scenario.build.plant import build_plant
+from tepsim.scenario.build.replay import check_on_replay, check_situation, replaying
+from tepsim.scenario.build.replay_log import read_replay
 from tepsim.scenario.build.scenario import Origin, Scenario
 from tepsim.scenario.build.timeline import run_length
-from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.kinds.base import Context, LoopContext
+from tepsim.scenario.kinds.plants.fitted_file import noise_table
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.document import Document
@@ -28,20 +31,30 @@ def build(valid: ValidScenario, trusted: bool) -> Scenario:
     Raises `InputError` for what does not fit the plant: a shape, a tag, a time, a fallback that does not stabilise it.
     """
     without_controllers = build_situation(valid, Reader(), trusted)
-    return rebuild_controllers(without_controllers, valid.document, valid.controllers)
+    return rebuild_controllers(without_controllers, without_controllers.origin.document, valid.controllers)
 
 
 def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: Plant | None = None) -> Scenario:
     """The scenario without its controllers. `plant` is the plant, if that is built already."""
-    document = valid.document
     notes: list[str] = []
     plant = plant or build_plant(valid, reader, notes)
-    steps = run_length(valid, plant.sampling, notes)
+    valid = _with_fitted_noise(valid, plant)
+    document = valid.document
+    replay = None
+    if valid.plant.replay not in (None, False):
+        with document.plant.at("replay").blame():
+            _ = plant.linear_model
+        replay = read_replay(plant, Context(document.plant, reader, notes))
+    steps = run_length(valid, plant.sampling, notes, len(replay.inputs) - 1 if replay else None)
     cost = build_cost(valid.cost, document.cost, plant, reader)
     context = LoopContext(section=document.top, reader=reader, notes=notes, plant=plant, cost=cost, steps=steps)
     experiment = build_experiment(valid, context)
     notes += doubts.about_files([document.top, document.plant]) + reader.take_notes()
     notes += doubts.about_situation(experiment, cost, document.cost)
+    faced = experiment
+    if replay:
+        notes += check_situation(experiment, cost, replay, document)
+        faced = replaying(experiment, plant, replay.only(range(steps + 1)))
     return Scenario(
         name=document.name,
         title=valid.top.title or document.name,
@@ -49,7 +62,7 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
         compare=(),
         notes=(),
         tags=_report_tags(valid, plant),
-        experiment=experiment,
+        experiment=faced,
         cost=cost,
         roster=ControllerSet(experiment, cost, {}),
         sweep=valid.sweep,
@@ -59,6 +72,16 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
     )
 
 
+def _with_fitted_noise(valid: ValidScenario, plant: Plant) -> ValidScenario:
+    """A model that was fitted to a log has that log's noise, unless the scenario gives a size of its own."""
+    typed = valid.document.noise
+    if not plant.fit or typed.values.keys() & {"covariance", "inputs", "outputs", "measurement", "file"}:
+        return valid
+    fitted = noise_table(plant.fit, plant.signals)
+    section = typed.over(Section(fitted, typed.place))
+    return replace(valid, document=replace(valid.document, noise=section), noise=valid.noise.model_copy(update=fitted))
+
+
 def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidControllers) -> Scenario:
     """`scenario` with the controllers `valid`, which come from `document`, in place of its own."""
     origin = scenario.origin
@@ -66,11 +89,12 @@ def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidCont
         section=document.controllers,
         reader=origin.reader,
         notes=list(origin.notes),
-        plant=scenario.plant,
+        plant=scenario.controllers.plant,
         cost=scenario.cost,
         steps=scenario.steps,
-        experiment=scenario.experiment,
+        experiment=scenario.controllers.experiment,
         trusted=origin.trusted,
+        replay=scenario.experiment.replay,
     )
     controllers = replace(scenario.controllers, entries=build_entries(valid, context))
     check_controllers(controllers, context.notes)
@@ -79,6 +103,8 @@ def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidCont
     context.notes.extend(doubts.about_files(entry.section for entry in controllers.entries.values()))
     context.notes.extend(origin.reader.take_notes())
     context.notes.extend(doubts.about_controllers(controllers, valid.compare))
+    if context.replay:
+        context.notes.extend(check_on_replay(controllers, valid.compare, context.replay))
     check_recorded_size(scenario, len(valid.compare), document.top)
     return replace(
         scenario,

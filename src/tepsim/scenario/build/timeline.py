@@ -16,9 +16,17 @@ from tepsim.scenario.validate.schemas import DisturbanceTable, SetpointTable
 from tepsim.scenario.validate.stage import ValidScenario
 
 
-def run_length(valid: ValidScenario, sampling: Sampling, notes: list[str]) -> int:
-    """In samples. A duration is rounded up. The saved scenario keeps only the key that counted."""
+def run_length(valid: ValidScenario, sampling: Sampling, notes: list[str], logged: int | None) -> int:
+    """In samples. A duration is rounded up. The saved scenario keeps only the key that counted.
+
+    `logged` is the length of a replayed log, which is the default and the most.
+    """
     top = valid.document.top
+    if valid.length_key is None:
+        assert logged
+        if logged > limits.STEPS:
+            raise top.at("steps").error(f"the log has {logged:,} steps, and the limit is {limits.STEPS:,}; give fewer")
+        return logged
     place = top.at(valid.length_key)
     if valid.length_key == "steps":
         length = valid.top.steps
@@ -26,6 +34,9 @@ def run_length(valid: ValidScenario, sampling: Sampling, notes: list[str]) -> in
     else:
         length = step_at(valid.top.duration, place, sampling, notes)
         top.saved_as[("steps",)] = None
+    if logged and length and length > logged:
+        notes.append(f"The run ends with the log, after {sampling.format(logged * sampling.period)}.")
+        length = logged
     if not length or length > limits.STEPS:
         raise place.error(f"found {length:,} steps, need 1 to {limits.STEPS:,}")
     return length

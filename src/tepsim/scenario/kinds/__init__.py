@@ -3,6 +3,7 @@
 from tepsim.scenario.kinds import noise
 from tepsim.scenario.kinds.base import ControllerTable, NoiseTable, PlantTable
 from tepsim.scenario.kinds.controllers import (
+    as_logged,
     fmu,
     hostile,
     learned,
@@ -15,12 +16,13 @@ from tepsim.scenario.kinds.controllers import (
     schedule,
     worst_case,
 )
-from tepsim.scenario.kinds.plants import downs_vogel, nonlinear, reactor, state_space, transfer_function
+from tepsim.scenario.kinds.plants import downs_vogel, identified, nonlinear, reactor, state_space, transfer_function
 from tepsim.scenario.kinds.protection import guarded, switched
 
 PLANTS: dict[str, type[PlantTable]] = {
     "state-space": state_space.StateSpaceTable,
     "transfer-function": transfer_function.TransferFunctionTable,
+    "identified": identified.IdentifiedTable,
     "nonlinear": nonlinear.ControlSystemTable,
     "reactor": reactor.ReactorTable,
     "downs-vogel": downs_vogel.DownsVogelTable,
@@ -43,6 +45,7 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "switched": switched.SwitchedTable,
     "guarded": guarded.GuardedTable,
     "schedule": schedule.ScheduleTable,
+    "as-logged": as_logged.AsLoggedTable,
     "hostile": hostile.HostileTable,
     "worst-case": worst_case.WorstCaseTable,
     "python": python_code.PythonTable,

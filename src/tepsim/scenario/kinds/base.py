@@ -13,6 +13,7 @@ from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
 from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
+from tepsim.plant.replay import Replay
 from tepsim.plant.signals import Signal
 from tepsim.scenario.plans import Plan
 from tepsim.scenario.tables.data_files import Reader
@@ -46,6 +47,8 @@ class LoopContext(Context):
     model: Plant | None = None
     #: For a controller with parts: the inputs that each part is wired to move, by its name.
     moved_by_parts: Mapping[str, Flags] = field(default_factory=dict)
+    #: For controllers: the log that they will face, if any. `plant` and `experiment` are still the model's.
+    replay: Replay | None = None
 
     def step_at(self, time: object, place: Place) -> int:
         """The sample at which a typed time takes effect, with a note if it lies between samples or after the run."""
@@ -62,9 +65,14 @@ class KindTable(Table):
 
 
 class PlantTable(KindTable):
-    """The keys that every plant has. Its `noise` and `cost` are defaults for the scenario's."""
+    """The keys that every plant has. Its `noise` and `cost` are defaults for the scenario's.
+
+    `replay` names a log to face in the place of noise and disturbances. `cautions` become notes wherever it is used.
+    """
 
     description: str = ""
+    cautions: list[str] = Field(default_factory=list)
+    replay: Any = None
     noise: dict[str, Any] | None = None
     cost: dict[str, Any] | None = None
 

@@ -128,6 +128,13 @@ def _noise(top: Section, plant: Section) -> Section:
 def _cost(top: Section, plant: Section) -> Section:
     own = _table_or_empty(top, "cost")
     defaults = _table_or_empty(plant, "cost")
+    outputs = plant.get("outputs")
+    if plant.get("kind") == "identified" and isinstance(outputs, list) and "tags" not in defaults.values:
+        # The states of a fitted model mean nothing.
+        tags = [
+            each.get("tag", f"y{number}") if isinstance(each, dict) else each for number, each in enumerate(outputs, 1)
+        ]
+        defaults = defaults.with_value(("tags",), tags, plant.at("outputs"))
     if "tags" in own.values:
         # The plant file's Q is for the plant file's tags.
         defaults = defaults.without("Q")

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tepsim.core.arrays import Vector
 from tepsim.cosim.loop import Experiment
 from tepsim.lti.feedback import ClosedLoop
@@ -45,6 +47,17 @@ class ControllerSet:
             yield name
         for part in parts:
             yield from self.last_resorts(part)
+
+    def reads(self, name: str) -> list[int]:
+        """The readable signals on which that controller's own answer depends."""
+        entry = self.entries[name]
+        if entry.plan.parts or not entry.plan.reads_feedback:
+            return []
+        wired = np.arange(len(self.plant.signals.states)) if entry.feedback is None else entry.feedback
+        law = entry.plan.linear_law(self.at(name))
+        if law is not None:
+            wired = wired[np.vstack([law.B, law.D])[:, : len(wired)].any(axis=0)]
+        return [int(index) for index in wired]
 
     def is_timed(self, name: str) -> bool:
         """Whether it is slow, late or lossy by its own keys."""

@@ -48,6 +48,11 @@ class Plan(ABC):
         return True
 
     @property
+    def reads_feedback(self) -> bool:
+        """Whether its answer depends on the plant at all."""
+        return True
+
+    @property
     def varies(self) -> bool:
         """Whether its linear law differs from repeat to repeat."""
         return False

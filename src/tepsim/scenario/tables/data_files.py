@@ -3,15 +3,16 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix
-from tepsim.core.errors import InputError, counted
+from tepsim.core.errors import InputError, counted, shown
 from tepsim.core.shapes import fit_matrix, fit_semidefinite, real_array
 from tepsim.core.slips import slip_hint
 from tepsim.core.times import Sampling
@@ -30,6 +31,13 @@ from tepsim.scenario.tables.section import Key, Section
 _WITH_VARIABLE = re.compile(r"(.+\.\w+):([^/\\]+)")
 
 Tags = Sequence[str] | None
+
+
+class LogTable(NamedTuple):
+    """A log that is yet to be checked, and the settings for that."""
+
+    sheet: Sheet
+    options: Options
 
 
 def names_file(value: object) -> bool:
@@ -128,6 +136,18 @@ class Reader:
                 sheet = bare_sheet("the log", real_array(value), list(units))
             return read_log(sheet, options, units, sampling, self._notes)
 
+    def log_table(self, section: Section, key: str, tags: Sequence[str], other_keys: Collection[str] = ()) -> LogTable:
+        """The log named at `key`, to be read with its gaps skipped unless it says otherwise."""
+        value = section.get(key)
+        with section.at(key).blame():
+            if not names_file(value):
+                raise InputError(f'found {shown(value)}, need a file such as "log.csv"')
+            source, options = self._open(section, (key,), other_keys)
+            if not (isinstance(value, dict) and "gaps" in value):
+                options = replace(options, gaps="skip")
+            content = read_file(source, options, [*tags, *options.labels])
+            return LogTable(log_sheet(content, options, tags), options)
+
     def series(self, section: Section, key: str, signals: Sequence[Signal], sampling: Sampling) -> Matrix:
         """Deviations of the `signals`, a row for each step. A table is read as a log is, with its stretches joined."""
         units = {signal.tag: signal.unit for signal in signals}
@@ -178,14 +198,14 @@ class Reader:
                 array = in_order_of(both_ways, array, content, options, self._notes)
         return array, content.doubt
 
-    def _open(self, section: Section, key: Key) -> tuple[Source, Options]:
+    def _open(self, section: Section, key: Key, other_keys: Collection[str] = ()) -> tuple[Source, Options]:
         """The file named at `key` and its settings. The saved scenario will name its copy."""
         value = section.get(*key)
         options = Options()
         if isinstance(value, dict):
             table = {name: os.fspath(item) if isinstance(item, os.PathLike) else item for name, item in value.items()}
             with section.at(*key).blame():
-                options = parse_options(table)
+                options = parse_options(table, other_keys)
             value = table["file"]
             key = (*key, "file")
         place = section.at(*key)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.scenario.kinds import NOISES
 from tepsim.scenario.kinds.base import NoiseTable, PlantTable
 from tepsim.scenario.tables.document import Document
@@ -21,8 +22,8 @@ class ValidScenario:
     document: Document
     top: ScenarioTable
     plant: PlantTable
-    #: "steps" or "duration": the one that sets the length of a run.
-    length_key: str
+    #: "steps" or "duration": the one that sets the length of a run. None leaves that to a replayed log.
+    length_key: str | None
     cost: CostTable
     noise: NoiseTable
     sweep: SweepSettings
@@ -33,11 +34,12 @@ def validate(document: Document, compare: Mapping[str, Place] | None) -> ValidSc
     """Raises `InputError` for a table that does not fit. `compare` replaces the scenario's own choice."""
     top = parse(ScenarioTable, document.top)
     plant = _plant(document)
-    length_key = _length_key(document.top)
+    replays = plant.replay not in (None, False)
+    length_key = _length_key(document.top, replays)
     cost = parse(CostTable, document.cost)
     noise = parse_kind(NOISES, document.noise, default="gaussian").table
     sweep = validate_sweep(document.top.child("sweep"))
-    usual = top.compare or document.defined
+    usual = top.compare or tuple(dict.fromkeys((AS_LOGGED,) * replays + document.defined))
     controllers = validate_controllers(document, compare, usual=usual)
     return ValidScenario(
         document=document,
@@ -57,8 +59,10 @@ def _plant(document: Document) -> PlantTable:
     return parse_plant(document.plant).table
 
 
-def _length_key(top: Section) -> str:
+def _length_key(top: Section, replays: bool) -> str | None:
     given = [key for key in ("steps", "duration") if key in top.values]
+    if not given and replays:
+        return None
     if not given:
         raise top.at("steps").error('this key is missing, need steps = 1000 or duration = "600 h"')
     if len(given) == 1:

@@ -36,9 +36,14 @@ def certify_scenario(scenario: Scenario, only_compared: bool = False) -> Certifi
 
 
 def certificate_for_run(scenario: Scenario, name: str) -> dict[str, Any] | None:
-    """What holds for any primary, as JSON. None in a trial's case, without a certifier, or on too large a plant."""
+    """What holds for any primary, as JSON. None in a case or a replay, without a certifier, or on a large plant."""
     certifier = _certifiers_by_controller(scenario).get(name)
-    if certifier is None or scenario.case or len(scenario.plant.signals.states) > _MOST_STATES_IN_A_RUN:
+    if (
+        certifier is None
+        or scenario.case
+        or scenario.experiment.replay
+        or len(scenario.plant.signals.states) > _MOST_STATES_IN_A_RUN
+    ):
         return None
     return _certificate(certifier, scenario, name, whole=False)
 

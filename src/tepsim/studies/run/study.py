@@ -5,10 +5,10 @@ import numbers
 from dataclasses import replace
 
 from tepsim.core.errors import InputError, shown
-from tepsim.core.times import SECONDS
 from tepsim.cosim.pacing import Pacer
 from tepsim.execution.progress import Progress, counter
 from tepsim.results.provenance import Provenance
+from tepsim.results.replayed import Replayed
 from tepsim.results.run import RunRecord
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.certify.study import certificate_for_run
@@ -22,9 +22,10 @@ def run_scenario(scenario: Scenario, progress: Progress | None = None, realtime:
     """One run of each compared controller under the same noise, paced at `realtime` times real time if given."""
     rows = scenario.steps + 1
     advance = counter(progress, "Simulating", rows * len(scenario.compare))
+    cost = scenario.cost
     trajectories = {}
     for name in scenario.compare:
-        pacer = None if realtime is None else Pacer(float(realtime), _sample_seconds(scenario))
+        pacer = None if realtime is None else Pacer(float(realtime), scenario.plant.sampling.seconds)
         run = run_controller(scenario, name, design=design_of(scenario, name), advance=advance, pacer=pacer)
         trajectories[name] = replace(run, certificate=certificate_for_run(scenario, name))
         # A run that ended early has rows left over.
@@ -37,6 +38,8 @@ def run_scenario(scenario: Scenario, progress: Progress | None = None, realtime:
         steps=scenario.steps,
         trajectories=trajectories,
         tags=scenario.tags,
+        weighed=tuple(signal.tag for signal, weights in zip(cost.signals, cost.weight, strict=True) if weights.any()),
+        replay=Replayed.of(scenario.experiment.replay) if scenario.experiment.replay else None,
     )
 
 
@@ -47,12 +50,7 @@ def paced_seconds(scenario: Scenario, factor: object) -> float:
     """
     if isinstance(factor, bool) or not isinstance(factor, numbers.Real) or not 0 < float(factor) < math.inf:
         raise InputError(f"found {shown(factor)}, need a number above 0, such as 1 for real time", key="realtime")
-    seconds = len(scenario.compare) * scenario.steps * _sample_seconds(scenario) / float(factor)
+    seconds = len(scenario.compare) * scenario.steps * scenario.plant.sampling.seconds / float(factor)
     if seconds > _YEAR_SECONDS:
         raise InputError(f"found {factor}, at which this would take over a year; need a larger factor", key="realtime")
     return seconds
-
-
-def _sample_seconds(scenario: Scenario) -> float:
-    sampling = scenario.plant.sampling
-    return float(sampling.period * SECONDS[sampling.unit])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
+from tepsim.lti.fit.identify import Fit
 from tepsim.lti.model import Model
 from tepsim.plant.base import Plant
 
@@ -26,11 +27,15 @@ _TIME_CONSTANTS_OF_GROWTH = 4
 
 @dataclass(frozen=True, eq=False)
 class StepResponses:
-    """`curves` has time x outputs x inputs for each model, for the first few outputs and inputs."""
+    """`curves` has time x outputs x inputs for each model, for the first few outputs and inputs.
+
+    A fitted model has `band`: the lower and the upper edge, two standard errors away.
+    """
 
     plant: Plant
     time: Vector
     curves: dict[str, Matrix]
+    band: Matrix | None = None
 
 
 def step_responses(plant: Plant) -> StepResponses:
@@ -42,7 +47,20 @@ def step_responses(plant: Plant) -> StepResponses:
         models = {f"full model, {full.order} states": full, f"reduced to {model.order}": model}
     rows = _steps_to_show(plant) + 1
     curves = {name: _response(each, rows) for name, each in models.items()}
-    return StepResponses(plant=plant, time=plant.sampling.times(rows), curves=curves)
+    band = _band(plant.fit, rows) if plant.fit else None
+    return StepResponses(plant=plant, time=plant.sampling.times(rows), curves=curves, band=band)
+
+
+def _band(fit: Fit, rows: int) -> Matrix:
+    """A path that the model leaves out has the band of its best guess."""
+    outputs = fit.by_output[:_MOST_SIGNALS]
+    band = np.zeros((2, rows, len(outputs), min(fit.inputs.shape[1], _MOST_SIGNALS)))
+    for row, output in enumerate(outputs):
+        for source, estimate in (output.paths | output.dropped).items():
+            if source < _MOST_SIGNALS:
+                response, error = estimate.step_response(rows)
+                band[:, :, row, source] = response - 2 * error, response + 2 * error
+    return band
 
 
 def _steps_to_show(plant: Plant) -> int:
@@ -53,7 +71,8 @@ def _steps_to_show(plant: Plant) -> int:
     growth = max(rates.max(), _SLOWEST_GROWTH)
     steps = min(_TIME_CONSTANTS_OF_DECAY / decay, _TIME_CONSTANTS_OF_GROWTH / growth) + plant.delay_states
     fewest = _FEWEST_STEPS_OF_FAST_GROWTH if growth > _FAST_GROWTH else _FEWEST_STEPS
-    return int(np.clip(math.ceil(steps), fewest, _MOST_STEPS))
+    most = min(len(plant.fit.inputs), _MOST_STEPS) if plant.fit else _MOST_STEPS
+    return int(np.clip(math.ceil(steps), fewest, most))
 
 
 def _response(model: Model, rows: int) -> Matrix:

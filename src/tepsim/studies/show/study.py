@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from tepsim.lti.fit.identify import Fit
 from tepsim.noise.random import RandomNoise
+from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
 from tepsim.results.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.kinds.plants.fit_doubts import is_sign_sure
 from tepsim.studies.design import design_of
 
 
@@ -46,6 +49,8 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
         "spectral_radius": abs(poles[0]),
         "poles": [[pole.real, pole.imag] for pole in poles],
     }
+    if plant.fit:
+        facts["fit"] = _fit(plant.fit, plant)
     reduction = plant.reduction
     if reduction:
         facts["reduction"] = {
@@ -56,6 +61,28 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
             "error_bound": reduction.error_bound,
         }
     return facts
+
+
+def _fit(fit: Fit, plant: Plant) -> dict[str, Any]:
+    """Each `error` is one standard error, and each `figure` a share of 1."""
+    period = float(plant.sampling.period)
+    paths = [
+        {
+            "input": plant.signals.inputs[source].tag,
+            "output": signal.tag,
+            "order": estimate.path.order,
+            "gain": estimate.gain,
+            "gain_error": estimate.gain_error,
+            "delay": estimate.path.delay * period,
+            "delay_error": estimate.delay_error * period,
+            "lag": estimate.path.pace * period,
+            "sign_is_sure": is_sign_sure(fit, index, source),
+        }
+        for index, (signal, output) in enumerate(zip(plant.signals.outputs, fit.by_output, strict=True))
+        for source, estimate in sorted(output.paths.items())
+    ]
+    figures = {signal.tag: fit.figure(index) for index, signal in enumerate(plant.signals.outputs)}
+    return {"samples": len(fit.inputs), "held_out": len(fit.inputs) - fit.unseen, "paths": paths, "figure": figures}
 
 
 def _controller(scenario: Scenario, name: str) -> dict[str, Any]:

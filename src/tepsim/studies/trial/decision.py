@@ -33,12 +33,18 @@ class Ruling(NamedTuple):
     added_trip_bound: float | None
 
 
-def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int) -> CaseResult:
-    """Of one of so many `cases`, which share the chance of an error between them and between their two sides."""
+def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int, is_exact: bool) -> CaseResult:
+    """Of one of so many `cases`, which share the chance of an error between them and between their two sides.
+
+    `is_exact` says that one run is all that there is to know, as of a replayed log.
+    """
     error = _ERROR / (2 * cases)
     paired = [row for row in rows if row["cost"] is not None and row[BASELINE + "cost"] is not None]
     costs = np.array([row["cost"] for row in paired])
     baseline = np.array([row[BASELINE + "cost"] for row in paired])
+    if is_exact:
+        costs = np.repeat(costs, 2)
+        baseline = np.repeat(baseline, 2)
     low, high = ratio_interval(costs, baseline, error)
     outcome, seeds_needed = _outcome(
         rows, judge_costs(costs, baseline, margin, error) if paired else None, margin, error
@@ -64,7 +70,7 @@ def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int
         fallback_fraction=_mean(rows, "fallback_fraction"),
         fallback_causes=_causes(rows),
         closest=tuple(_approach(rows, signal, limit) for signal in signals.limited for limit in signal.limits),
-        noisy=_is_noisy(rows),
+        noisy=not is_exact and _is_noisy(rows),
         seeds_needed=seeds_needed,
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from tepsim.execution.job import Split
 from tepsim.execution.storage import Row
-from tepsim.plant.signals import Limit, Signal
+from tepsim.plant.signals import Limit, Signal, operating_points
 from tepsim.results.following import ignored_setpoints
 from tepsim.results.metrics import Metrics, measure
 from tepsim.results.run import Trajectory
@@ -74,6 +74,11 @@ def pair_row(scenario: Scenario, baseline: Trajectory, run: Trajectory) -> Row:
         row[BASELINE + name] = others[name]
     if any(each.output is not None for each in run.disturbances):
         row["ignored_setpoint"] = int(bool(ignored_setpoints(run, [baseline])))
+    replay = scenario.experiment.replay
+    if replay:
+        inputs = run.inputs - operating_points(run.signals.inputs)
+        outputs = run.outputs - operating_points(run.signals.outputs)
+        row["beyond_log"] = int(bool(replay.caution(run.signals, inputs, outputs)))
     if run.protection:
         row["fallback_fraction"] = run.fallback_fraction
         row["switches"] = run.switches

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.core import limits
 from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, quoted
@@ -52,18 +53,22 @@ def set_up(scenario: Scenario) -> SetUp:
     pair = replace(designed, compare=(baseline, controller))
     check_recorded_size(pair, len(pair.compare), designed.origin.document.top)
     cases = [case for case in cases_of(designed) if scenario.case in (None, case.name)]
-    _check_count(len(cases), designed.trial.seeds, place)
+    # A log has but one realisation.
+    seeds = 1 if designed.experiment.replay and "seeds" not in designed.trial.model_fields_set else designed.trial.seeds
+    _check_count(len(cases), seeds, place)
     situations = [
         Situation(case.name, in_case(pair, case), scenario.seed + _SEEDS_APART * case.index) for case in cases
     ]
-    _check_steps(situations, designed.trial.seeds, place)
+    _check_steps(situations, seeds, place)
     notes = [note for situation in situations for note in situation.scenario.notes] + _left_out(designed, pair)
-    return SetUp(controller, baseline, situations, designed.trial.seeds, tuple(dict.fromkeys(notes)))
+    return SetUp(controller, baseline, situations, seeds, tuple(dict.fromkeys(notes)))
 
 
 def _usual_controller(scenario: Scenario, place: Place) -> str:
     """The only protection compared. Without any, the only other than the baseline, or the second of two."""
     others = [name for name in scenario.compare if name != scenario.trial.baseline]
+    if len(others) > 1 and AS_LOGGED in others:
+        others.remove(AS_LOGGED)
     protected = [name for name in others if name in protections_of(scenario)]
     options = protected or (others[1:] if len(scenario.compare) == 2 and len(others) == 2 else others)
     if len(options) != 1:
@@ -79,6 +84,8 @@ def _usual_baseline(scenario: Scenario, controller: str, place: Place) -> str:
         return protections[controller].fallback
     fallbacks = list({plan.fallback for plan in protections.values() if plan.primary == controller})
     options = fallbacks or [name for name in scenario.compare if name != controller]
+    if len(options) != 1 and AS_LOGGED in options:
+        return AS_LOGGED
     if len(options) != 1:
         choice = f" Choose from {', '.join(sorted(options))}." if options else ""
         raise place.at("baseline").error(f"this key is missing, need the name of today's controller.{choice}")

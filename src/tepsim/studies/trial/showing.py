@@ -54,7 +54,8 @@ def show(scenario: Scenario, why: str, folder: str, more_arguments: Sequence[str
 def describe(row: Row, scenario: Scenario) -> str:
     """What happened in that run, in a sentence."""
     if row["tripped"]:
-        when = quantity(row["trip_time"], scenario.plant.sampling.unit)
+        sampling = scenario.plant.sampling
+        when = sampling.moment(row["trip_time"]) if sampling.calendar else quantity(row["trip_time"], sampling.unit)
         what = "diverges" if row["trip"] == "diverged" else f"trips on {row['trip']}"
         baseline = "as it does" if row[BASELINE + "tripped"] else "and does not"
         return f"The plant {what} at {when}, {baseline} under the baseline."

@@ -6,6 +6,7 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
+from tepsim.core.phrases import joined, quoted
 from tepsim.execution.runner import Runner, Task
 from tepsim.execution.storage import Row, RowStorage
 from tepsim.results.provenance import Provenance
@@ -35,13 +36,19 @@ def run_pairs(set_up: SetUp, runner: Runner) -> list[Row]:
 def judged(scenario: Scenario, set_up: SetUp, rows: Sequence[Row]) -> TrialRecord:
     """The record of a trial that gave these rows."""
     table = scenario.trial
+    replay = scenario.experiment.replay
+    strayed = list(dict.fromkeys(quoted(row["case"]) for row in rows if row.get("beyond_log")))
+    beyond = f"In {joined(strayed)}, the inputs go beyond the range that the log covers, where the model is less sure."
     signals = {situation.name: situation.scenario.plant.signals for situation in set_up.situations}
     cases = {
-        name: case_result(list(own_rows), signals[name], table.margin, len(signals))
+        name: case_result(
+            list(own_rows), signals[name], table.margin, len(signals), is_exact=bool(replay) and set_up.seeds == 1
+        )
         for name, own_rows in itertools.groupby(rows, itemgetter("case"))
     }
     return TrialRecord(
-        provenance=replace(Provenance.of(scenario), notes=set_up.notes),
+        provenance=replace(Provenance.of(scenario), notes=(*set_up.notes, *[beyond] * bool(strayed))),
+        log=replay.name if replay else None,
         controller=set_up.controller,
         baseline=set_up.baseline,
         engine=LANES if _is_compiled(set_up) else SIMPY,

@@ -79,12 +79,14 @@ class LqrTable(FeedbackTable):
 
     @override
     def feedback_indices(self, context: LoopContext) -> Indices | None:
-        """The state of a nonlinear plant cannot be read, so there the default is what its sensors measure."""
-        if self.feedback is None and not context.plant.is_linear:
-            return np.union1d(_measured_outputs(context.plant), self._tracked(context))
-        if self.feedback is None and self.track:
-            return len(context.plant.signals.states) + np.arange(len(context.plant.signals.outputs))
-        return super().feedback_indices(context)
+        """Where the state cannot be read, as on a nonlinear plant, the default is what the sensors measure."""
+        plant = context.plant
+        unlogged = context.replay.unlogged if context.replay else ()
+        has_state = plant.is_linear and not plant.fit and not any(each.tag in unlogged for each in plant.signals.states)
+        if self.feedback is not None or (has_state and not self.track):
+            return super().feedback_indices(context)
+        logged = [index for index in _measured_outputs(plant) if plant.signals.readable[index].tag not in unlogged]
+        return np.union1d(np.array(logged, np.intp), self._tracked(context))
 
     @override
     def build(self, context: LoopContext) -> Plan:

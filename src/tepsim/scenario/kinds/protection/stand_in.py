@@ -17,7 +17,7 @@ def check_stand_in(stand_in: Plant, problem: Problem, fallback: str, assembly: A
     section = assembly.entry.section
     readable = problem.plant.signals.readable
     known = tags_of(stand_in.signals.readable)
-    by_fallback = [index for name in controllers.within(fallback) for index in _reads(controllers, name)]
+    by_fallback = [index for name in controllers.within(fallback) for index in controllers.reads(name)]
     readers = tags_read(problem) | {"the fallback reads": by_fallback}
     for reader, indices in readers.items():
         missing = [readable[index].tag for index in dict.fromkeys(indices) if readable[index].tag not in known]
@@ -41,18 +41,6 @@ def tags_read(problem: Problem) -> dict[str, list[int]]:
         "the cost weighs": problem.weighed[problem.cost.weight.any(axis=0)].tolist(),
         "the plant has limits on": [index for index, signal in enumerate(readable) if signal.limits],
     }
-
-
-def _reads(controllers: ControllerSet, name: str) -> list[int]:
-    """The readable signals on which that controller's own answer depends."""
-    entry = controllers.entries[name]
-    if entry.plan.parts:
-        return []
-    wired = np.arange(len(controllers.plant.signals.states)) if entry.feedback is None else entry.feedback
-    law = entry.plan.linear_law(controllers.at(name))
-    if law is not None:
-        wired = wired[np.vstack([law.B, law.D])[:, : len(wired)].any(axis=0)]
-    return [int(index) for index in wired]
 
 
 def _radius_on(problem: Problem, controllers: ControllerSet, name: str) -> float | None:
