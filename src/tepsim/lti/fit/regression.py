@@ -131,7 +131,7 @@ class Regression:
         delays = [2 * math.log1p(path.delay / (usual + NOISE_LAGS)) for path in structure.paths]
         swings = [min(damping, 0) for path in structure.paths for damping in path.shape[1::2]]
         outlasting = (paces - math.log(len(self.output))).clip(min=0)
-        return np.concatenate([paces - paces.mean(), delays, swings, outlasting]) * _FIRMNESS
+        return np.asarray(np.concatenate([paces - paces.mean(), delays, swings, outlasting]) * _FIRMNESS)
 
     @functools.cached_property
     def may_begin_moving(self) -> bool:

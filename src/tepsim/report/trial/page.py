@@ -16,7 +16,9 @@ def print_trial(terminal: Terminal, trial: TrialRecord) -> None:
     headings, rows = case_table(trial, whole=False)
     terminal.say(trial.provenance.title + "\n", "bold")
     terminal.table(["Case", *headings], ([row.label, *row.cells] for row in rows), words=2)
-    terminal.say(f"\nEach case has {counted(trial.seeds, 'run')}. The intervals hold together with 95 % confidence.\n")
+    has_intervals = any(case.noisy for case in trial.cases.values())
+    confidence = " The intervals hold together with 95 % confidence." if has_intervals else ""
+    terminal.say(f"\nEach case has {counted(trial.seeds, 'run')}.{confidence}\n")
     headline, *grounds = trial_verdict(trial)
     terminal.say(headline, "bold")
     terminal.lines(grounds)
