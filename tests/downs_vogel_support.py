@@ -30,12 +30,14 @@ def error(values, reference):
 class Driver:
     """One run of the process, by the second and by tag."""
 
-    def __init__(self, base_layer=True, noise=0.0, random=None, state=None, on=(), **trims):
-        self.process = DownsVogel(base_layer)
+    def __init__(
+        self, base_layer=True, noise=0.0, random=None, state=None, on=(), layer="braatz", mode="base", **trims
+    ):
+        self.process = DownsVogel(base_layer, layer, mode)
         signals = self.process.signals
         state = operating_points(signals.states) if state is None else state
         if random:
-            self.run = DownsVogelRun(state, base_layer, noise, random)
+            self.run = DownsVogelRun(self.process.operation.started(state, noise), random)
         else:
             self.run = self.process.start(state, noise, np.random.default_rng(1))
         self.run.switch_on(set(on))
@@ -50,8 +52,8 @@ class Driver:
     def until(self, second):
         # One generator serves the drifts and the sensors there, so each knot must be drawn at its own time.
         while self.historical and not self.trip and self.second < second:
-            self.run._drifts.renew(self.second + 1, self.run._active, self.run._random)
-            if (stop := self.run._drifts.next_knot - 1) >= second:
+            self.run._drifts.original.renew(self.second + 1, self.run._active)
+            if (stop := self.run._drifts.original.next_knot - 1) >= second:
                 break
             self._advance(stop)
         return self.run.readings if self.trip else self._advance(second)
@@ -66,7 +68,7 @@ class Driver:
 
     def logged_row(self, second):
         """The original logs the readings of the second before, and the commands that it is about to send."""
-        return np.concatenate([self.until(second - 1)[:41], self.until(second + 1)[41:]])
+        return np.concatenate([self.until(second - 1)[:41], self.until(second + 1)[41:53]])
 
     def __getitem__(self, tag):
         return self.run.readings[tags_of(self.process.signals.outputs).index(tag)]
@@ -92,6 +94,9 @@ class HistoricalGenerator:
     def _draw(self, count, terms):
         self.state, sums = _sums_of_uniforms(self.state, count, terms)
         return sums
+
+    def spawn(self, count):
+        return np.random.default_rng(0).spawn(count)
 
     def standard_normal(self, size):
         return self._draw(size, 12) - 6

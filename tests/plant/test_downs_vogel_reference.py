@@ -43,8 +43,8 @@ def assert_tripped_on_time(trip, mode, run):
 def test_operating_points_are_the_base_case():
     base, signals = {row["name"]: row["double"] for row in rows_of("base_case")}, DownsVogel().signals
     assert operating_points(signals.states) == pytest.approx(numbers(base, X), rel=1e-12)
-    assert operating_points(signals.outputs) == pytest.approx(numbers(base, XMEAS + XMV), rel=1e-7)
-    assert error(Driver(base_layer=False).run.readings, numbers(base, XMEAS + XMV)) < 1e-9
+    assert operating_points(signals.outputs)[:53] == pytest.approx(numbers(base, XMEAS + XMV), rel=1e-7)
+    assert error(Driver(base_layer=False).run.readings[:53], numbers(base, XMEAS + XMV)) < 1e-9
 
 
 @pytest.mark.parametrize("case", rows_of("derivatives_double"), ids=lambda case: f"{case['case']}-{case['kind']}")

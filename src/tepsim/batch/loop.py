@@ -226,6 +226,7 @@ def _memory_of(memories: Memory, lane: int) -> Memory:
         effect=memories.effect[lane],
         trusted=memories.trusted[lane],
         smoothed=memories.smoothed[lane],
+        demand=memories.demand[lane],
         lowest_demand=memories.lowest_demand[lane],
         highest_demand=memories.highest_demand[lane],
         restlessness=memories.restlessness[lane],

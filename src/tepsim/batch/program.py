@@ -68,7 +68,7 @@ def translate(controllers: Sequence[Controller], signals: Signals) -> tuple[Prog
     linear_parts = [each.around if isinstance(each, Mischief) else each for each in primaries]
     primary = _shared_law(linear_parts, signals)
     fallback = _shared_law([each.fallback for each in protected] or [None] * len(controllers), signals)
-    if primary is None or fallback is None or (isinstance(first, Guard) and first.blueprint.copies):
+    if primary is None or fallback is None or (isinstance(first, Guard) and (first.blueprint.copies or first.pauses)):
         return None
     program = Program(primary, _departures(primaries, signals), fallback, _threshold(controllers, signals))
     return program, _guards([each for each in protected if isinstance(each, Guard)])

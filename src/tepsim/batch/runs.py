@@ -13,8 +13,8 @@ from tepsim.cosim.loop import Experiment
 from tepsim.cosim.recording import Ending, Recording
 from tepsim.noise.base import Stream, generator
 from tepsim.noise.fixed import Silence
-from tepsim.plant.base import named_among, setpoint_offset
-from tepsim.plant.downs_vogel import lanes
+from tepsim.plant.base import acting_at, changing_steps, named_among, setpoint_offset
+from tepsim.plant.downs_vogel import DownsVogel, lanes
 from tepsim.plant.downs_vogel.lanes import WIDTH, Chance, Draws
 from tepsim.plant.downs_vogel.layout import SECONDS_PER_HOUR
 from tepsim.plant.nonlinear import NonlinearPlant
@@ -60,10 +60,10 @@ def _stretches(experiment: Experiment) -> Iterator[tuple[Stretch, frozenset[str]
     assert isinstance(plant, NonlinearPlant)
     seconds = int(plant.sampling.period * SECONDS_PER_HOUR)
     rows = experiment.steps + 1
-    changes = {step for each in experiment.disturbances for step in (each.start, each.stop) if step and step < rows}
+    changes = changing_steps(experiment.disturbances, rows)
     longest = max(_SECONDS_AT_ONCE // seconds, 1)
     for start, end in pairwise(sorted({0, rows} | changes)):
-        active = [each for each in experiment.disturbances if each.active_at(start)]
+        active = acting_at(experiment.disturbances, start)
         setpoints = np.pad(setpoint_offset(active, len(plant.signals.outputs)), (len(plant.signals.states), 0))
         trim_offset = plant.trim_offset(active)
         for first in range(start, end, longest):
@@ -78,6 +78,7 @@ class _Side:
     ) -> None:
         plant = experiment.plant
         assert isinstance(plant, NonlinearPlant)
+        assert isinstance(plant.process, DownsVogel)
         signals = plant.signals
         self._signals = signals
         self._program = program
@@ -88,7 +89,7 @@ class _Side:
 
         noise_scale = 0.0 if isinstance(experiment.noise, Silence) else plant.noise_scale
         state = operating_points(signals.states) + experiment.initial_state
-        self._plants = lanes.start_lanes(state, plant.has_own_layer, noise_scale)
+        self._plants = lanes.start_lanes(plant.process.operation.started(state, noise_scale))
         readings = len(signals.readable)
         inputs = len(signals.inputs)
         lowest, highest = plant.input_range or (np.full(inputs, -np.inf), np.full(inputs, np.inf))

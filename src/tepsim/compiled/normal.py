@@ -27,13 +27,14 @@ def seeded(random: np.random.Generator) -> _Words:
 
 
 class BulkRandom:
-    """`uniform` and `standard_normal`, as on numpy's generator.
+    """`uniform`, `spawn` and `standard_normal`, as on numpy's generator.
 
     Normal draws are made ahead in bulk, which is several times faster.
     """
 
     def __init__(self, random: np.random.Generator) -> None:
         self.uniform = random.uniform
+        self.spawn = random.spawn
         self._state = seeded(random)
         self._ahead: Vector = np.empty(0)
 

@@ -26,7 +26,7 @@ class ChosenFeedback(Wrapper):
         assert sample.readings is not None
         feedback = sample.readings[self.chosen]
         # Built by position, since `replace` and keywords cost more at every sample.
-        rewired = Sample(sample.step, sample.time, feedback, sample.last_input, sample.readings)
+        rewired = Sample(sample.step, sample.time, feedback, sample.last_input, sample.readings, sample.setpoints)
         u = self.inner.step(rewired)
         self.decision = self.inner.decision
         return u

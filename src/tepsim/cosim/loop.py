@@ -30,7 +30,7 @@ from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer, Status
 from tepsim.noise.base import Noise, Stream, generator
 from tepsim.noise.fixed import Silence
 from tepsim.noise.random import RandomNoise
-from tepsim.plant.base import Disturbance, Plant, setpoint_offset
+from tepsim.plant.base import Disturbance, Plant, acting_at, changing_steps, setpoint_offset
 from tepsim.plant.process import Trip
 from tepsim.plant.replay import Replay
 
@@ -62,11 +62,20 @@ class Experiment:
     def events_in_words(self) -> str:
         """Such as "disturbances and set points for level". Empty if there are neither."""
         outputs = self.plant.signals.outputs
-        tags = dict.fromkeys(outputs[each.output].tag for each in self.disturbances if each.output is not None)
+        tags = [outputs[output].tag for output in self.given_setpoints]
         events = ["disturbances"] if any(each.output is None for each in self.disturbances) else []
         if tags:
             events.append(f"set points for {listed(tags)}")
+        if any(each.mode for each in self.disturbances):
+            events.append("a change of mode")
         return " and ".join(events)
+
+    @property
+    def given_setpoints(self) -> list[int]:
+        """The outputs that are given a set point of their own, and not just by a change of mode."""
+        return list(
+            dict.fromkeys(each.output for each in self.disturbances if each.output is not None and not each.mode)
+        )
 
     @property
     def divergence(self) -> Divergence:
@@ -176,7 +185,7 @@ class Loop:
         outputs = len(plant.signals.outputs)
         measurement = self._experiment.measurement
         sensor_errors = _draws(measurement, sensor_random) if measurement else None
-        edges = {step for disturbance in disturbances for step in (disturbance.start, disturbance.stop)}
+        edges = changing_steps(disturbances, self._experiment.steps + 1)
         divergence = self._experiment.divergence
         setpoints: Vector = np.zeros(outputs)
         u: Vector = np.zeros(len(plant.signals.inputs))
@@ -186,7 +195,7 @@ class Loop:
             if self._pacer:
                 self._pacer.wait_for(step)
             if step in edges:
-                active = [disturbance for disturbance in disturbances if disturbance.active_at(step)]
+                active = acting_at(disturbances, step)
                 run.disturb(active)
                 setpoints = setpoint_offset(active, outputs)
                 all_setpoints = np.pad(setpoints, (len(run.state), 0))

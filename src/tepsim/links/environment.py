@@ -18,7 +18,7 @@ from tepsim.cosim.port import Process
 from tepsim.cosim.recording import Command
 from tepsim.links.rendering import RENDER_MODES, Frame, as_picture, as_text
 from tepsim.links.trip_price import price_of_a_step
-from tepsim.plant.base import Plant
+from tepsim.plant.base import Plant, acting_at
 from tepsim.plant.signals import tags_of
 from tepsim.protection.kinds import KINDS
 from tepsim.scenario.build.scenario import Scenario, with_seed
@@ -232,7 +232,7 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
     def _stage_cost(self, sample: Sample, u: Vector) -> float:
         # The sample is costed as a run of one row, so what disturbs it must start at row 0.
         disturbances = self._scenario.experiment.disturbances
-        active = [replace(each, start=0, stop=None) for each in disturbances if each.active_at(sample.step)]
+        active = [replace(each, start=0, stop=None, ramp=0.0) for each in acting_at(disturbances, sample.step)]
         outputs = self._loop.run.measure(u)
         costs = self._scenario.cost.per_row(sample.feedback[None], u[None], outputs[None], active)
         return float(costs[0])

@@ -15,6 +15,8 @@ from tepsim.lti.model import Model
 _NEGLIGIBLE = 1e-8
 # A mode that decays by less than this in a sample is an integrator.
 _AT_REST = 1e-10
+# Two disturbances whose effects at rest differ by less than this angle count as one.
+_DISTINCT = 1e-4
 
 
 def with_disturbances(seen: Model) -> Model:
@@ -28,15 +30,55 @@ def with_disturbances(seen: Model) -> Model:
     hidden = seen.C * scale @ at_rest
     offsets = scipy.linalg.null_space(hidden.T) if hidden.size else np.eye(readings)
     loads = np.linalg.pinv(unmoved.T @ (seen.B / scale[:, None])) if unmoved.size else np.zeros((inputs, 0))
-    count = offsets.shape[1] + loads.shape[1]
     on_state = np.hstack([np.zeros((seen.order, offsets.shape[1])), seen.B @ loads])
+    return with_constants(seen, on_state, np.hstack([offsets, seen.D @ loads]))
+
+
+def with_constants(seen: Model, on_state: Matrix, on_readings: Matrix) -> Model:
+    """`seen` with constant states after its own, which add to the next state and to the readings by these matrices."""
+    count = on_state.shape[1]
     return Model(
         A=np.block([[seen.A, on_state], [np.zeros((count, seen.order)), np.eye(count)]]),
         B=np.pad(seen.B, ((0, count), (0, 0))),
-        C=np.hstack([seen.C, offsets, seen.D @ loads]),
+        C=np.hstack([seen.C, on_readings]),
         D=seen.D,
         continuous=False,
     )
+
+
+def loads_and_offsets(seen: Model) -> tuple[Matrix, Matrix]:
+    """Constant disturbances that the readings can tell apart: what each adds to the inputs, and to the readings.
+
+    Loads on the inputs come first. An estimate of those foresees their slow effect, which one of offsets only follows.
+    """
+    A, scale = rescaled(seen.A)
+    readings, inputs = seen.D.shape
+    on_states = np.vstack([A - np.eye(seen.order), seen.C * scale])
+    rows = _sizes(on_states.T)[:, None]
+    _, unexplained = _null_spaces(on_states / rows)
+    candidates = (
+        np.block([[seen.B / scale[:, None], np.zeros((seen.order, readings))], [seen.D, np.eye(readings)]]) / rows
+    )
+    effects = unexplained.T @ (candidates / _sizes(candidates))
+    effects /= np.maximum(np.linalg.norm(effects, axis=0), _NEGLIGIBLE / _DISTINCT)
+    chosen: list[int] = []
+    for candidate in range(inputs + readings):
+        if np.linalg.matrix_rank(effects[:, [*chosen, candidate]], _DISTINCT) > len(chosen):
+            chosen.append(candidate)
+    loads, offsets = np.vsplit(np.eye(inputs + readings)[:, chosen], [inputs])
+    return loads, offsets
+
+
+def with_drifting_disturbances(disturbed: Model, W: Matrix, V: Matrix) -> Matrix:
+    """W for the disturbances too. Each drifts by as much as would move the readings by their noise in a sample."""
+    order = len(W)
+    C = disturbed.C[:, :order]
+    variances = np.diag(C @ W @ C.T + V)
+    spreads = np.sqrt(np.where(variances > 0, variances, 1.0))
+    # A load takes some samples to show, if there is a dead time or a long lag.
+    seen_later = disturbed.C @ np.linalg.matrix_power(disturbed.A, order)[:, order:]
+    sensitivity = np.linalg.norm(seen_later / spreads[:, None], axis=0)
+    return np.asarray(scipy.linalg.block_diag(W, np.diag(1 / np.where(sensitivity > 0, sensitivity, 1.0) ** 2)))
 
 
 def tracking_gain(disturbed: Model, K: Matrix, tracked: Indices) -> Matrix:

@@ -110,3 +110,23 @@ class Uniform(RandomNoise):
     @override
     def standard(self, random: np.random.Generator, shape: tuple[int, ...]) -> Matrix:
         return random.uniform(-math.sqrt(3), math.sqrt(3), shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Padded(RandomNoise):
+    """The very draws of `inner`, followed by entries that are always 0."""
+
+    inner: RandomNoise
+    label = "padded"
+
+    @override
+    def standard(self, random: np.random.Generator, shape: tuple[int, ...]) -> Matrix:
+        draws = np.zeros(shape)
+        width = len(self.inner.covariance)
+        draws[..., :width] = self.inner.standard(random, (*shape[:-1], width))
+        return draws
+
+    @property
+    @override
+    def kurtosis(self) -> float:
+        return self.inner.kurtosis

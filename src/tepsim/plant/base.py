@@ -1,21 +1,23 @@
 """What the co-simulation needs from a plant. The model is constant; each run has its own state."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.core.times import Sampling
 from tepsim.lti.fit.identify import Fit
 from tepsim.lti.model import Model
 from tepsim.lti.reduce import Reduction
-from tepsim.plant.process import Trip
+from tepsim.plant.process import NO_MODES, Trip
 from tepsim.plant.signals import Signals
 
 
@@ -24,7 +26,8 @@ class Disturbance:
     """On from sample `start` up to, but not at, sample `stop`.
 
     It adds `step` to the input with index `input`, or to the set point of the output with index `output`, or else
-    it is one that the plant knows by `label`.
+    it is one that the plant knows by `label`. A set point goes from `origin` to `step` along a line of `ramp` samples.
+    One with a `mode` is part of a move to that mode.
     """
 
     label: str
@@ -33,10 +36,77 @@ class Disturbance:
     input: int | None = None
     step: float = 0.0
     output: int | None = None
+    origin: float = 0.0
+    ramp: float = 0.0
+    mode: str | None = None
+
+    def as_table(self) -> dict[str, Any]:
+        """Its fields, for a summary. Those about ramps and modes are left out where they do not apply."""
+        unused = ("origin", "ramp") * (not self.ramp) + ("mode",) * (not self.mode)
+        return {name: value for name, value in vars(self).items() if name not in unused}
+
+    @property
+    def arrival(self) -> int:
+        """The first sample after its ramp."""
+        end = self.start + math.ceil(self.ramp)
+        return end if self.stop is None else min(end, self.stop)
+
+    def levels(self, steps: Indices) -> Vector:
+        """What it adds at each of these samples, at which it is on: where its ramp will be at the sample's end."""
+        if not self.ramp:
+            return np.full(len(steps), self.step)
+        to_go = np.maximum(1 - (steps + 1 - self.start) / self.ramp, 0)
+        return np.asarray(self.step + to_go * (self.origin - self.step))
+
+    def rows_among(self, rows: int) -> Indices:
+        """The samples at which it is on, in a run of so many."""
+        return np.arange(self.start, rows if self.stop is None else min(self.stop, rows))
 
     def active_at(self, step: int) -> bool:
         """Whether it is on at the sample with this number. One without a `stop` never ends."""
         return self.start <= step and (self.stop is None or step < self.stop)
+
+
+def acting_at(disturbances: Sequence[Disturbance], step: int) -> list[Disturbance]:
+    """Those that are on at this sample, each with the `step` that it then has."""
+    return [
+        replace(each, step=float(each.levels(np.array([step]))[0]), ramp=0.0) if step < each.arrival else each
+        for each in disturbances
+        if each.active_at(step)
+    ]
+
+
+def changing_steps(disturbances: Sequence[Disturbance], rows: int) -> set[int]:
+    """The samples, of so many, at which what is acting changes."""
+    steps = {step for each in disturbances for step in (each.start, each.stop) if step is not None and step < rows}
+    for start, arrival in {(each.start, min(each.arrival, rows)) for each in disturbances}:
+        steps.update(range(start, arrival))
+    return steps
+
+
+class ModeChange(NamedTuple):
+    """The plant is on its way to `mode` from the sample `start`, and there from `arrival` on, unless `is_cut_short`."""
+
+    label: str
+    mode: str
+    start: int
+    arrival: int
+    is_cut_short: bool
+
+
+def mode_changes(disturbances: Sequence[Disturbance]) -> list[ModeChange]:
+    """In order of time."""
+    parts: dict[int, list[Disturbance]] = {}
+    for each in disturbances:
+        if each.mode:
+            parts.setdefault(each.start, []).append(each)
+    changes = []
+    for start, following in pairwise([*sorted(parts), math.inf]):
+        first = parts[int(start)][0]
+        assert first.mode
+        arrival = max(each.arrival for each in parts[first.start])
+        changes.append(ModeChange(first.label, first.mode, first.start, arrival, is_cut_short=arrival >= following))
+    return changes
 
 
 def named_among(active: Sequence[Disturbance]) -> frozenset[str]:
@@ -122,9 +192,28 @@ class Plant(ABC):
         return False
 
     @property
+    def cancels_trims(self) -> bool:
+        """Whether its own layer undoes the trim of a valve within a few samples."""
+        return False
+
+    @property
     def held_by_layer(self) -> list[str]:
         """The tags of the outputs whose set points its own layer follows."""
         return []
+
+    @property
+    def setpoint_names(self) -> Mapping[str, str]:
+        """Outputs' tags, by the names that operators have for their set points."""
+        return {}
+
+    @property
+    def setpoint_rates(self) -> Mapping[str, float]:
+        """For each output whose set point its own layer moves only so fast: the most in one unit of time."""
+        return {}
+
+    def move_to(self, mode: str) -> "Move":
+        """Raises `InputError` unless it has that mode, and can be moved there."""
+        raise InputError(NO_MODES)
 
     @property
     def states_are_arbitrary(self) -> bool:
@@ -233,3 +322,14 @@ class Plant(ABC):
 
         `noisy` and `random` are for the noise that the plant makes itself.
         """
+
+
+class Move(NamedTuple):
+    """A change of mode, which takes at least `time`. `outputs` are those at rest there, as deviations.
+
+    `plant` has the linear model of the new mode, and still the old signals. Its outputs are deviations from `outputs`.
+    """
+
+    plant: Plant
+    outputs: Vector
+    time: float

@@ -99,7 +99,8 @@ class Cost:
         for change in disturbances:
             if change.output is not None:
                 is_that_output = self.chosen == first_output + change.output
-                weighed[change.start : change.stop, is_that_output] -= change.step
+                rows = change.rows_among(len(weighed))
+                weighed[np.ix_(rows, is_that_output)] -= change.levels(rows)[:, None]
         return weighed
 
 

@@ -1,8 +1,8 @@
 """A nonlinear process as a plant: deviations, trims, trips, and a linearisation to design on."""
 
 import array
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from typing_extensions import override
 
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.model import Model
-from tepsim.plant.base import Disturbance, Plant, PlantCopy, PlantRun, input_offset, named_among, setpoint_offset
+from tepsim.plant.base import Disturbance, Move, Plant, PlantCopy, PlantRun, input_offset, named_among, setpoint_offset
 from tepsim.plant.linearise import linearise
 from tepsim.plant.process import Process, Trip
 from tepsim.plant.signals import Limit, Signals, operating_points, tags_of
@@ -35,8 +35,36 @@ class NonlinearPlant(Plant):
 
     @property
     @override
+    def cancels_trims(self) -> bool:
+        return self.process.cancels_trims
+
+    @property
+    @override
     def held_by_layer(self) -> list[str]:
         return list(self.process.setpoints) if self.has_own_layer else []
+
+    @property
+    @override
+    def setpoint_names(self) -> Mapping[str, str]:
+        return self.process.setpoint_names
+
+    @property
+    @override
+    def setpoint_rates(self) -> Mapping[str, float]:
+        return self.process.setpoint_rates
+
+    @override
+    def move_to(self, mode: str) -> Move:
+        if mode not in self._moves:
+            process, time = self.process.move_to(mode)
+            outputs = operating_points(process.signals.outputs) - operating_points(self.signals.outputs)
+            self._moves[mode] = Move(replace(self, process=process), outputs, time)
+        return self._moves[mode]
+
+    @cached_property
+    def _moves(self) -> dict[str, Move]:
+        """Kept, so that each mode is linearised once."""
+        return {}
 
     @property
     @override

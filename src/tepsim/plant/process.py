@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tepsim.core.arrays import Vector
+from tepsim.core.errors import InputError
 from tepsim.plant.signals import Signals
+
+#: The name of the mode that a process has unless told otherwise.
+BASE_MODE = "base"
+NO_MODES = "this plant has no operating modes; change its set points with [[setpoints]]"
 
 
 class Trip(NamedTuple):
@@ -76,6 +81,8 @@ class Process(ABC):
     fully_saved: bool = True
     #: Whether its PI layer is on.
     base_layer: bool = False
+    #: Whether that layer undoes the trim of a valve within a few samples.
+    cancels_trims: bool = False
     #: Whether `smooth` keeps the saturations and overrides, and is quick.
     smooth_is_exact: bool = False
     #: Whether `batch` can step several runs of it at once.
@@ -90,6 +97,20 @@ class Process(ABC):
     def setpoints(self) -> Mapping[str, str]:
         """For each output that the PI layer holds, the tag of the input that trims its set point."""
         return {}
+
+    @property
+    def setpoint_names(self) -> Mapping[str, str]:
+        """Outputs' tags, by the names that operators have for their set points."""
+        return {}
+
+    @property
+    def setpoint_rates(self) -> Mapping[str, float]:
+        """For each output whose set point the layer moves only so fast: the most in one unit of time."""
+        return {}
+
+    def move_to(self, mode: str) -> tuple["Process", float]:
+        """The same process at rest in that mode, and the time over which to move there. Raises `InputError`."""
+        raise InputError(NO_MODES)
 
     @abstractmethod
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:

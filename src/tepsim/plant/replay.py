@@ -5,7 +5,7 @@ ones. So whatever the model does not explain in the log acts as the disturbance.
 """
 
 import array
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -112,7 +112,12 @@ class ReplayPlant(Plant):
     def of(cls, modelled: Plant, replay: Replay) -> Self:
         """With the log's dates on its sampling."""
         sampling = replace(modelled.sampling, calendar=replay.calendar)
-        return cls(modelled.description, modelled.signals, sampling, modelled, replay)
+        # What was not logged cannot be reported as money or quality.
+        outputs = tuple(
+            replace(each, role=None, tolerance=None, relative_tolerance=None) if each.tag in replay.unlogged else each
+            for each in modelled.signals.outputs
+        )
+        return cls(modelled.description, replace(modelled.signals, outputs=outputs), sampling, modelled, replay)
 
     @property
     @override
@@ -128,6 +133,11 @@ class ReplayPlant(Plant):
     @override
     def held_by_layer(self) -> list[str]:
         return self.modelled.held_by_layer
+
+    @property
+    @override
+    def setpoint_names(self) -> Mapping[str, str]:
+        return self.modelled.setpoint_names
 
     @property
     @override

@@ -9,6 +9,7 @@ from tepsim.core.arrays import Vector
 
 LimitKind = Literal["alarm", "trip"]
 Side = Literal["low", "high"]
+Role = Literal["running cost", "production"]
 
 
 class Limit(NamedTuple):
@@ -36,6 +37,17 @@ class Signal:
     maximum: float | None = None
     #: For a trim: the output that shows it together with what the PI layer asks for.
     total: str | None = None
+    #: It is off specification further from its target than `tolerance`, plus this share of the target.
+    tolerance: float | None = None
+    relative_tolerance: float | None = None
+    role: Role | None = None
+    #: For an output: it is worked out from others, and so tells a controller nothing new.
+    computed: bool = False
+
+    @property
+    def has_tolerance(self) -> bool:
+        """Whether it has a specification to meet."""
+        return self.tolerance is not None or self.relative_tolerance is not None
 
     @property
     def limits(self) -> list[Limit]:
@@ -76,6 +88,10 @@ class Signals:
     def readable(self) -> tuple[Signal, ...]:
         """What a controller can feed back, in the order of `Sample.readings`."""
         return self.states + self.outputs
+
+    def in_role(self, role: Role) -> Signal | None:
+        """The output that stands for this, if one does."""
+        return next((signal for signal in self.outputs if signal.role == role), None)
 
 
 def tags_of(signals: tuple[Signal, ...]) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import counted
 from tepsim.core.phrases import quantity
-from tepsim.plant.base import Disturbance
+from tepsim.plant.base import Disturbance, mode_changes
 from tepsim.plant.signals import Signals
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.metrics import beyond, stretches
@@ -57,7 +57,11 @@ def _instant(run: Trajectory, time: float, kind: str, text: str) -> Event:
 
 def _disturbances(record: RunRecord) -> Iterator[Event]:
     """One event for a disturbance that every controller met, or else one for each that did."""
-    for disturbance in dict.fromkeys(each for run in record.values() for each in run.disturbances):
+    time_of = record.sampling.time_of
+    for change in dict.fromkeys(each for run in record.values() for each in mode_changes(run.disturbances)):
+        text = f"The plant moves to {change.label}"
+        yield Event(time_of(change.start), time_of(min(change.arrival, record.steps)), None, "mode", text)
+    for disturbance in dict.fromkeys(each for run in record.values() for each in run.disturbances if not each.mode):
         stop = record.steps if disturbance.stop is None else min(disturbance.stop, record.steps)
         event = Event(
             time=record.sampling.time_of(disturbance.start),
@@ -100,7 +104,8 @@ def _describe(disturbance: Disturbance, signals: Signals) -> str:
         text += f" is offset by {quantity(disturbance.step, signals.inputs[disturbance.input].unit)}"
     if disturbance.output is not None:
         signal = signals.outputs[disturbance.output]
-        text += f" is {quantity(signal.operating_point + disturbance.step, signal.unit, 6)}"
+        verb = "ramps to" if disturbance.ramp else "is"
+        text += f" {verb} {quantity(signal.operating_point + disturbance.step, signal.unit, 6)}"
     return text
 
 

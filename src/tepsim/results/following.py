@@ -17,6 +17,7 @@ def ignored_setpoints(run: Trajectory, rivals: Iterable[Trajectory]) -> list[str
         run.signals.outputs[change.output].tag
         for change in run.disturbances
         if change.output is not None
+        and not change.mode
         and _stays_away(run, change)
         and any(_progress(rival, change)[0] > _FOLLOWED_ABOVE for rival in rivals)
     ]
@@ -31,7 +32,7 @@ def _stays_away(run: Trajectory, change: Disturbance) -> bool:
 def _progress(run: Trajectory, change: Disturbance) -> tuple[float, float]:
     """The output's mean and standard deviation, as shares of the way from the operating point. NaN without rows."""
     assert change.output is not None
-    values = run.outputs[change.start : change.stop, change.output]
+    values = run.outputs[change.arrival : change.stop, change.output]
     later = values[len(values) // 2 :] - run.signals.outputs[change.output].operating_point
     if not later.size or not change.step or run.cost is None:
         return float("nan"), float("nan")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tepsim.core.arrays import Flags, Indices, Vector
 from tepsim.cosim.recording import Ending
-from tepsim.plant.signals import Limit, LimitKind, Side, Signal
+from tepsim.plant.signals import Limit, LimitKind, Role, Side, Signal
 from tepsim.results.run import Trajectory
 
 
@@ -27,12 +27,18 @@ class Metrics:
     """`peaks` has the highest and lowest value of each limited tag. `crossings` are in order of time.
 
     `time_in_alarm` is the time beyond any limit, and `valve_travel` the sum of each input's moves, in its own unit.
+    `running_cost` and `production` are the means of those outputs over a whole run. A tag with a tolerance has its
+    `variability`, which is its `swing`, and its `time_off_spec`.
     """
 
     peaks: dict[str, dict[str, float]]
     crossings: tuple[Crossing, ...]
     time_in_alarm: float
     valve_travel: dict[str, float]
+    running_cost: float | None
+    production: float | None
+    variability: dict[str, float]
+    time_off_spec: dict[str, float]
 
 
 def beyond(values: Vector, limit: Limit) -> Flags:
@@ -69,12 +75,28 @@ def measure(run: Trajectory) -> Metrics:
                 crossings.append(Crossing(signal.tag, *limit, time=first, duration=_duration(run, flags)))
     if run.ending:
         _add_trip(run, run.ending, peaks, crossings)
+    specified = [signal for signal in run.signals.all if signal.has_tolerance and run.rows]
     return Metrics(
         peaks=peaks,
         crossings=tuple(sorted(crossings, key=lambda crossing: crossing.time)),
         time_in_alarm=_duration(run, in_alarm),
         valve_travel={signal.tag: _travel(run, signal) for signal in run.signals.inputs},
+        running_cost=_mean_of(run, "running cost"),
+        production=_mean_of(run, "production"),
+        variability={signal.tag: swing(run, signal.tag) for signal in specified},
+        time_off_spec={signal.tag: _duration(run, _off_spec(run, signal)) for signal in specified},
     )
+
+
+def _mean_of(run: Trajectory, role: Role) -> float | None:
+    signal = run.signals.in_role(role)
+    return float(run[signal.tag][run.applied_rows].mean()) if signal and run.cost is not None else None
+
+
+def _off_spec(run: Trajectory, signal: Signal) -> Flags:
+    aims = targets(run, signal.tag)
+    allowed = (signal.tolerance or 0) + (signal.relative_tolerance or 0) * np.abs(aims)
+    return np.asarray(np.abs(run[signal.tag] - aims) > allowed)
 
 
 def _duration(run: Trajectory, flags: Flags) -> float:
@@ -106,7 +128,8 @@ def targets(run: Trajectory, tag: str) -> Vector:
     values = np.full(run.rows, run.signals.by_tag[tag].operating_point, float)
     for change in run.disturbances:
         if change.output is not None and run.signals.outputs[change.output].tag == tag:
-            values[change.start : change.stop] += change.step
+            rows = change.rows_among(run.rows)
+            values[rows] += change.levels(rows)
     return values
 
 

@@ -56,10 +56,11 @@ def _controller_summary(name: str, run: Trajectory, assessment: Assessment, stem
         "peak_state_norm": run.peak_state_norm,
         **_protection_figures(run),
         **asdict(assessment.metrics[name]),
+        "responses": [asdict(each) for each in assessment.responses[name]],
         "ending": asdict(run.ending) if run.ending else None,
         "faults": [asdict(fault) for fault in run.protection.faults] if run.protection else [],
         "design": asdict(run.design),
-        "disturbances": [asdict(disturbance) for disturbance in run.disturbances],
+        "disturbances": [disturbance.as_table() for disturbance in run.disturbances],
     }
     if run.repeats:
         summary["repeats"] = asdict(run.repeats)

@@ -1,7 +1,7 @@
 """The result of a trial: what happened in each case, the decision, and the worst runs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from tepsim.core.errors import counted
@@ -29,6 +29,17 @@ class Approach:
     closest: float | None
     baseline_closest: float | None
     share: float | None
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A mean over the compared runs, in `unit`. With 95 % confidence, `value` − `baseline` is from `low` to `high`."""
+
+    unit: str
+    value: float
+    baseline: float
+    low: float | None
+    high: float | None
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,8 @@ class CaseResult:
     closest: tuple[Approach, ...]
     noisy: bool
     seeds_needed: int | None
+    #: The running cost, production and variability, where the plant has them, by their columns in trial.csv.
+    figures: Mapping[str, Figure] = field(default_factory=dict)
 
     @property
     def nearest(self) -> Approach | None:

@@ -13,7 +13,7 @@ from tepsim.files.source import read_source
 from tepsim.files.writing import plain, write_csv
 from tepsim.results.reading import opened, read_provenance, read_run, rebuilt
 from tepsim.results.run_files import DETAILS, write_run
-from tepsim.results.trial import Approach, CaseResult, Search, ShownRun, TrialRecord
+from tepsim.results.trial import Approach, CaseResult, Figure, Search, ShownRun, TrialRecord
 from tepsim.results.trial_verdict import trial_verdict
 from tepsim.results.verdict import assess
 
@@ -70,7 +70,9 @@ def read_trial(folder: Path, summary: Mapping[str, Any]) -> TrialRecord:
 
 
 def _read_case(stored: Mapping[str, Any]) -> CaseResult:
-    return rebuilt(CaseResult, stored, closest=tuple(rebuilt(Approach, each) for each in stored["closest"]))
+    closest = tuple(rebuilt(Approach, each) for each in stored["closest"])
+    figures = {name: rebuilt(Figure, each) for name, each in stored["figures"].items()}
+    return rebuilt(CaseResult, stored, closest=closest, figures=figures)
 
 
 def _read_shown(folder: Path, stored: Mapping[str, Any]) -> ShownRun:

@@ -1,10 +1,12 @@
 """A trial's decision and its grounds, in plain sentences."""
 
 from collections.abc import Mapping
+from statistics import fmean
 
 from tepsim.core.errors import counted
-from tepsim.core.phrases import joined, number, percent, quoted
-from tepsim.results.trial import CaseResult, Outcome, Search, TrialRecord
+from tepsim.core.phrases import joined, number, percent, quantity, quoted
+from tepsim.results.money import Earnings, Units, money_against
+from tepsim.results.trial import CaseResult, Figure, Outcome, Search, TrialRecord
 
 _Cases = Mapping[str, CaseResult]
 
@@ -13,7 +15,15 @@ def trial_verdict(trial: TrialRecord) -> tuple[str, ...]:
     """The decision with its reason comes first."""
     headline, *grounds = {"go": _go, "no-go": _no_go, "undecided": _undecided}[trial.decision](trial)
     found = [_search_finding(trial, trial.search)] if trial.search else []
-    sentences = [headline, *found, *grounds, _gain(trial), *_about_trips(trial), _out_of_charge(trial)]
+    sentences = [
+        headline,
+        *found,
+        *grounds,
+        _gain(trial),
+        *_in_plant_terms(trial),
+        *_about_trips(trial),
+        _out_of_charge(trial),
+    ]
     if trial.log:
         sentences.append(f"This is a prediction through a linear model, on the log {trial.log}.")
     return tuple(filter(None, sentences))
@@ -110,6 +120,30 @@ def _gain(trial: TrialRecord) -> str:
         f"Its cost is from {number(ratios[best], 3)} times the baseline's, in {quoted(best)}, "
         f"to {number(ratios[worst], 3)} times, in {quoted(worst)}."
     )
+
+
+def _in_plant_terms(trial: TrialRecord) -> list[str]:
+    """Money, production and variability, as means over the cases that have them."""
+    by_name: dict[str, list[Figure]] = {}
+    for case in trial.cases.values():
+        for name, figure in case.figures.items():
+            by_name.setdefault(name, []).append(figure)
+    own = {name: fmean(each.value for each in figures) for name, figures in by_name.items()}
+    others = {name: fmean(each.baseline for each in figures) for name, figures in by_name.items()}
+    units = {name: figures[0].unit for name, figures in by_name.items()}
+    sentences = []
+    if "running_cost" in own:
+        earnings = [Earnings(each["running_cost"], each.get("production")) for each in (own, others)]
+        money = money_against(earnings[0], earnings[1], Units(units["running_cost"], units.get("production", "")))
+        sentences.append(f"{'Over the cases it' if len(trial.cases) > 1 else 'It'} {money}.")
+    swings = [
+        f"the {name} is {quantity(own[name], units[name], 3)}, against {number(others[name], 3)}"
+        for name in own
+        if name.startswith("variability")
+    ]
+    if swings:
+        sentences.append(f"On average {'; '.join(swings[:3])}.")
+    return sentences
 
 
 def _about_trips(trial: TrialRecord) -> list[str]:

@@ -3,7 +3,7 @@
 `assess` puts the sentences in order. Each function below it words one kind of them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tepsim.core.errors import counted
@@ -12,7 +12,9 @@ from tepsim.cosim.pacing import Deadlines
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.following import ignored_setpoints
 from tepsim.results.metrics import Crossing, Metrics, measure
+from tepsim.results.money import Earnings, Units, money_against
 from tepsim.results.replay_verdict import replay_basis, would_have
+from tepsim.results.responses import Response, responses
 from tepsim.results.run import Estimate, Repeats, RunRecord, Trajectory
 
 # For each controller, this many tags get a sentence of their own about the limits that they crossed.
@@ -33,6 +35,7 @@ class Assessment:
     relative_cost: Mapping[str, float | None]
     best: str | None
     verdict: tuple[str, ...]
+    responses: Mapping[str, Sequence[Response]]
 
 
 def assess(record: RunRecord) -> Assessment:
@@ -59,7 +62,13 @@ def assess(record: RunRecord) -> Assessment:
         verdict = [_headline(record, eligible, best), *would_have(record), *details, _basis(record)]
     lowest = min(costs.values(), default=0.0)
     relative_cost = {name: _relative(run.cost, lowest) for name, run in record.items()}
-    return Assessment(metrics=metrics, relative_cost=relative_cost, best=best, verdict=tuple(verdict))
+    return Assessment(
+        metrics=metrics,
+        relative_cost=relative_cost,
+        best=best,
+        verdict=tuple(verdict),
+        responses={name: responses(record, run) for name, run in record.items()},
+    )
 
 
 def _relative(cost: float | None, lowest: float) -> float | None:
@@ -98,6 +107,7 @@ def _details(record: RunRecord, metrics: Mapping[str, Metrics], inside: list[str
         sentences.append(f"{names} stayed inside every limit.")
     for name, run in record.items():
         sentences += _trouble(run, metrics[name])
+    sentences += _money(record, metrics)
     for run in record.values():
         if run.protection and run.rows:
             sentences.append(_protection_effect(record, run, run.protection))
@@ -106,6 +116,26 @@ def _details(record: RunRecord, metrics: Mapping[str, Metrics], inside: list[str
         if run.realtime and run.realtime.missed:
             sentences.append(_missed_deadlines(name, run.realtime))
     return sentences
+
+
+def _money(record: RunRecord, metrics: Mapping[str, Metrics]) -> list[str]:
+    """Each protected controller against its fallback; or else the cheapest to run against the first compared."""
+    earnings = {
+        name: Earnings(each.running_cost, each.production)
+        for name, each in metrics.items()
+        if each.running_cost is not None
+    }
+    pairs = [
+        (name, record[name].design.fallback or "") for name in earnings if record[name].design.fallback in earnings
+    ]
+    if not pairs and len(earnings) > 1:
+        first, *others = earnings
+        pairs = [(min(others, key=lambda name: earnings[name].cost), first)]
+    units = Units.of(record.signals)
+    return [
+        f"Beside {quoted(other)}, {quoted(name)} {money_against(earnings[name], earnings[other], units)}."
+        for name, other in pairs
+    ]
 
 
 def _trouble(run: Trajectory, metrics: Metrics) -> list[str]:

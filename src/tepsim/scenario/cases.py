@@ -12,7 +12,7 @@ import numpy as np
 
 from tepsim.core.errors import shown, suggestion
 from tepsim.files.writing import plain
-from tepsim.plant.base import Disturbance, named_among
+from tepsim.plant.base import Disturbance, mode_changes, named_among
 from tepsim.scenario.build.doubts import about_setpoints
 from tepsim.scenario.build.other_plant import transplanted
 from tepsim.scenario.build.replay import replaying
@@ -36,7 +36,7 @@ _ONSET = 20
 _PARTS_OF_A_LOG = 10
 _SHORTEST_PART = 100
 _LAGS_IN_A_PART = 5
-_ABOUT_STUDIES = ("trial", "case", "compare", "sweep", "tune", "format")
+_ABOUT_STUDIES = ("trial", "case", "compare", "sweep", "tune", "format", "modes")
 _ABOUT_THE_PLANT = ("plant", "limits", "base_layer")
 
 
@@ -127,9 +127,11 @@ def _in_rows(designed: Scenario, rows: range) -> Scenario:
 def _usual_timelines(scenario: Scenario) -> dict[str, Sequence[Disturbance]]:
     written = scenario.experiment.disturbances
     onset = min(_ONSET, scenario.steps // 10)
-    others: dict[str, Sequence[Disturbance]] = {_CALM: ()}
-    others |= {name: [Disturbance(name, onset)] for name in scenario.plant.named_disturbances}
-    if not written:
+    # Controllers are designed for the changes of mode, so every case has them.
+    modes = in_succession([each for each in written if each.mode], scenario.plant)
+    others: dict[str, Sequence[Disturbance]] = {_CALM: modes}
+    others |= {name: [Disturbance(name, onset), *modes] for name in scenario.plant.named_disturbances}
+    if len(written) == len(modes):
         return others
     is_one_named = len(written) == 1 and named_among(written)
     name = written[0].label if is_one_named else _AS_WRITTEN
@@ -158,8 +160,8 @@ def _with_additions(scenario: Scenario, table: CaseTable, section: Section) -> S
         raise section.at("setpoints").error("a replay cannot change a set point of the plant's own layer")
     timeline = [*scenario.experiment.disturbances, *added]
     disturbances = [each for each in timeline if each.output is None]
-    setpoints = {(each.output, each.start): each for each in timeline if each.output is not None}
-    scenario = _with_timeline(scenario, [*disturbances, *in_succession(list(setpoints.values()))])
+    setpoints = [each for each in timeline if each.output is not None]
+    scenario = _with_timeline(scenario, [*disturbances, *in_succession(setpoints, scenario.plant)])
     return replace(scenario, notes=(*notes, *about_setpoints(scenario.experiment, scenario.cost)))
 
 
@@ -174,6 +176,8 @@ def _with_keys_set(designed: Scenario, case: Case, section: Section) -> Scenario
     redesigned = _with_controller_keys(designed, for_controllers) if for_controllers else designed
     situation = _with_situation_keys(designed, for_situation) if for_situation else designed
     _save_resolved(designed, replace(situation, roster=redesigned.controllers), case, settings)
+    if mode_changes(situation.experiment.disturbances) != mode_changes(designed.experiment.disturbances):
+        raise section.at("set").error("this would move the plant between modes at other times than were designed for")
     with section.at("set").blame():
         scenario = transplanted(redesigned.controllers, situation)
     notes = (*redesigned.notes, *situation.origin.notes, *scenario.notes)

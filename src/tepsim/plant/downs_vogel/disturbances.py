@@ -1,4 +1,4 @@
-"""idv1 to idv20, and what each does to the conditions of the plant."""
+"""idv1 to idv28 and fault21, and what the first twenty do to the conditions of the plant."""
 
 from collections.abc import Set
 
@@ -30,7 +30,18 @@ DESCRIPTIONS = {
     "idv18": "Heat transfer in the condenser falls in pulses",
     "idv19": "The compressor recycle, separator liquid, product and steam valves stick",
     "idv20": "The reactor's outlet narrows in pulses",
+    "idv21": "The temperature of the A feed wanders",
+    "idv22": "The temperature of the E feed wanders",
+    "idv23": "The supply pressure of the A feed wanders",
+    "idv24": "The supply pressure of the D feed wanders",
+    "idv25": "The supply pressure of the E feed wanders",
+    "idv26": "The supply pressure of the A/C feed wanders",
+    "idv27": "The supply pressure of the reactor's cooling water wanders",
+    "idv28": "The supply pressure of the condenser's cooling water wanders",
+    "fault21": "The A/C feed valve is stuck at its steady position",
 }
+#: Its entry among the switches.
+FAULT21 = len(DESCRIPTIONS)
 
 
 def switches(active: Set[str]) -> Flags:

@@ -13,10 +13,11 @@ from tepsim.compiled.jit import compiled
 from tepsim.compiled.normal import BulkRandom
 from tepsim.compiled.wide_records import aligned_blank, fill_lanes, lanes_view, rows_view, widened
 from tepsim.core.arrays import Indices, Matrix, Vector
-from tepsim.plant.downs_vogel import pi_layer, stepping
+from tepsim.plant.downs_vogel import pi_layer, revised, stepping
+from tepsim.plant.downs_vogel.computed import fill_computed
 from tepsim.plant.downs_vogel.drifts import CURVES_SHAPE, Drifts
 from tepsim.plant.downs_vogel.layout import MEASUREMENTS, STATES, VALVES, Record, Records
-from tepsim.plant.downs_vogel.records import set_disturbances, started, sudden_change, trip_of
+from tepsim.plant.downs_vogel.records import set_disturbances, sudden_change, trip_of
 from tepsim.plant.process import Trip
 
 #: One AVX2 register. With two, the step's code outgrows the processor's caches, and is slower.
@@ -51,7 +52,7 @@ class Chance:
             self._lanes_of.setdefault(id(random), []).append(lane)
         self._randoms = [BulkRandom(randoms[lanes[0]]) for lanes in self._lanes_of.values()]
         self._curves = np.zeros((len(self._randoms), *CURVES_SHAPE))
-        self._drifts = [Drifts(curves) for curves in self._curves]
+        self._drifts = [Drifts(curves, random) for curves, random in zip(self._curves, self._randoms, strict=True)]
         self._active = frozenset[str]()
         self._second = 0
         self._noise = aligned_blank(np.dtype(float), 0).reshape(0, WIDTH)
@@ -78,21 +79,20 @@ class Chance:
 
     def _knots(self, source: int, end: int, active: frozenset[str]) -> list[tuple[int, Matrix]]:
         drifts = self._drifts[source]
-        random = self._randoms[source]
         if active != self._active:
-            drifts.renew(self._second, self._active, random)
+            drifts.switch_on(self._second, active)
         knots = []
-        while drifts.next_change(active) <= end:
-            second = int(drifts.next_change(active))
-            drifts.renew(second, active, random)
+        while drifts.next_change <= end:
+            second = int(drifts.next_change)
+            drifts.renew(second)
             knots.append((second, self._curves[source].copy()))
         return knots
 
 
-def start_lanes(state: Vector, base_layer: bool, noise_scale: float) -> Records:
-    """An array of one record, which holds `WIDTH` plants at second 0."""
+def start_lanes(started: Records) -> Records:
+    """An array of one record, which holds `WIDTH` copies of a run at second 0."""
     plants = aligned_blank(widened(_PLANTS, WIDTH))
-    fill_lanes(plants["run"], started(state, base_layer, noise_scale))
+    fill_lanes(plants["run"], started)
     return plants
 
 
@@ -132,6 +132,7 @@ def read(plants: Records, lane: int, readings: Vector) -> None:
         readings[STATES + i] = run.readings[i, lane]
     for i in range(VALVES):
         readings[STATES + MEASUREMENTS + i] = run.sent[i, lane]
+    fill_computed(readings[STATES:])
 
 
 @_kernel
@@ -151,7 +152,10 @@ def advance(plants: Records, seconds: int, draws: Draws, used: int, knot: int) -
 
 @_kernel
 def _evaluate(plants: Records) -> None:
-    stepping.evaluate(_in_lanes(plants).run)
+    run = _in_lanes(plants).run
+    revised.apply_supply_pressures(run)
+    stepping.evaluate(run)
+    revised.finish(run)
     _note_trips(plants[0])
 
 

@@ -38,6 +38,14 @@ STEAM, REACTOR_WATER, CONDENSER_WATER, AGITATOR = range(8, VALVES)
 MEASUREMENTS = 41
 #: The first measurements are continuous. The rest come from analysers.
 CONTINUOUS = 22
+# The indices of some measurements.
+REACTOR_PRESSURE, REACTOR_LEVEL, REACTOR_TEMPERATURE = range(6, 9)
+SEPARATOR_TEMPERATURE, SEPARATOR_LEVEL = range(10, 12)
+STRIPPER_LEVEL = 14
+G_IN_PRODUCT = 39
+
+# What commands the valves.
+NO_LAYER, BRAATZ, RICKER = range(3)
 
 
 def _record(**fields: Any) -> np.dtype[np.void]:

@@ -13,7 +13,7 @@ from tepsim.plant.downs_vogel.vessels import normalise
 
 ATMOSPHERE = 760.0  # mmHg
 
-_FEED_TEMPERATURE = 45.0  # °C
+FEED_TEMPERATURE = 45.0  # °C
 _FEED_PURITY = 0.9999
 _FEED_IMPURITY = 0.0001
 # In lbmol/h. It keeps the composition of the stripper's overhead defined when every valve is shut.
@@ -98,9 +98,9 @@ def feeds(plant: Record, valves: Vector, conditions: Record) -> None:
     mixed[B] = conditions.b_in_ac_feed
     mixed[C] = 1 - mixed[A] - mixed[B]
 
-    _set_gas_flow(plant.a_feed, valves[at.A_FEED] * conditions.a_supply_factor, _FEED_TEMPERATURE)
+    _set_gas_flow(plant.a_feed, valves[at.A_FEED] * conditions.a_supply_factor, FEED_TEMPERATURE)
     _set_gas_flow(plant.d_feed, _D_FEED_CAPACITY * valves[at.D_FEED], conditions.d_feed_temperature)
-    _set_gas_flow(plant.e_feed, _E_FEED_CAPACITY * valves[at.E_FEED], _FEED_TEMPERATURE)
+    _set_gas_flow(plant.e_feed, _E_FEED_CAPACITY * valves[at.E_FEED], FEED_TEMPERATURE)
     ac_flow = _AC_FEED_CAPACITY * valves[at.AC_FEED] * conditions.ac_supply_factor + _TRICKLE
     _set_gas_flow(plant.ac_feed, ac_flow, conditions.ac_feed_temperature)
 

@@ -96,14 +96,12 @@ LAYER = np.dtype(
 )
 
 
-def start_layer(active: bool) -> Record:
-    """A `LAYER` record in the base case. A layer that is not active holds the base positions."""
+def start_layer() -> Record:
+    """A `LAYER` record in the base case."""
     layer = blank(LAYER)
-    layer["demands"] = [*BASE_POSITIONS, *(loop.setpoint for loop in LOOPS)]
-    if active:
-        # The published scheme starts from rounded commands, and rounds one of them up.
-        layer["demands"][:VALVES] = BASE_POSITIONS.round(3)
-        layer["demands"][CONDENSER_WATER] = 18.114
+    # The published scheme starts from rounded commands, and rounds one of them up.
+    layer["demands"] = [*BASE_POSITIONS.round(3), *(loop.setpoint for loop in LOOPS)]
+    layer["demands"][CONDENSER_WATER] = 18.114
     return layer
 
 

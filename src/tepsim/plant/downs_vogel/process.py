@@ -1,5 +1,6 @@
 """The plant as a `Process`."""
 
+import math
 from collections.abc import Mapping, Set
 from fractions import Fraction
 
@@ -8,26 +9,55 @@ from typing_extensions import override
 
 from tepsim.compiled.normal import BulkRandom
 from tepsim.core.arrays import Vector
-from tepsim.plant.downs_vogel import pi_layer, stepping, tags
+from tepsim.core.errors import InputError, shown
+from tepsim.plant.downs_vogel import pi_layer, revised, ricker_loops, stepping, tags
+from tepsim.plant.downs_vogel.computed import OUTPUTS, all_outputs
 from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS
 from tepsim.plant.downs_vogel.drifts import Drifts
-from tepsim.plant.downs_vogel.layout import SECONDS_PER_HOUR, VALVES
-from tepsim.plant.downs_vogel.records import set_disturbances, started, sudden_change, trip_of
+from tepsim.plant.downs_vogel.layout import (
+    BRAATZ,
+    MEASUREMENTS,
+    NO_LAYER,
+    RICKER,
+    SECONDS_PER_HOUR,
+    VALVES,
+    Record,
+    Records,
+)
+from tepsim.plant.downs_vogel.modes import MODES
+from tepsim.plant.downs_vogel.operation import Operation
+from tepsim.plant.downs_vogel.records import set_disturbances, sudden_change, trip_of
 from tepsim.plant.downs_vogel.smooth import smooth_model
-from tepsim.plant.process import Process, ProcessRun, SmoothModel, Trip
+from tepsim.plant.process import BASE_MODE, Process, ProcessRun, SmoothModel, Trip
+
+_LAYERS = {"braatz": BRAATZ, "ricker": RICKER}
+# Stepping the recycle valve from one mode's position to another's can trip the plant in two minutes.
+_MOVE_HOURS = 24
 
 
 class DownsVogel(Process):
-    """The Tennessee Eastman plant, with its PI layer if `base_layer`. Durations are in hours, and whole seconds."""
+    """The Tennessee Eastman plant in a `mode`, with that `layer` if `base_layer`.
+
+    Durations are in hours, and whole seconds. Raises `InputError` for a mode that the layer cannot hold.
+    """
 
     usual_inputs = VALVES
     resolution = Fraction(1, SECONDS_PER_HOUR)
     has_lanes = True
 
-    def __init__(self, base_layer: bool = True) -> None:
+    def __init__(self, base_layer: bool = True, layer: str = "braatz", mode: str = BASE_MODE) -> None:
         self.base_layer = base_layer
-        self.signals = tags.signals(base_layer)
-        self.sensor_noise = np.concatenate([tags.SENSOR_NOISE, np.zeros(VALVES)])
+        self._layer = layer
+        self.operation = Operation(_LAYERS[layer] if base_layer else NO_LAYER, mode)
+        if mode not in MODES:
+            raise InputError(f'found {shown(mode)}, need "base", or a number from 1 to 6')
+        if self.operation.layer == BRAATZ and mode != BASE_MODE:
+            raise InputError(
+                f'Braatz\'s layer is tuned for the base case alone. For mode {mode}, set plant.layer = "ricker".'
+            )
+        self.cancels_trims = self.operation.layer == RICKER
+        self.signals = self.operation.signals
+        self.sensor_noise = np.pad(tags.SENSOR_NOISE, (0, OUTPUTS - MEASUREMENTS))
 
     @property
     @override
@@ -37,15 +67,34 @@ class DownsVogel(Process):
     @property
     @override
     def setpoints(self) -> Mapping[str, str]:
-        return tags.SETPOINTS if self.base_layer else {}
+        held = self.operation.held
+        return {each.tag: tags.setpoint_tag(each.tag) for each in self.signals.outputs if each.tag in held}
+
+    @property
+    @override
+    def setpoint_names(self) -> Mapping[str, str]:
+        return {each.name: each.output for each in ricker_loops.SETPOINTS}
+
+    @property
+    @override
+    def setpoint_rates(self) -> Mapping[str, float]:
+        limited = ricker_loops.SETPOINTS if self.operation.layer == RICKER else ()
+        return {each.output: each.rate for each in limited if math.isfinite(each.rate)}
+
+    @override
+    def move_to(self, mode: str) -> tuple[Process, float]:
+        if self.operation.layer != RICKER:
+            with_layer = "" if self.base_layer else ", and leave base_layer on"
+            raise InputError(f'only Ricker\'s layer can move between modes. Set plant.layer = "ricker"{with_layer}.')
+        return DownsVogel(self.base_layer, self._layer, mode), _MOVE_HOURS
 
     @override
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
-        return DownsVogelRun(state, self.base_layer, noise_scale=noise_scale, random=BulkRandom(random))
+        return DownsVogelRun(self.operation.started(state, noise_scale), BulkRandom(random))
 
     @override
     def smooth(self, sample_time: Fraction) -> SmoothModel:
-        return smooth_model(_seconds(sample_time), self.base_layer)
+        return smooth_model(_seconds(sample_time), self.operation)
 
 
 def _seconds(hours: Fraction) -> int:
@@ -55,12 +104,18 @@ def _seconds(hours: Fraction) -> int:
     return seconds
 
 
-class DownsVogelRun(ProcessRun):
-    """One copy of the plant. `random` serves both the sensors and the drifts."""
+def _evaluate(run: Record) -> None:
+    revised.apply_supply_pressures(run)
+    stepping.evaluate(run)
+    revised.finish(run)
 
-    def __init__(self, state: Vector, base_layer: bool, noise_scale: float, random: BulkRandom) -> None:
+
+class DownsVogelRun(ProcessRun):
+    """One copy of the plant, from a record that is `started`. `random` serves both the sensors and the drifts."""
+
+    def __init__(self, started: Records, random: BulkRandom) -> None:
         # The compiled loop takes the array, and everything else its one record.
-        self._runs = started(state, base_layer, noise_scale)
+        self._runs = started
         run = self._runs[0]
         self._run = run
 
@@ -70,7 +125,7 @@ class DownsVogelRun(ProcessRun):
 
         self._random = random
         self._second = 0
-        self._drifts = Drifts(run["curves"])
+        self._drifts = Drifts(run["curves"], random)
         self._active = frozenset[str]()
         self._trims = np.zeros(VALVES + pi_layer.COUNT)
 
@@ -82,21 +137,20 @@ class DownsVogelRun(ProcessRun):
     @property
     @override
     def readings(self) -> Vector:
-        return np.concatenate(self._outputs)
+        return all_outputs(*self._outputs)
 
     @override
     def switch_on(self, disturbances: Set[str]) -> None:
         if disturbances == self._active:
             return
-        # Knots that have passed belong to the disturbances that were on then.
-        self._drifts.renew(self._second, self._active, self._random)
         self._active = frozenset(disturbances)
-        with sudden_change(self._run, stepping.evaluate):
+        self._drifts.switch_on(self._second, self._active)
+        with sudden_change(self._run, _evaluate):
             set_disturbances(self._run, self._active)
 
     @override
     def jolt(self, noise: Vector) -> None:
-        with sudden_change(self._run, stepping.evaluate):
+        with sudden_change(self._run, _evaluate):
             super().jolt(noise)
 
     @override
@@ -106,10 +160,10 @@ class DownsVogelRun(ProcessRun):
         while self._second < end:
             # The compiled loop runs from one knot of the drifts to the next, and is handed its noise.
             start = self._second
-            next_knot = self._drifts.next_change(self._active)
+            next_knot = self._drifts.next_change
             if next_knot <= start + 1:
-                self._drifts.renew(start + 1, self._active, self._random)
-                next_knot = self._drifts.next_change(self._active)
+                self._drifts.renew(start + 1)
+                next_knot = self._drifts.next_change
             stop = int(min(end, next_knot - 1))
             noise = self._random.standard_normal(stepping.draws_between(start, stop))
             self._second = stop

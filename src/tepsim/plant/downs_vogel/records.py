@@ -3,34 +3,18 @@
 import contextlib
 from collections.abc import Callable, Iterator, Set
 
-import numpy as np
-
-from tepsim.core.arrays import Vector
-from tepsim.plant.downs_vogel import pi_layer, stepping, tags, valves
+from tepsim.plant.downs_vogel import valves
 from tepsim.plant.downs_vogel.disturbances import switches
+from tepsim.plant.downs_vogel.drifts import REVISED
 from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
-from tepsim.plant.downs_vogel.layout import CONTINUOUS, SECONDS_PER_HOUR, VALVES, Record, Records
+from tepsim.plant.downs_vogel.layout import CONTINUOUS, SECONDS_PER_HOUR, Record
 from tepsim.plant.process import Trip
-
-
-def started(state: Vector, base_layer: bool, noise_scale: float) -> Records:
-    """An array of one record, at second 0 and with its analysers settled."""
-    runs = np.zeros(1, stepping.RUN)
-    run = runs[0]
-    run["state"] = state
-    run["noise_size"] = noise_scale * tags.SENSOR_NOISE
-    run["has_layer"] = base_layer
-    run["layer"] = pi_layer.start_layer(base_layer)
-    run["sent"] = run["layer"]["demands"][:VALVES]
-    stepping.evaluate(run)
-    run["readings"] = run["values"]
-    run["in_analysis"] = run["values"]
-    return runs
 
 
 def set_disturbances(run: Record, active: Set[str]) -> None:
     """Switch on exactly these steps and sticking valves. Drifts are apart."""
     run["idv"] = switches(active)
+    run["revised_drifts"] |= not REVISED.isdisjoint(active)
     run["sticking"] = [valve.sticks_under in active for valve in valves.TABLE]
 
 

@@ -1,20 +1,23 @@
-"""The compiled loop: explicit Euler at 1 s, with the valves, the instruments and the PI layer."""
+"""The compiled loop: explicit Euler at 1 s, with the valves, the instruments and the control layer."""
 
 import numpy as np
 
 from tepsim.compiled.choices import choose
 from tepsim.core.arrays import Vector
-from tepsim.plant.downs_vogel import pi_layer
+from tepsim.plant.downs_vogel import pi_layer, revised, ricker_layer
 from tepsim.plant.downs_vogel.balances import solve
-from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, fill_conditions
+from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, FAULT21, fill_conditions
 from tepsim.plant.downs_vogel.drifts import CURVES_SHAPE
 from tepsim.plant.downs_vogel.instruments import CYCLES, measure, tripped_by
 from tepsim.plant.downs_vogel.layout import (
+    AC_FEED,
+    BRAATZ,
     CONDITIONS,
     CONTINUOUS,
     FLOWSHEET,
     MEASUREMENTS,
     POSITIONS,
+    RICKER,
     SECONDS_PER_HOUR,
     STATES,
     VALVES,
@@ -48,8 +51,12 @@ RUN = np.dtype(
         ("readings", float, (MEASUREMENTS,)),
         ("sent", float, (VALVES,)),  # the commands, trimmed and limited
         ("accepted", float, (VALVES,)),  # the last of those that each valve obeyed
-        ("layer", pi_layer.LAYER),
-        ("has_layer", bool),
+        ("true_positions", float, (revised.SUPPLIES,)),
+        ("stuck_at", float),  # the A/C feed valve, under fault21
+        ("layer", pi_layer.LAYER),  # whose demands serve under any layer, or none
+        ("ricker", ricker_layer.LAYER),
+        ("layer_kind", np.uint8),
+        ("revised_drifts", bool),  # whether any of idv21 to idv28 has ever been on
         ("sticking", np.uint8, (VALVES,)),
         ("idv", np.uint8, (len(DESCRIPTIONS) + 1,)),
     ],
@@ -67,7 +74,10 @@ def draws_between(start: int, end: int) -> int:
 
 @kernel
 def evaluate(run: Record) -> None:
-    """Works out all that follows from the state: conditions, flowsheet, rates, true values and any trip."""
+    """Works out all that follows from the state: conditions, flowsheet, rates, true values and any trip.
+
+    For idv21 to idv28, the caller puts the two functions of `revised` around it.
+    """
     fill_conditions(run.conditions, run.idv, run.curves, run.second)
     solve(run.flowsheet, run.state, run.conditions, run.rates)
     measure(run.flowsheet, run.state, run.values)
@@ -110,14 +120,20 @@ def _read(run: Record, noise: Vector) -> int:
 @kernel
 def step(run: Record, trims: Vector, noise: Vector) -> int:
     """One second on. Returns how much `noise` it used."""
+    if run.layer_kind == RICKER and run.second % ricker_layer.SCAN == 0:
+        ricker_layer.scan(run.ricker, run.readings, run.sent, trims, run.second, run.layer.demands)
+    if run.idv[FAULT21]:
+        run.layer.demands[AC_FEED] = run.stuck_at - trims[AC_FEED]
     _command_valves(run, trims)
     clock = run.second + _SCAN_LEAD
-    if run.has_layer and clock % pi_layer.SCAN == 0:
+    if run.layer_kind == BRAATZ and clock % pi_layer.SCAN == 0:
         pi_layer.scan(run.layer, run.readings, trims, clock)
     for i in range(STATES):
         run.state[i] += STEP * run.rates[i]
     run.second += 1
+    revised.apply_supply_pressures(run)
     evaluate(run)
+    revised.finish(run)
     return _read(run, noise)
 
 

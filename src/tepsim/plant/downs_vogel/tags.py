@@ -1,13 +1,17 @@
 """Tags, descriptions and units, and the base case."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import valves
+from tepsim.plant.downs_vogel.computed import COMPUTED
 from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
-from tepsim.plant.downs_vogel.pi_layer import LOOPS, Loop
+from tepsim.plant.downs_vogel.layout import POSITIONS
 from tepsim.plant.signals import Signal, Signals
 
 
@@ -63,8 +67,8 @@ _MEASUREMENTS = (
     _Measurement("H in the product", "mol %", 43.828022, 0.5),
 )
 SENSOR_NOISE = np.array([measurement.noise for measurement in _MEASUREMENTS])
-#: For each measurement that the PI layer holds, the tag of its set point.
-SETPOINTS = {f"xmeas{number}": f"xmeas{number}_setpoint" for number in sorted(loop.xmeas for loop in LOOPS)}
+BASE_MEASUREMENTS = np.array([measurement.base for measurement in _MEASUREMENTS], float)
+_AS_COMMANDED = ", as commanded"
 
 # What each is called in a tag, and in a description.
 _VESSELS = {"reactor": "reactor", "separator": "separator", "stripper": "stripper", "mixer": "mixing zone"}
@@ -86,7 +90,47 @@ _BASE_WATER_TEMPERATURES = [94.59927549, 77.29698353]
 BASE_STATE = np.concatenate([_BASE_CONTENTS.T.ravel(), _BASE_WATER_TEMPERATURES, valves.BASE_POSITIONS])
 
 
-def _states() -> tuple[Signal, ...]:
+# Downs and Vogel's normal limits, low and high, by the measurement's number.
+_ALARMS = {7: (None, 2895.0), 8: (50.0, 100.0), 9: (None, 150.0), 12: (30.0, 100.0), 15: (30.0, 100.0)}
+# What they ask of the product, and what stands for money and output.
+_EXTRAS: dict[str, dict[str, Any]] = {
+    "xmeas17": {"relative_tolerance": 0.05, "role": "production"},
+    "xmeas40": {"tolerance": 5.0},
+    "operating_cost": {"role": "running cost"},
+}
+
+
+def setpoint_tag(output: str) -> str:
+    """The tag of the input that trims the set point of that output."""
+    return f"{output.removesuffix('_command')}_setpoint"
+
+
+def signals(state: Vector, at_rest: Vector, held: Mapping[str, float]) -> Signals:
+    """Around this `state`, whose outputs are `at_rest`. The inputs are the valves, and then the set points `held`."""
+    all_outputs = outputs(at_rest)
+    inputs = []
+    for number, (valve, position) in enumerate(zip(valves.TABLE, state[POSITIONS:].tolist(), strict=True), 1):
+        inputs.append(Signal(f"xmv{number}", valve.description, "%", position, total=f"xmv{number}_command"))
+    by_tag = {signal.tag: signal for signal in all_outputs}
+    for tag, value in held.items():
+        description = by_tag[tag].description.removesuffix(_AS_COMMANDED)
+        inputs.append(Signal(setpoint_tag(tag), f"{description}, set point", by_tag[tag].unit, value))
+    return Signals(states=_states(state), inputs=tuple(inputs), outputs=all_outputs)
+
+
+def outputs(at_rest: Vector) -> tuple[Signal, ...]:
+    """The measurements, the valve commands, and what is computed from them."""
+    every = [_measured(number, measurement) for number, measurement in enumerate(_MEASUREMENTS, 1)]
+    for number, valve in enumerate(valves.TABLE, 1):
+        every.append(Signal(f"xmv{number}_command", valve.description + _AS_COMMANDED, "%"))
+    every += [Signal(*label, computed=True) for label in COMPUTED]
+    return tuple(
+        replace(signal, operating_point=value, **_EXTRAS.get(signal.tag, {}))
+        for signal, value in zip(every, at_rest.tolist(), strict=True)
+    )
+
+
+def _states(state: Vector) -> tuple[Signal, ...]:
     labels = []  # tag, description and unit
     for tag, vessel in _VESSELS.items():
         for species in "ABCDEFGH":
@@ -96,34 +140,18 @@ def _states() -> tuple[Signal, ...]:
         labels.append((f"{cooled}_water", f"Temperature of the {cooled}'s cooling water", "°C"))
     for number, valve in enumerate(valves.TABLE, 1):
         labels.append((f"xmv{number}_position", f"{valve.description}, actual", "%"))
-    return tuple(Signal(*label, operating_point=base) for label, base in zip(labels, BASE_STATE.tolist(), strict=True))
+    return tuple(Signal(*label, operating_point=base) for label, base in zip(labels, state.tolist(), strict=True))
 
 
 def _measured(number: int, measurement: _Measurement) -> Signal:
     low, high = SHUTDOWN_LIMITS.get(number, (-math.inf, math.inf))
+    alarm_low, alarm_high = _ALARMS.get(number, (None, None))
     return Signal(
         tag=f"xmeas{number}",
         description=measurement.description,
         unit=measurement.unit,
-        operating_point=measurement.base,
+        alarm_low=alarm_low,
+        alarm_high=alarm_high,
         trip_low=low if math.isfinite(low) else None,
         trip_high=high if math.isfinite(high) else None,
     )
-
-
-def _setpoint(loop: Loop, held: Signal) -> Signal:
-    return Signal(SETPOINTS[held.tag], f"{held.description}, set point", held.unit, float(loop.setpoint))
-
-
-def signals(base_layer: bool) -> Signals:
-    """The outputs are the measurements and then the valve commands. The PI layer adds its set points to the inputs."""
-    measured = [_measured(number, measurement) for number, measurement in enumerate(_MEASUREMENTS, 1)]
-    commands = []
-    inputs = []
-    for number, valve in enumerate(valves.TABLE, 1):
-        command = Signal(f"xmv{number}_command", f"{valve.description}, as commanded", "%", valve.base)
-        commands.append(command)
-        inputs.append(Signal(f"xmv{number}", valve.description, "%", valve.base, total=command.tag))
-    if base_layer:
-        inputs += [_setpoint(loop, held=measured[loop.xmeas - 1]) for loop in LOOPS]
-    return Signals(states=_states(), inputs=tuple(inputs), outputs=tuple(measured + commands))

@@ -25,6 +25,7 @@ _WORDING = {
     Rule.RANGE: "its trim would have pushed {tag} past the end of its travel",
     Rule.REACH: "its move of {tag} was too large or too fast to be undone safely",
     Rule.MODEL: "the model could not explain {tag}",
+    Rule.MODE: "the plant was changing mode, where no linear model holds",
 }
 
 

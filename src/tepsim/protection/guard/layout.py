@@ -28,6 +28,7 @@ class Rule(IntEnum):
     RANGE = 6
     REACH = 7
     MODEL = 8
+    MODE = 9
 
 
 class Effects(NamedTuple):
@@ -90,7 +91,8 @@ class Memory(NamedTuple):
     effect: Vector  # N
     trusted: Vector  # m: the fallback's last input
     smoothed: Vector  # z + m: the twin's tags and inputs
-    lowest_demand: Vector  # m: what the layer has lately asked of each valve
+    demand: Vector  # m: what the layer asks of each valve, from the lower end of its travel
+    lowest_demand: Vector  # m: what it has lately asked
     highest_demand: Vector
     restlessness: Vector  # m: how far the primary has lately moved each trim in a sample
     swing: Vector  # n: the twin's state, without its slow part
@@ -157,6 +159,7 @@ def fresh_memory(design: Design, settings: Settings, usual_allowance: float) -> 
         effect=np.zeros(size),
         trusted=np.zeros(inputs),
         smoothed=np.zeros(weighed + inputs),
+        demand=design.valves.rest.copy(),
         lowest_demand=design.valves.rest.copy(),
         highest_demand=design.valves.rest.copy(),
         restlessness=np.zeros(inputs),

@@ -1,9 +1,10 @@
 """The guard as a controller: it steps the primary on the plant and the fallback on the twin."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from typing_extensions import override
@@ -21,6 +22,7 @@ from tepsim.protection.guard.layout import Design, Memory, Rule, Settings, fresh
 from tepsim.protection.guard.step import decide, observe
 
 _RULE_NAMES = [rule.name.lower() for rule in Rule]
+_PAUSED = Reason(_RULE_NAMES[Rule.MODE])
 # Every other entry, so that any spacing in memory will do.
 _ANY_VECTOR = np.zeros(4)[::2]
 _Verdict = tuple[int, int, bool, float, float, float]
@@ -41,6 +43,13 @@ class Blueprint:
     copies: CopyDesign | None
 
 
+class Pause(NamedTuple):
+    """The primary is kept out during these `samples`, and the guard then goes on with `blueprint`, if there is one."""
+
+    samples: range
+    blueprint: Blueprint | None
+
+
 class Guard(Protection):
     """Applies the primary's input while no rule objects, and otherwise hands back to the fallback smoothly.
 
@@ -53,9 +62,18 @@ class Guard(Protection):
     _twin: Sample | None
     _trusted: Vector
 
-    def __init__(self, primary: Controller, fallback: Controller, blueprint: Blueprint, settings: Settings) -> None:
+    def __init__(
+        self,
+        primary: Controller,
+        fallback: Controller,
+        blueprint: Blueprint,
+        settings: Settings,
+        pauses: Sequence[Pause] = (),
+    ) -> None:
         super().__init__(primary, fallback)
         self.blueprint = blueprint
+        self.pauses = pauses
+        self._first_blueprint = blueprint
         self._settings = settings
         self._states = len(blueprint.signals.states)
         self._tags = culprit_tags(blueprint.signals)
@@ -73,6 +91,7 @@ class Guard(Protection):
     @override
     def reset(self) -> None:
         super().reset()
+        self.blueprint = self._first_blueprint
         self._forget()
 
     @override
@@ -87,7 +106,16 @@ class Guard(Protection):
         except ControllerFault as error:
             u = np.full(len(self._trusted), np.nan)
             fault = str(error)
+        is_paused = bool(self.pauses) and any(sample.step in pause.samples for pause in self.pauses)
+        if is_paused:
+            u[:] = np.nan
+            fault = None
+            # Steadying the twin takes a model.
+            self.memory.scalars["steadying"] = 0
         rule, culprit, refused, budget, allowance, twin_cost = self._decide(self.memory, sample, u)
+        if is_paused:
+            was_paused = self.decision is not None and self.decision.reason == _PAUSED
+            rule, culprit, refused = Rule.MODE.value, -1, not was_paused
         if refused and rule == Rule.ANSWER and not fault:
             fault = "it returned a value that is not finite"
         reason = Reason(_RULE_NAMES[rule], self._tags[culprit]) if rule else None
@@ -98,6 +126,8 @@ class Guard(Protection):
     def twin_of(self, sample: Sample) -> Sample:
         """`sample` as it would be had the fallback been alone all along. It is worked out once for each step."""
         if self._twin is None or self._twin.step != sample.step:
+            if self.pauses:
+                self._follow_mode(sample.step)
             self._twin = self._observe(sample)
         return self._twin
 
@@ -114,6 +144,13 @@ class Guard(Protection):
     @cached_property
     def _decide_kernel(self) -> Callable[..., _Verdict]:
         return for_arguments_like(decide, self.blueprint.design, self.memory, *[_ANY_VECTOR] * 6)
+
+    def _follow_mode(self, step: int) -> None:
+        """Once a pause is over, start afresh on the new mode's design."""
+        passed = [pause.blueprint for pause in self.pauses if pause.samples.stop <= step and pause.blueprint]
+        if passed and passed[-1] is not self.blueprint:
+            self.blueprint = passed[-1]
+            self._forget()
 
     def _forget(self) -> None:
         blueprint = self.blueprint

@@ -78,7 +78,7 @@ def decide(
     twin_cost = _stage_cost(prices, twin, memory.trusted)
     _credit(state, twin_cost)
     _track_twin(prices, memory, twin)
-    _track_demands(valves, memory, readings, last_input)
+    _track_demands(valves, memory, readings, setpoints, last_input)
     _track_swing(design, memory, twin)
 
     refused = False
@@ -96,7 +96,7 @@ def decide(
     _track_restlessness(memory, u, state.locked_for == 0)
     if state.locked_for > 0:
         state.locked_for -= 1
-        _hand_back(design, memory, readings, last_input, u)
+        _hand_back(design, memory, u)
     state.budget -= _stage_cost(prices, readings, u)
     return state.rule, state.culprit, refused, state.budget, state.allowance, twin_cost
 
@@ -124,7 +124,7 @@ def _first_objection(
         _, dearest = _weighted_difference(u, memory.trusted, prices.of_moves, 1)
         return Rule.COST.value, first_input + dearest
     for i in range(len(u)):
-        rule = _valve_objection(valves, memory, readings, last_input, u, i)
+        rule = _valve_objection(valves, memory, last_input, u, i)
         if rule != Rule.NONE:
             return rule, first_input + i
     return Rule.NONE.value, _NO_SIGNAL
@@ -162,7 +162,7 @@ def _limit_objection(limits: Limits, memory: Memory, twin: Vector, setpoints: Ve
 
 
 @_kernel
-def _valve_objection(valves: Valves, memory: Memory, readings: Vector, last_input: Vector, u: Vector, i: int) -> int:
+def _valve_objection(valves: Valves, memory: Memory, last_input: Vector, u: Vector, i: int) -> int:
     """Whether input `i` would go where the linear model is false."""
     travel = valves.travel[i]
     if min(abs(u[i] - last_input[i]), abs(u[i] - memory.trusted[i])) > _LONGEST_JUMP * travel:
@@ -172,7 +172,7 @@ def _valve_objection(valves: Valves, memory: Memory, readings: Vector, last_inpu
         return Rule.NONE.value
     if valves.needs_room[i] and (abs(trim) > _REACH * travel or memory.restlessness[i] > _MOST_RESTLESS * travel):
         return Rule.REACH.value
-    command = _demand(valves, readings, last_input, i) + u[i]
+    command = memory.demand[i] + u[i]
     if command >= travel if trim > 0 else command <= 0:
         return Rule.RANGE.value
     # The layer answers a trim by moving its own demand the other way.
@@ -216,7 +216,7 @@ def _leave_in_charge(state: Any) -> None:
 
 
 @_kernel
-def _hand_back(design: Design, memory: Memory, readings: Vector, last_input: Vector, u: Vector) -> None:
+def _hand_back(design: Design, memory: Memory, u: Vector) -> None:
     """The fallback's input, plus what steers the effect to zero, or to minus a fading share of the twin's swing."""
     effects, _, _, valves = design
     share = _STEADIED_SHARE * memory.scalars[0].steadying
@@ -226,7 +226,7 @@ def _hand_back(design: Design, memory: Memory, readings: Vector, last_input: Vec
         last = memory.effect[len(effects.transition) + i]
         most = abs(last) + _REACH * valves.travel[i]
         if valves.commands[i] >= 0:
-            position = _demand(valves, readings, last_input, i) / valves.travel[i]
+            position = memory.demand[i] / valves.travel[i]
             if not _AT_THE_END < position < 1 - _AT_THE_END:
                 most = (1 - _RELEASE_RATE) * abs(last)
         u[i] = _within_range(effects, i, memory.trusted[i] + min(max(steering, -most), most))
@@ -241,11 +241,13 @@ def _track_twin(prices: Prices, memory: Memory, twin: Vector) -> None:
 
 
 @_kernel
-def _track_demands(valves: Valves, memory: Memory, readings: Vector, last_input: Vector) -> None:
+def _track_demands(valves: Valves, memory: Memory, readings: Vector, setpoints: Vector, last_input: Vector) -> None:
     """Each extreme follows the demand outwards at once, and back slowly."""
     for i in range(len(last_input)):
-        if valves.commands[i] >= 0:
-            demand = _demand(valves, readings, last_input, i)
+        command = valves.commands[i]
+        if command >= 0:
+            demand = valves.rest[i] + readings[command] + setpoints[command] - last_input[i]
+            memory.demand[i] = demand
             lowest = memory.lowest_demand[i]
             highest = memory.highest_demand[i]
             memory.lowest_demand[i] = min(demand, lowest + _DEMAND_RATE * (demand - lowest))
@@ -292,12 +294,6 @@ def _follow(effects: Effects, memory: Memory, u: Vector) -> None:
     if changed:
         for i in range(len(memory.moved)):
             memory.following[i] = _dot(effects.transition[i], memory.moved) if i < states else memory.moved[i]
-
-
-@_kernel
-def _demand(valves: Valves, readings: Vector, last_input: Vector, i: int) -> float:
-    """What the layer asks of valve `i`, from the lower end of its travel."""
-    return float(valves.rest[i] + readings[valves.commands[i]] - last_input[i])
 
 
 @_kernel

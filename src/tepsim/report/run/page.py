@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tepsim.files.names import file_stems
 from tepsim.report.run import figures
-from tepsim.report.run.scorecard import notes_of, repeats_scorecard, scorecard
+from tepsim.report.run.scorecard import notes_of, repeats_scorecard, response_rows, scorecard
 from tepsim.report.run.view import View
 from tepsim.report.shared.images import Gallery, Picture
 from tepsim.report.shared.page import write_page
@@ -41,6 +41,7 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
         notes=notes_of(record),
         scorecard=scorecard(record, view.assessment),
         repeats=repeats_scorecard(record),
+        responses=response_rows(record, view.assessment),
         certificates={name: run.certificate for name, run in record.items() if run.certificate},
         trends=_trend_pictures(view, gallery),
         columns=len(figures.sheets(view)["trends"]),

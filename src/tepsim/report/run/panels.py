@@ -79,10 +79,9 @@ def _draw_references(stack: Stack, axes: Axes, signal: Signal, scale: Scale) -> 
     first_run = next(iter(record.values()))
     for change in first_run.disturbances:
         if change.output is not None and record.signals.outputs[change.output] == signal:
-            start = record.sampling.time_of(change.start)
-            stop = record.sampling.time_of(change.stop or record.steps)
-            setpoint = signal.operating_point + change.step
-            axes.plot([start, stop], [setpoint, setpoint], zorder=1, **_SETPOINT)
+            steps = np.array([change.start, change.arrival, max(change.stop or record.steps, change.arrival)])
+            times = steps * float(record.sampling.period)
+            axes.plot(times, signal.operating_point + change.levels(steps), zorder=1, **_SETPOINT)
             stack.marks["set point"] = _SETPOINT
     for limit in signal.limits:
         axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **LIMIT_STYLES[limit.kind])

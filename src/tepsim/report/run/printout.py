@@ -1,10 +1,13 @@
 """What `tepsim run` prints."""
 
-from tepsim.report.run.scorecard import notes_of, repeats_scorecard, scorecard
+from tepsim.report.run.scorecard import RESPONSES, notes_of, repeats_scorecard, response_rows, scorecard
 from tepsim.report.shared.table import Row
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.run import RunRecord
 from tepsim.results.verdict import Assessment
+
+# The page has them all.
+_MOST_RESPONSES = 5
 
 
 def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> None:
@@ -15,6 +18,11 @@ def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> 
     if repeated:
         _print_scorecard(terminal, record, repeated, corner="All runs (95 % interval)")
     _print_scorecard(terminal, record, scorecard(record, assessment), corner="First run" if repeated else "")
+    answers = response_rows(record, assessment)
+    if len(answers) > _MOST_RESPONSES:
+        answers = response_rows(record, assessment, kinds=["set point"])[:_MOST_RESPONSES]
+    if answers:
+        _print_scorecard(terminal, record, answers, corner=RESPONSES)
     terminal.lines(assessment.verdict)
     terminal.notes(notes_of(record))
 

@@ -6,9 +6,12 @@ from tepsim.core.phrases import number, percent
 from tepsim.plant.signals import Signal
 from tepsim.report.shared.table import Cell, Row
 from tepsim.results.metrics import Metrics
+from tepsim.results.money import Units
+from tepsim.results.responses import Response
 from tepsim.results.run import Estimate, Repeats, RunRecord, Trajectory
 from tepsim.results.verdict import Assessment
 
+RESPONSES = "IAE; overshoot; settling time"
 _FAILURES = {
     "diverged": "Runs that diverged",
     "tripped": "Runs that tripped",
@@ -25,6 +28,8 @@ def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
         Row("Status", [_status(run) for run in runs]),
         _number_row("Cost", [run.cost for run in runs]),
         _number_row("Cost relative to the best", [assessment.relative_cost[name] for name in record], digits=3),
+        *_money_rows(record, metrics),
+        *_specification_rows(record, metrics),
         *_limit_rows(record, metrics),
         *_travel_rows(record.signals.inputs, metrics),
         *_protection_rows(runs),
@@ -47,6 +52,55 @@ def _status(run: Trajectory) -> Cell:
     if run.ending:
         return Cell(f"{run.status} at {run.sampling.moment(run.ending.time)}", "trip")
     return Cell("ok, but unstable", "alarm") if run.design.unstable else Cell("ok")
+
+
+def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
+    units = Units.of(record.signals)
+    costs = [each.running_cost for each in metrics]
+    made = [each.production for each in metrics]
+    if record.signals.in_role("running cost"):
+        yield _number_row(_with_unit("Running cost", units.cost), costs)
+    if record.signals.in_role("production"):
+        yield _number_row(_with_unit("Production", units.production), made)
+    if units.of_unit_cost:
+        unit_costs = [
+            cost / amount if cost is not None and amount else None for cost, amount in zip(costs, made, strict=True)
+        ]
+        yield _number_row(_with_unit("Cost of a unit made", units.of_unit_cost), unit_costs)
+
+
+def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
+    for signal in record.signals.all:
+        if signal.has_tolerance:
+            tag = signal.tag
+            yield _number_row(
+                _with_unit(f"Variability of {tag}", signal.unit), [each.variability.get(tag) for each in metrics], 3
+            )
+            times = [each.time_off_spec.get(tag) for each in metrics]
+            if any(times):
+                yield _number_row(f"Time with {tag} off specification ({record.sampling.unit})", times)
+
+
+def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str] = ("set point", "load")) -> list[Row]:
+    """For each event of these `kinds` and each tag that answers it: the IAE, overshoot and settling time."""
+    answers = {
+        name: {(each.time, each.event, each.tag): each for each in assessment.responses[name] if each.kind in kinds}
+        for name in record
+    }
+    rows = []
+    for key in dict.fromkeys(key for own in answers.values() for key in own):
+        time, event, tag = key
+        subject = event if event.startswith(f"{tag} ") else f"{tag} after {event}"
+        label = f"{subject} at {record.sampling.moment(time)}"
+        rows.append(Row(label, [_response_cell(answers[name].get(key), record) for name in record]))
+    return rows
+
+
+def _response_cell(response: Response | None, record: RunRecord) -> Cell:
+    if response is None:
+        return Cell("–")
+    settling = "unsettled" if response.settling_time is None else record.sampling.format(response.settling_time)
+    return Cell(f"{number(response.iae, 3)}; {percent(response.overshoot)}; {settling}")
 
 
 def _limit_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:

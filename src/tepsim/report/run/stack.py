@@ -209,4 +209,4 @@ def _changes(run: Trajectory) -> list[float]:
     steps: list[int | None] = [swap.step for swap in run.design.swaps]
     for disturbance in run.disturbances:
         steps += [disturbance.start, disturbance.stop]
-    return [run.sampling.time_of(step) for step in steps[:_MOST_CHANGES] if step]
+    return [run.sampling.time_of(step) for step in list(dict.fromkeys(steps))[:_MOST_CHANGES] if step]

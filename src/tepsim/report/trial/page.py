@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tepsim.core.errors import counted
 from tepsim.report.shared.terminal import Terminal
-from tepsim.report.trial.tables import case_table, limit_table
+from tepsim.report.trial.tables import case_table, figure_table, limit_table
 from tepsim.results.trial import ShownRun, TrialRecord
 from tepsim.results.trial_verdict import trial_verdict
 
@@ -19,6 +19,10 @@ def print_trial(terminal: Terminal, trial: TrialRecord) -> None:
     has_intervals = any(case.noisy for case in trial.cases.values())
     confidence = " The intervals hold together with 95 % confidence." if has_intervals else ""
     terminal.say(f"\nEach case has {counted(trial.seeds, 'run')}.{confidence}\n")
+    headings, rows = figure_table(trial, whole=False)
+    if headings:
+        terminal.table(["Case (baseline)", *headings], ([row.label, *row.cells] for row in rows))
+        terminal.say()
     headline, *grounds = trial_verdict(trial)
     terminal.say(headline, "bold")
     terminal.lines(grounds)
@@ -47,6 +51,7 @@ def write_trial_report(trial: TrialRecord, folder: Path, formats: Sequence[str] 
         notes=trial.provenance.notes,
         pictures={stem: gallery.picture(stem, alts[stem], draw) for stem, draw in drawings(trial).items()},
         cases=case_table(trial, whole=True),
+        figures=figure_table(trial, whole=True),
         limits=limit_table(trial),
         stem_of=stem_of,
         command_of=_command_of,

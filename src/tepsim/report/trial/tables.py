@@ -2,7 +2,7 @@
 
 from tepsim.core.phrases import number, percent, quantity
 from tepsim.report.shared.table import Cell, Row
-from tepsim.results.trial import Approach, CaseResult, TrialRecord
+from tepsim.results.trial import Approach, CaseResult, Figure, TrialRecord
 
 _NONE = "–"
 _MOST_CAUSES = 2
@@ -26,6 +26,31 @@ def limit_table(trial: TrialRecord) -> tuple[list[str], list[Row]]:
     }
     headings = list(dict.fromkeys(heading for own in cells.values() for heading in own))
     return headings, [Row(name, [own.get(heading, Cell(_NONE)) for heading in headings]) for name, own in cells.items()]
+
+
+def figure_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
+    """For each case: running cost, production and variability, with the baseline's in brackets. It may be empty."""
+    units = {name: figure.unit for case in trial.cases.values() for name, figure in case.figures.items()}
+    headings = [_heading(name, unit) for name, unit in units.items()]
+    rows = [
+        Row(name, [_figure_cell(case.figures.get(column), whole) for column in units])
+        for name, case in trial.cases.items()
+    ]
+    return headings, rows
+
+
+def _heading(column: str, unit: str) -> str:
+    name = "Running cost" if column == "running_cost" else column[0].upper() + column[1:]
+    return f"{name} ({unit})" if unit else name
+
+
+def _figure_cell(figure: Figure | None, whole: bool) -> Cell:
+    if figure is None:
+        return Cell(_NONE)
+    text = f"{number(figure.value)} ({number(figure.baseline)})"
+    if whole and figure.low is not None and figure.low != figure.high:
+        text += f": {number(figure.low, 2)} to {number(figure.high, 2)}"
+    return Cell(text)
 
 
 def _cells(case: CaseResult, whole: bool) -> dict[str, Cell]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, quoted
 from tepsim.cosim.loop import Experiment
+from tepsim.plant.base import mode_changes
 from tepsim.plant.cost import Cost
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.tables.section import Section
@@ -50,6 +51,13 @@ def about_controllers(controllers: ControllerSet, compare: Sequence[str]) -> lis
     """About compared controllers that act, and yet cannot see a set point."""
     names = dict.fromkeys(part for name in compare for part in controllers.within(name))
     notes = []
+    states = len(controllers.plant.signals.states)
+    if mode_changes(controllers.experiment.disturbances):
+        readers = [quoted(name) for name in names if any(index < states for index in controllers.reads(name))]
+        if readers:
+            notes.append(
+                f"The states that {joined(readers)} read stay deviations from the first mode. Outputs follow the mode."
+            )
     for index, tag in setpoint_tags(controllers.experiment).items():
         blind = [name for name in names if _is_blind_to(index, controllers, name)]
         if blind and tag not in controllers.plant.held_by_layer:
@@ -62,7 +70,9 @@ def about_controllers(controllers: ControllerSet, compare: Sequence[str]) -> lis
 def setpoint_tags(experiment: Experiment) -> dict[int, str]:
     """The outputs that have a set point away from the operating point, by their index among the readable signals."""
     signals = experiment.plant.signals
-    outputs = {each.output for each in experiment.disturbances if each.output is not None and each.step}
+    outputs = {
+        each.output for each in experiment.disturbances if each.output is not None and each.step and not each.mode
+    }
     return {len(signals.states) + output: signals.outputs[output].tag for output in sorted(outputs)}
 
 

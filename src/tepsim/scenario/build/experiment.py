@@ -9,11 +9,11 @@ from tepsim.core.shapes import fit_vector
 from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
 from tepsim.noise.fixed import Silence
-from tepsim.noise.random import Gaussian, RandomNoise
+from tepsim.noise.random import Gaussian, Padded, RandomNoise
 from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.plant.signals import tags_of
-from tepsim.scenario.build.timeline import build_disturbances, build_setpoints
+from tepsim.scenario.build.timeline import build_disturbances, build_modes, build_setpoints, in_succession
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.noise import covariance_by_tag
 from tepsim.scenario.tables.data_files import Reader
@@ -41,7 +41,12 @@ def build_experiment(valid: ValidScenario, context: LoopContext) -> Experiment:
     noise = valid.noise.build(noise_context)
     initial_state = _initial_state(context)
     disturbances = build_disturbances(valid.top.disturbances, context)
-    setpoints = build_setpoints(valid.top.setpoints, context)
+    modes = build_modes(valid.top.modes, context)
+    if modes and any(context.cost.weighs(state) for state in range(len(context.plant.signals.states))):
+        raise valid.document.cost.at("tags").error(
+            "the cost weighs states, which have no target once the mode changes; need outputs alone"
+        )
+    setpoints = in_succession(modes + build_setpoints(valid.top.setpoints, context), context.plant)
     return Experiment(
         plant=context.plant,
         noise=noise,
@@ -67,11 +72,13 @@ def _initial_state(context: LoopContext) -> Vector:
 
 
 def _measurement_noise(noise: Noise, context: LoopContext) -> RandomNoise | None:
-    """Of the same law as the process noise."""
-    outputs = context.plant.signals.outputs
+    """Of the same law as the process noise. Computed outputs come last, and have no sensor."""
+    outputs = tuple(signal for signal in context.plant.signals.outputs if not signal.computed)
     covariance = covariance_by_tag(context, "outputs", outputs)
     if "measurement" in context.section.values:
         covariance += context.reader.semidefinite(context.section, "measurement", outputs, "outputs x outputs")
     if isinstance(noise, Silence) or not covariance.any():
         return None
-    return replace(noise, covariance=covariance) if isinstance(noise, RandomNoise) else Gaussian(covariance)
+    on_sensors = replace(noise, covariance=covariance) if isinstance(noise, RandomNoise) else Gaussian(covariance)
+    computed = len(context.plant.signals.outputs) - len(outputs)
+    return Padded(np.pad(covariance, (0, computed)), on_sensors) if computed else on_sensors

@@ -1,11 +1,12 @@
 """The plant, with the scenario's [limits.<tag>] tables applied to its signals."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from tepsim.plant.base import Plant
-from tepsim.plant.signals import Signal, Signals, tags_of
-from tepsim.scenario.kinds.base import Context
+from tepsim.plant.signals import Role, Signal, Signals, tags_of
+from tepsim.scenario.kinds.base import Context, PlantTable
 from tepsim.scenario.kinds.plants.signals import LimitsTable
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.section import Section
@@ -18,7 +19,8 @@ def build_plant(valid: ValidScenario, reader: Reader, notes: list[str]) -> Plant
     top = valid.document.top
     plant = valid.plant.build(Context(valid.document.plant, reader, notes))
     notes += valid.plant.cautions
-    signals = _with_limits(plant.signals, valid.top.limits, top)
+    signals = _with_limits(plant.signals, valid.top.limits, top, own_alarms=plant.built_in_limits is not None)
+    signals = _with_roles(signals, valid.plant, valid.document.plant)
     _refuse_saturating_readings(signals, top)
     if plant.built_in_limits:
         for built_in in plant.built_in_limits.limited:
@@ -27,7 +29,7 @@ def build_plant(valid: ValidScenario, reader: Reader, notes: list[str]) -> Plant
     return replace(plant, signals=signals)
 
 
-def _with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Section) -> Signals:
+def _with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Section, own_alarms: bool) -> Signals:
     for tag in tables:
         with top.at("limits", tag).blame():
             index_of(tag, tags_of(signals.all), "tag")
@@ -35,13 +37,46 @@ def _with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Secti
     def limited(signal: Signal) -> Signal:
         if signal.tag not in tables:
             return signal
-        return tables[signal.tag].applied_to(signal, top.at("limits", signal.tag))
+        table = tables[signal.tag]
+        if own_alarms:
+            signal = _without_overtaken_alarms(signal, table)
+        return table.applied_to(signal, top.at("limits", signal.tag))
 
     return Signals(
         states=tuple(map(limited, signals.states)),
         inputs=tuple(map(limited, signals.inputs)),
         outputs=tuple(map(limited, signals.outputs)),
     )
+
+
+def _without_overtaken_alarms(signal: Signal, typed: LimitsTable) -> Signal:
+    """A built-in alarm gives way to typed limits that leave it no place between them."""
+    lows = [typed.trip_low, typed.alarm_low]
+    highs = [typed.alarm_high, typed.trip_high]
+    lowest = max((each for each in lows if each is not None), default=-math.inf)
+    highest = min((each for each in highs if each is not None), default=math.inf)
+    low, high = (
+        each if each is None or lowest <= each <= highest else None for each in (signal.alarm_low, signal.alarm_high)
+    )
+    return replace(signal, alarm_low=low, alarm_high=high)
+
+
+def _with_roles(signals: Signals, table: PlantTable, section: Section) -> Signals:
+    """A typed role replaces the plant's own."""
+    outputs = list(signals.outputs)
+    roles: dict[str, Role] = {"running_cost": "running cost", "production": "production"}
+    if table.running_cost and table.running_cost == table.production:
+        raise section.at("production").error(
+            f"found {table.production!r}, which is the running cost; need another output"
+        )
+    for key, role in roles.items():
+        tag = getattr(table, key)
+        if tag is not None:
+            with section.at(key).blame():
+                index = index_of(tag, tags_of(signals.outputs), "output")
+            outputs = [replace(each, role=None) if each.role == role else each for each in outputs]
+            outputs[index] = replace(outputs[index], role=role)
+    return replace(signals, outputs=tuple(outputs))
 
 
 def _refuse_saturating_readings(signals: Signals, top: Section) -> None:

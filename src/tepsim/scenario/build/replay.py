@@ -59,7 +59,9 @@ def check_situation(experiment: Experiment, cost: Cost, replay: Replay, document
         notes.append(
             f"{replay.name} lacks {listed(inputs)}. That shows at its operating point, and is taken not to react."
         )
-    outputs = [each.tag for each in signals.outputs + signals.limited if each.tag in replay.unlogged]
+    outputs = [
+        each.tag for each in signals.outputs + signals.limited if each.tag in replay.unlogged and not each.computed
+    ]
     outputs = [tag for tag in dict.fromkeys(outputs) if tag not in inputs]
     if outputs:
         notes.append(

@@ -42,6 +42,8 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
     document = valid.document
     replay = None
     if valid.plant.replay not in (None, False):
+        if valid.top.modes:
+            raise document.top.at("modes").error("a replay has the log's own modes, and cannot change them")
         with document.plant.at("replay").blame():
             _ = plant.linear_model
         replay = read_replay(plant, Context(document.plant, reader, notes))

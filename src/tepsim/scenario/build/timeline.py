@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
 from tepsim.core.times import Sampling
 from tepsim.plant.base import Disturbance, Plant
+from tepsim.plant.process import BASE_MODE
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.tables.section import Place
 from tepsim.scenario.tables.tags import index_of
 from tepsim.scenario.tables.times import step_at
-from tepsim.scenario.validate.schemas import DisturbanceTable, SetpointTable
+from tepsim.scenario.validate.schemas import DisturbanceTable, ModeTable, SetpointTable
 from tepsim.scenario.validate.stage import ValidScenario
 
 
@@ -51,29 +55,61 @@ def build_disturbances(tables: Sequence[DisturbanceTable], context: LoopContext)
 
 
 def build_setpoints(tables: Sequence[SetpointTable], context: LoopContext) -> tuple[Disturbance, ...]:
-    """Each as a step from the operating point, which holds until the next one for the same output."""
-    outputs = context.plant.signals.outputs
+    """Each as a deviation from the operating point. `in_succession` says where each ends, and how it is reached."""
+    plant = context.plant
+    outputs = plant.signals.outputs
     changes: list[Disturbance] = []
     for index, table in enumerate(tables):
         place = context.section.at("setpoints", index)
+        tag = plant.setpoint_names.get(table.output, table.output)
         with place.at("output").blame():
-            output = index_of(table.output, tags_of(outputs), "output")
+            output = index_of(tag, [*tags_of(outputs), *plant.setpoint_names], "output")
         start = context.step_at(table.at, place.at("at"))
         if any((other.start, other.output) == (start, output) for other in changes):
             raise place.at("at").error(f"found a second set point for {table.output} at this sample, need one")
         size = table.value - outputs[output].operating_point
-        changes.append(Disturbance(f"{table.output} set point", start, step=size, output=output))
-    return in_succession(changes)
+        changes.append(Disturbance(f"{tag} set point", start, step=size, output=output))
+    return tuple(changes)
 
 
-def in_succession(changes: Sequence[Disturbance]) -> tuple[Disturbance, ...]:
-    """Each of these set points ends where the next for the same output starts."""
-    return tuple(replace(change, stop=_next_start(change, changes)) for change in changes)
+def build_modes(tables: Sequence[ModeTable], context: LoopContext) -> tuple[Disturbance, ...]:
+    """For each move, a set point for every output: its value at rest in the new mode."""
+    plant = context.plant
+    changes: list[Disturbance] = []
+    for index, table in enumerate(tables):
+        place = context.section.at("modes", index)
+        with place.at("mode").blame():
+            move = plant.move_to(table.mode)
+        start = context.step_at(table.at, place.at("at"))
+        if any(other.start == start for other in changes):
+            raise place.at("at").error("found a second change of mode at this sample, need one")
+        ramp = move.time / float(plant.sampling.period)
+        label = "base case" if table.mode == BASE_MODE else f"mode {table.mode}"
+        for output, size in enumerate(move.outputs.tolist()):
+            changes.append(Disturbance(label, start, step=size, output=output, ramp=ramp, mode=table.mode))
+    return tuple(changes)
 
 
-def _next_start(change: Disturbance, changes: Sequence[Disturbance]) -> int | None:
-    later = [other.start for other in changes if other.output == change.output and other.start > change.start]
-    return min(later, default=None)
+def in_succession(changes: Sequence[Disturbance], plant: Plant) -> tuple[Disturbance, ...]:
+    """Each of these set points ends where the next for the same output starts, and ramps from where the last was.
+
+    Of two for one output and sample, the later in the list counts.
+    """
+    settled = {(change.output, change.start): change for change in changes}
+    rates = plant.setpoint_rates
+    for output in {change.output for change in changes if change.output is not None}:
+        rate = rates.get(plant.signals.outputs[output].tag)
+        starts = sorted(start for each, start in settled if each == output)
+        origin = 0.0
+        for start, stop in pairwise([*starts, None]):
+            assert start is not None
+            change = settled[output, start]
+            ramp = abs(change.step - origin) / (rate * float(plant.sampling.period)) if rate else change.ramp
+            change = replace(change, stop=stop, origin=origin if ramp else 0.0, ramp=ramp)
+            settled[output, start] = change
+            if stop is not None:
+                origin = float(change.levels(np.array([stop - 1]))[0])
+    return tuple(settled.values())
 
 
 def _disturbance(table: DisturbanceTable, context: LoopContext) -> Disturbance:

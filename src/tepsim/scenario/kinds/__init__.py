@@ -9,6 +9,7 @@ from tepsim.scenario.kinds.controllers import (
     learned,
     linear,
     lqr,
+    mpc,
     pi,
     program,
     python_code,
@@ -40,6 +41,7 @@ NOISES: dict[str, type[NoiseTable]] = {
 CONTROLLERS: dict[str, type[ControllerTable]] = {
     "linear": linear.LinearTable,
     "lqr": lqr.LqrTable,
+    "mpc": mpc.MpcTable,
     "pi": pi.PiTable,
     "learned": learned.LearnedTable,
     "switched": switched.SwitchedTable,

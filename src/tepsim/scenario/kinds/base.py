@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import Field
@@ -11,13 +11,13 @@ from typing_extensions import override
 from tepsim.core.arrays import Flags, Indices
 from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
-from tepsim.plant.base import Plant
+from tepsim.plant.base import ModeChange, Plant, mode_changes
 from tepsim.plant.cost import Cost
 from tepsim.plant.replay import Replay
 from tepsim.plant.signals import Signal
 from tepsim.scenario.plans import Plan
 from tepsim.scenario.tables.data_files import Reader
-from tepsim.scenario.tables.schema import Names, Number, Table, TimeValue
+from tepsim.scenario.tables.schema import Name, Names, Number, Table, TimeValue
 from tepsim.scenario.tables.section import Key, Place, Section
 from tepsim.scenario.tables.tags import chosen_indices
 from tepsim.scenario.tables.times import step_at
@@ -54,6 +54,19 @@ class LoopContext(Context):
         """The sample at which a typed time takes effect, with a note if it lies between samples or after the run."""
         return step_at(time, place, self.plant.sampling, self.notes, last=self.steps)
 
+    @property
+    def mode_changes(self) -> list[ModeChange]:
+        """Those that start within the run."""
+        changes = mode_changes(self.experiment.disturbances) if self.experiment else []
+        return [change for change in changes if change.start <= self.steps]
+
+    def after(self, change: ModeChange) -> "LoopContext | None":
+        """The same with the linear model of the new mode, or None if the run does not arrive there."""
+        if change.is_cut_short or change.arrival > self.steps:
+            return None
+        plant = self.plant.move_to(change.mode).plant
+        return replace(self, plant=plant, cost=replace(self.cost, plant=plant))
+
 
 class KindTable(Table):
     """A table whose `kind` chooses its schema. Its fields are its keys."""
@@ -68,10 +81,13 @@ class PlantTable(KindTable):
     """The keys that every plant has. Its `noise` and `cost` are defaults for the scenario's.
 
     `replay` names a log to face in the place of noise and disturbances. `cautions` become notes wherever it is used.
+    `running_cost` and `production` name the outputs that stand for those.
     """
 
     description: str = ""
     cautions: list[str] = Field(default_factory=list)
+    running_cost: Name | None = None
+    production: Name | None = None
     replay: Any = None
     noise: dict[str, Any] | None = None
     cost: dict[str, Any] | None = None

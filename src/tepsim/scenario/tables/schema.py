@@ -34,6 +34,13 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _mode_name(value: Any) -> Any:
+    """3, "3" and "mode 3" are the same."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError('"base", or the number of a mode')
+    return str(_whole(value)).casefold().removeprefix("mode").strip()
+
+
 def check_name(name: str) -> str:
     """Returns `name`, or raises a `ValueError` whose text says what is needed."""
     if not name.strip() or len(name) > limits.NAME_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
@@ -45,6 +52,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Number = Annotated[float, AfterValidator(_moderate)]
 Name = Annotated[str, AfterValidator(check_name)]
 Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
+ModeName = Annotated[str, BeforeValidator(_mode_name)]
 # These two take several forms, and are checked where the shape or the time unit is known.
 MatrixValue = Any
 TimeValue = Any

@@ -7,7 +7,7 @@ from pydantic import Field
 from tepsim.core import limits
 from tepsim.scenario.kinds.plants.signals import LimitsTable
 from tepsim.scenario.tables.document import FORMAT
-from tepsim.scenario.tables.schema import MatrixValue, Name, Names, Number, Table, TimeValue, Whole
+from tepsim.scenario.tables.schema import MatrixValue, ModeName, Name, Names, Number, Table, TimeValue, Whole
 
 
 class CostTable(Table):
@@ -34,6 +34,13 @@ class SetpointTable(Table):
     at: TimeValue = Field(description="the time from which it holds")
     output: str = Field(description="the tag of an output")
     value: Number = Field(description="the new set point, in engineering units")
+
+
+class ModeTable(Table):
+    """[[modes]]: a move to another operating mode."""
+
+    at: TimeValue = Field(description="the time at which the move starts")
+    mode: ModeName = Field(description='"base", or the number of a mode')
 
 
 class ReportTable(Table):
@@ -90,6 +97,7 @@ class ScenarioTable(Table):
     controllers: Any = None
     disturbances: list[DisturbanceTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
     setpoints: list[SetpointTable] = Field(default_factory=list, max_length=limits.DISTURBANCES)
+    modes: list[ModeTable] = Field(default_factory=list, max_length=limits.MODE_CHANGES)
     base_layer: bool | None = None
     limits: dict[str, LimitsTable] = Field(default_factory=dict)
     report: ReportTable = Field(default_factory=ReportTable)

@@ -25,7 +25,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "plant": _plant(scenario),
         "cost": {"Q": scenario.cost.Q, "R": scenario.cost.R},
         "covariance": experiment.noise.covariance if isinstance(experiment.noise, RandomNoise) else None,
-        "disturbances": [asdict(disturbance) for disturbance in experiment.disturbances],
+        "disturbances": [disturbance.as_table() for disturbance in experiment.disturbances],
         "controllers": {name: _controller(scenario, name) for name in compared_first},
     }
 

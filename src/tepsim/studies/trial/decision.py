@@ -10,16 +10,18 @@ import numpy as np
 from tepsim.core import limits
 from tepsim.execution.storage import Row
 from tepsim.plant.signals import Limit, Signal, Signals
-from tepsim.results.trial import Approach, CaseResult, Decision, Outcome
+from tepsim.results.money import Units
+from tepsim.results.trial import Approach, CaseResult, Decision, Figure, Outcome
 from tepsim.studies.trial.evidence import (
     Judgement,
     chance_bound,
+    difference_interval,
     judge_costs,
     judge_trips,
     ratio_interval,
     runs_for_bound,
 )
-from tepsim.studies.trial.pairs import BASELINE, CAUSE, extreme_column
+from tepsim.studies.trial.pairs import BASELINE, CAUSE, VARIABILITY, extreme_column
 
 _ERROR = 0.05
 
@@ -72,7 +74,21 @@ def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int
         closest=tuple(_approach(rows, signal, limit) for signal in signals.limited for limit in signal.limits),
         noisy=not is_exact and _is_noisy(rows),
         seeds_needed=seeds_needed,
+        figures=_figures(paired, signals),
     )
+
+
+def _figures(paired: Sequence[Row], signals: Signals) -> dict[str, Figure]:
+    units = {"running_cost": Units.of(signals).cost, "production": Units.of(signals).production}
+    units |= {VARIABILITY + signal.tag: signal.unit for signal in signals.all if signal.has_tolerance}
+    figures = {}
+    for column, unit in units.items():
+        if paired and column in paired[0]:
+            own = np.array([row[column] for row in paired])
+            baseline = np.array([row[BASELINE + column] for row in paired])
+            interval = difference_interval(own - baseline, _ERROR / 2)
+            figures[column] = Figure(unit, float(own.mean()), float(baseline.mean()), *interval)
+    return figures
 
 
 def decide(cases: Mapping[str, CaseResult], seeds: int, risk: float | None) -> Ruling:

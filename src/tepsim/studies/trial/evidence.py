@@ -46,6 +46,15 @@ def ratio_interval(costs: Vector, baseline: Vector, error: float) -> tuple[float
     return ratio * max(low, 0.0), ratio * high
 
 
+def difference_interval(differences: Vector, error: float) -> tuple[float | None, float | None]:
+    """Student's interval for their mean. Both ends are open if there is only one."""
+    count = len(differences)
+    if count < 2:
+        return None, None
+    reach = _quantile(count, error) * float(differences.std(ddof=1)) / math.sqrt(count)
+    return float(differences.mean()) - reach, float(differences.mean()) + reach
+
+
 def judge_costs(costs: Vector, baseline: Vector, margin: float, error: float) -> Judgement:
     """Whether the mean cost is within a share `margin` above the baseline's, by Student's paired test."""
     size = max(float(costs.max()), float(baseline.max()))

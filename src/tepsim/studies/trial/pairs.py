@@ -24,6 +24,8 @@ from tepsim.studies.trial.set_up import SetUp
 BASELINE = "baseline_"
 #: Starts the name of each column with the share of the time that the fallback had for one cause.
 CAUSE = "fallback for "
+#: Starts the name of each column with the swing of a tag that has a tolerance.
+VARIABILITY = "variability of "
 
 
 class _Upset(NamedTuple):
@@ -113,6 +115,13 @@ def _cells(scenario: Scenario, run: Trajectory) -> Row:
         "cost": run.cost,
         "fault": run.first_fault,
     }
+    if run.signals.in_role("running cost"):
+        cells["running_cost"] = metrics.running_cost
+    if run.signals.in_role("production"):
+        cells["production"] = metrics.production
+    for signal in run.signals.all:
+        if signal.has_tolerance:
+            cells[VARIABILITY + signal.tag] = metrics.variability.get(signal.tag)
     for signal in run.signals.limited:
         for limit in signal.limits:
             cells[extreme_column(signal, limit)] = metrics.peaks.get(signal.tag, {}).get(limit.side)

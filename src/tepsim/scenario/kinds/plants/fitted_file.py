@@ -12,6 +12,7 @@ from tepsim.lti.fit.estimate import Estimate
 from tepsim.lti.fit.identify import Fit
 from tepsim.plant.signals import Signal, Signals
 
+_NOT_KEYS = ("computed", "role")
 _DIGITS = 7
 _DELAY_DIGITS = 2
 _LONGEST_RESPONSE = 5000
@@ -79,5 +80,5 @@ def _polynomials(estimate: Estimate, period: float) -> dict[str, Any]:
 
 
 def _signal_table(signal: Signal) -> dict[str, Any]:
-    typed = {key: value for key, value in asdict(signal).items() if value not in (None, "")}
+    typed = {key: value for key, value in asdict(signal).items() if value not in (None, "") and key not in _NOT_KEYS}
     return typed | ({"normal": list(signal.normal)} if signal.normal else {})

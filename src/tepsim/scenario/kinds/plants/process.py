@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
+from tepsim.core.errors import listed
 from tepsim.core.times import SECONDS, Sampling, format_time, parse_time, typed_time
 from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.process import Process
-from tepsim.plant.signals import Signals
+from tepsim.plant.signals import Signals, tags_of
 from tepsim.scenario.kinds.base import Context, PlantTable
 from tepsim.scenario.tables.schema import Names, Number, TimeValue
 from tepsim.scenario.tables.tags import chosen_indices
@@ -29,18 +30,23 @@ class ProcessTable(PlantTable):
     sensor_noise: Number = Field(default=1.0, ge=0)
 
     @abstractmethod
-    def process(self) -> Process:
+    def process(self, context: Context) -> Process:
         """The equations, with their PI layer if `base_layer` is set."""
 
     @override
     def build(self, context: Context) -> NonlinearPlant:
-        process = self.process()
+        process = self.process(context)
         period = self._period(context, process)
         every = process.signals
         chosen = chosen_indices(context.section.at("inputs"), self.inputs, every.inputs, "valve or set point")
         if chosen is None:
             chosen = np.arange(process.usual_inputs)
         inputs = tuple(every.inputs[index] for index in chosen)
+        paced = [process.setpoints[tag] for tag in process.setpoint_rates if process.setpoints[tag] in tags_of(inputs)]
+        if paced:
+            context.notes.append(
+                f"The layer follows {listed(paced)} only at a limited rate, which the linear model leaves out."
+            )
         return NonlinearPlant(
             description=self.description,
             signals=Signals(every.states, inputs, every.outputs),

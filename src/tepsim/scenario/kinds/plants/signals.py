@@ -16,6 +16,7 @@ from tepsim.scenario.tables.section import Place, Section
 
 _FIXED_COLUMNS = ("step", "time", "fallback", "disturbances")
 _PREFIXES = {"states": "x", "inputs": "u", "outputs": "y"}
+_TOLERANCES = ("tolerance", "relative_tolerance")
 _LOW_TO_HIGH = ("trip_low", "alarm_low", "alarm_high", "trip_high")
 
 
@@ -29,12 +30,16 @@ class LimitsTable(Table):
     trip_high: Number | None = None
     minimum: Number | None = None
     maximum: Number | None = None
+    tolerance: Annotated[Number, Field(ge=0)] | None = None
+    relative_tolerance: Annotated[Number, Field(ge=0, le=1)] | None = None
 
     def applied_to(self, signal: Signal, place: Place) -> Signal:
         """`signal` with the keys that were typed. Raises `InputError` at `place` if its limits are out of order."""
         given = self.model_dump(exclude_unset=True)
         if self.normal:
             given["normal"] = tuple(self.normal)
+        if given.keys() & _TOLERANCES:
+            given = dict.fromkeys(_TOLERANCES) | given
         signal = replace(signal, **given)
         _check_order(signal, place)
         if self.normal and self.normal[0] >= self.normal[1]:

@@ -1,5 +1,6 @@
 """Controller kind `guarded`."""
 
+import sys
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +14,7 @@ from tepsim.controllers.base import Controller
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError
 from tepsim.noise.random import RandomNoise
-from tepsim.plant.base import Plant
+from tepsim.plant.base import ModeChange, Plant
 from tepsim.plant.cost import Cost
 from tepsim.protection.base import Protection
 from tepsim.protection.guard.kind import GUARD
@@ -26,7 +27,7 @@ from tepsim.scenario.plans import Assembly, Plan
 from tepsim.scenario.tables.schema import Number, Whole
 
 if TYPE_CHECKING:
-    from tepsim.protection.guard.rule import Blueprint
+    from tepsim.protection.guard.rule import Blueprint, Pause
 
 # Guards that use the plant's own model and steer with the same inputs have one design.
 # Each scenario has a cost object of its own.
@@ -51,6 +52,7 @@ class GuardPlan(ProtectionPlan):
     stand_in: Plant | None
     problem: Problem = field(repr=False)
     blueprint: "Blueprint" = field(repr=False)
+    pauses: tuple["Pause", ...] = field(default=(), repr=False)
 
     @override
     def protect(self, primary: Controller, fallback: Controller, assembly: Assembly) -> Protection:
@@ -67,7 +69,7 @@ class GuardPlan(ProtectionPlan):
             threshold=self.threshold,
             scale=self.scale,
         )
-        guard = Guard(primary, fallback, self.blueprint, settings)
+        guard = Guard(primary, fallback, self.blueprint, settings, self.pauses)
         aim_at(guard)
         return guard
 
@@ -136,6 +138,7 @@ class GuardedTable(ProtectionTable):
         problem = replace(_problem(context), wired=context.moved_by_parts[self.fallback])
         with context.section.place.blame():
             blueprint = _shared_blueprint(problem, context)
+            pauses = tuple(_pause(change, problem, context) for change in context.mode_changes)
         return GuardPlan(
             primary=self.primary,
             fallback=self.fallback,
@@ -148,6 +151,7 @@ class GuardedTable(ProtectionTable):
             stand_in=context.model,
             problem=problem,
             blueprint=blueprint,
+            pauses=pauses,
         )
 
 
@@ -163,6 +167,21 @@ def _problem(context: LoopContext) -> Problem:
             f"this key is missing, and the plant has no linear model of its own: {error.problem}. "
             'Give one with the same tags and sample time, as in model = "identified.toml".'
         ) from None
+
+
+def _pause(change: ModeChange, problem: Problem, context: LoopContext) -> "Pause":
+    """A model that was given is that of the first mode, so with one the primary stays out for good."""
+    from tepsim.protection.guard.rule import Pause
+
+    after = context.after(change)
+    if not problem.is_own_model:
+        context.notes.append(
+            f"The model of {context.section.place.label} is for the first mode, so its fallback stays in charge once "
+            "the mode changes."
+        )
+        return Pause(range(change.start, sys.maxsize), None)
+    blueprint = _blueprint(replace(_problem(after), wired=problem.wired), after) if after else None
+    return Pause(range(change.start, change.arrival), blueprint)
 
 
 def _shared_blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
