@@ -36,6 +36,15 @@ SITUATIONS = {
         ]
     },
     "set point": {"setpoints": [{"at": 0.5, "output": "xmeas17", "value": 23.6}]},
+    "Ricker's layer": {
+        "plant": {"use": "downs-vogel", "layer": "ricker", "mode": 3},
+        "setpoints": [{"at": 0.5, "output": "production", "value": 17.6}],
+        "disturbances": [
+            *({"at": 0.3, "name": f"idv{number}"} for number in (21, 24, 27)),
+            {"at": 0.6, "until": 1.2, "name": "idv6"},
+            {"at": 2, "name": "fault21"},
+        ],
+    },
     "trip": {"disturbances": [{"at": 0, "name": "idv6"}], "duration": 8},
 }
 

@@ -36,6 +36,12 @@ def load(
     """
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"found {shown(source)}, need the name or path of a scenario, or a mapping")
+    if controllers and not isinstance(controllers, Mapping):
+        raise InputError(
+            f"found {shown(controllers)}, need a mapping from name to controller. To choose among those that the "
+            "scenario has, use compare.",
+            key="controllers",
+        )
     settings = read_settings(set)
     if plant is not None:
         # First, so that `set` can change the new plant's keys.

@@ -85,7 +85,7 @@ def _headline(record: RunRecord, eligible: Mapping[str, float], best: str | None
     if best is None:
         subject = "each" if len(record) > 1 else "it"
         flaws = "ended early, crossed a limit or is unstable" if limited else "ended early or is unstable"
-        if any(each.output is not None for run in record.values() for each in run.disturbances):
+        if any(ignored_setpoints(run, record.values()) for run in record.values()):
             flaws = f"ignored a set point, {flaws}"
         return f"No controller can be recommended from this run: {subject} {flaws}."
     cost = number(eligible[best])

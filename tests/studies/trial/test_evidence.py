@@ -24,7 +24,7 @@ def rows_of(costs, baseline):
 
 def ruling(random, ratios, runs=20):
     cases = {
-        str(number): case_result(rows_of(*paired_costs(random, ratio, runs)), NO_SIGNALS, 0.1, len(ratios))
+        str(number): case_result(rows_of(*paired_costs(random, ratio, runs)), NO_SIGNALS, 0.1, len(ratios), False)
         for number, ratio in enumerate(ratios)
     }
     return decide(cases, runs, None), cases

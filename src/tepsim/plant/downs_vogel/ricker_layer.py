@@ -94,7 +94,7 @@ def scan(layer: Record, readings: Vector, sent: Vector, trims: Vector, second: i
 
     for flow in range(len(loop.FLOWS)):
         demands[loop.FLOW_VALVES[flow]] = layer.outputs[flow]
-    demands[at.SPILLBACK] = _recycle_position(layer, sent[at.CONDENSER_WATER])
+    demands[at.SPILLBACK] = _recycle_position(layer, layer.outputs[loop.SEPARATOR_TEMPERATURE])
     demands[at.STEAM] = layer.working[loop.AIM_STEAM]
     demands[at.REACTOR_WATER] = layer.outputs[loop.TEMPERATURE]
     demands[at.CONDENSER_WATER] = layer.outputs[loop.SEPARATOR_TEMPERATURE]
@@ -193,7 +193,10 @@ def _hold_flows(layer: Record, readings: Vector, sent: Vector) -> None:
 
 @kernel
 def _recycle_position(layer: Record, condenser_valve: float) -> float:
-    """Its set point, unless the condenser's valve needs help to stay within its travel."""
+    """Its set point, unless the condenser's valve needs help to stay within its travel.
+
+    `condenser_valve` is what its loop asks for. With a trim added, that loop could saturate unseen.
+    """
     aim = layer.working[loop.AIM_RECYCLE]
     _turn(layer, loop.CLOSING, _NEARLY_OPEN - condenser_valve)
     _turn(layer, loop.OPENING, _NEARLY_SHUT - condenser_valve)

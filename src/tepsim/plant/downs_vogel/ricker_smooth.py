@@ -68,10 +68,11 @@ def run_loops(steady: Record, integrals: Vector, readings: Vector, moves: Vector
     too_cold = aims[loop.AIM_TEMPERATURE] - readings[at.REACTOR_TEMPERATURE]
     moves[at.REACTOR_WATER] += _move(integrals, loop.TEMPERATURE, too_cold)
     too_cold = outer[loop.REACTOR_LEVEL] - readings[at.SEPARATOR_TEMPERATURE]
-    moves[at.CONDENSER_WATER] += _move(integrals, loop.SEPARATOR_TEMPERATURE, too_cold)
+    more_water = _move(integrals, loop.SEPARATOR_TEMPERATURE, too_cold)
+    moves[at.CONDENSER_WATER] += more_water
     moves[at.SPILLBACK] += moves[VALVES + loop.AIM_RECYCLE]
     if len(integrals) > loop.OVERRIDES:
-        integrals[-1] -= loop.GAINS[loop.CLOSING] * moves[at.CONDENSER_WATER] / loop.RESETS[loop.CLOSING]
+        integrals[-1] -= loop.GAINS[loop.CLOSING] * more_water / loop.RESETS[loop.CLOSING]
         moves[at.SPILLBACK] += integrals[-1]
     moves[at.STEAM] += moves[VALVES + loop.AIM_STEAM]
     moves[at.AGITATOR] += moves[VALVES + loop.AIM_AGITATOR]

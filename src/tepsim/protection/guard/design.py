@@ -176,10 +176,14 @@ def _valves(problem: Problem, move_prices: Vector) -> Valves:
 
 
 def _swing_correction(problem: Problem, move_prices: Vector) -> Matrix:
-    """The filter takes the twin to be pushed about at its inputs and misread in its tags, each at a cost of 1."""
+    """The filter takes the twin to be pushed about at its inputs and misread in its tags, each at a cost of 1.
+
+    There is none under a layer that cancels trims: steadying against it takes large ones, and so can run away.
+    """
     model = problem.model
     plant = problem.plant
-    if not plant.has_own_layer or problem.uses_copies or not is_stable(spectral_radius(model.A)):
+    can_steady = plant.has_own_layer and not plant.cancels_trims and not problem.uses_copies
+    if not can_steady or not is_stable(spectral_radius(model.A)):
         return np.zeros((0, len(problem.weighed)))
     root = square_root(problem.cost.weight)
     pushes = model.B / move_prices @ model.B.T
