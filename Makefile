@@ -16,7 +16,7 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-plots: .venv/.core
+plots: .venv/.test
 	$(BIN)/python plots/make_logs.py
 	$(BIN)/python plots/make.py
 

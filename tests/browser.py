@@ -23,7 +23,8 @@ QUIET = [
 def chromium():
     binary, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not binary or not driver:
-        pytest.skip("needs chromium and chromedriver on the PATH (Debian: apt install chromium chromium-driver)")
+        stop = pytest.fail if os.environ.get("TEPSIM_NEEDS_BROWSER") else pytest.skip
+        stop("needs chromium and chromedriver on the PATH (Debian: apt install chromium chromium-driver)")
     from selenium import webdriver
 
     options = webdriver.ChromeOptions()

@@ -74,7 +74,7 @@ def test_markup_and_escape_codes_are_printed_as_text(capfd):
     write("s.toml", scenario(controllers={"[/bold] :smile:": gain(0)}, title="\x1b[2J[red]x"))
     out = command(capfd, "run", "s.toml", "--no-plots").out
     assert out.startswith("\\x1b[2J[red]x\n")
-    assert out.count("[/bold] :smile:") == 2
+    assert out.count("[/bold] :smile:") == 3
 
 
 def test_list_and_init(capfd, monkeypatch):

@@ -124,10 +124,8 @@ def test_the_scenario_tells_the_whole_story():
     assert (ending["tag"], ending["limit"]) == ("pressure", 3000)
     assert 3000 < ending["value"] < 3005
     assert bad.time[-1] < ending["time"] <= bad.time[-1] + 0.1
-    assert (
-        f"“bad” tripped at {ending['time']:g} h: pressure reached {ending['value']:.6g} kPa, "
-        "past its limit of 3000 kPa." in result.verdict
-    )
+    assert ending["reason"] == f"pressure reached {ending['value']:.6g} kPa, past its limit of 3000 kPa"
+    assert "“bad” tripped at 1 h 47 min: reactor pressure reached its high trip limit of 3000 kPa." in result.verdict
     result.save("out", tags=["pressure"])
     assert [row["disturbances"] for row in read_csv("out/bad.csv")] == [""] * 10 + ["feed_composition"] * (
         bad.rows - 10

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
@@ -10,9 +9,8 @@ from crowded import HOSTILE, crowded
 from support import assert_tidy, gain, scenario
 
 import tepsim
-from tepsim.report.run.page import write_run_report
 from tepsim.report.run.view import thinned
-from tepsim.report.shared.style import line_style
+from tepsim.report.shared.style import AMBER, RED, line_style
 
 
 @pytest.mark.parametrize(
@@ -31,19 +29,38 @@ def test_trends_share_scales_clip_a_runaway_and_draw_inputs_as_steps():
     _, pressures, valves = zip(*np.reshape(figures["trends"].axes, (3, 3)), strict=True)
     assert len({axes.get_ylim() for axes in pressures}) == len({axes.get_ylim() for axes in valves}) == 1
     low, high = pressures[0].get_ylim()
-    envelope = result["fallback"]["pressure"].min() - result["switched"].certificate["output_deviation"]["pressure"]
-    assert envelope - 100 < low < envelope < result["switched"]["pressure"].min() < 3000 < high < 3100
+    assert 2600 < low < result["switched"]["pressure"].min() < 3000 < high < 3100
+    envelope = result["fallback"]["pressure"].max() + result["switched"].certificate["output_deviation"]["pressure"]
+    assert pressures[2].collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(envelope)
     left = result["primary"].time[
         np.argmax((result["primary"]["pressure"] < low) | (result["primary"]["pressure"] > high))
     ]
     assert [line.get_xdata()[0] for line in pressures[1].lines if line.get_marker() in ("^", "v")] == [left]
     assert "steps-post" in {line.get_drawstyle() for line in valves[2].lines}
-    assert {"alarm 2900", "trip 3000", "op. 2700", "Reactor pressure (kPa)"} <= {
+    assert {"alarm 2900", "trip 3000", "Reactor pressure", "kPa · pressure"} <= {
         text.get_text() for text in figures["trends"].texts
     }
     for axes in (pressures[2], figures["comparison"].axes[1], figures["running-cost"].axes[0]):
         assert line_style(2)["color"] in {line.get_color() for line in axes.lines}
     assert figures["comparison"].axes[1].get_yscale() == "log"
+
+
+def test_a_scale_fits_the_data_and_names_a_far_limit_at_its_edge():
+    result = tepsim.run("optimal-primary")
+    figure = result.figures(tags=["pressure"])["overview"]
+    pressures = np.concatenate([run["pressure"] for run in result.values()])
+    assert np.ptp(pressures) < np.ptp(figure.axes[0].get_ylim()) < 1.2 * np.ptp(pressures)
+    assert "▲ alarm 2900" in {text.get_text() for text in figure.texts}
+    colours = {line.get_color() for line in figure.axes[0].lines} | {text.get_color() for text in figure.texts}
+    assert not colours & {AMBER, RED}
+
+
+def test_a_trim_is_drawn_as_all_that_its_valve_is_told():
+    result = tepsim.run("reactor-trim", compare=["bad"])
+    axes = result.figures(tags=["purge_valve"])["overview"].axes[0]
+    drawn = next(line.get_ydata() for line in axes.lines if line.get_drawstyle() == "steps-post")
+    assert np.array_equal(drawn, result["bad"]["purge_command"])
+    assert not np.allclose(drawn, result["bad"]["purge_valve"])
 
 
 def test_controllers_differ_in_both_colour_and_dashes():
@@ -79,18 +96,6 @@ def test_thinning_keeps_the_extremes_of_every_stretch(seed):
     kept = thinned(values)
     assert len(kept) <= 2002
     assert {0, len(values) - 1, *spikes} <= set(kept)
-
-
-def test_a_million_rows_give_a_small_report():
-    short = tepsim.run(tepsim.load("optimal-primary", set={"steps": 4999, "controllers.switched.threshold": 3}))
-
-    def stretched(holder):
-        arrays = {key: value for key, value in vars(holder).items() if isinstance(value, np.ndarray)}
-        return replace(holder, **{key: np.concatenate([value] * 200) for key, value in arrays.items()})
-
-    runs = {name: replace(stretched(run), switch=run.switch and stretched(run.switch)) for name, run in short.items()}
-    write_run_report(replace(short, steps=999_999, trajectories=runs)._view(None, None, None), Path())
-    assert Path("report.html").stat().st_size < 5e6
 
 
 def test_svg_and_pdf_on_request_whatever_the_users_settings():

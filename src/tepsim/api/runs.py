@@ -78,9 +78,10 @@ class Result(RunRecord):
     ) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by the names of their files."""
         from tepsim.report.run import figures as run_figures
+        from tepsim.report.run.overview import overview
 
         view = self._view(tags, start, stop)
-        figures = {"comparison": run_figures.comparison(view)}
+        figures = {"comparison": run_figures.comparison(view), "overview": overview(view)}
         for stem, runs in run_figures.sheets(view).items():
             figures[stem] = run_figures.trends(view, runs)
         stems = file_stems(self)

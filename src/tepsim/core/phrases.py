@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 
 _NO_VALUE = "–"
 _WRITTEN_OUT_BELOW = 1e7
 _ROUNDS_TO_100_PERCENT = 0.9995
 _ERROR_DIGITS = 2
 _MOST_DIGITS = 8
+_LARGE_NUMBERS = {"trillion": 1e12, "billion": 1e9, "million": 1e6}
+_NAMED_BELOW = 1e15
+_WRITTEN_OUT_FROM = 1e-7
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -22,6 +27,23 @@ def number(value: float | None, digits: int = 4) -> str:
     # Adding 0.0 takes the sign off a negative zero.
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
+def amount(value: float | None, unit: str = "", digits: int = 4) -> str:
+    """As `quantity`, for an operator: "15.5 million" and "0.000012" in place of 1.552e7 and 1.2e-5."""
+    text = number(value, digits)
+    if value is None or "e" not in text:
+        return text if text == _NO_VALUE else quantity(value, unit, digits)
+    size = abs(value)
+    if _WRITTEN_OUT_FROM <= size < _WRITTEN_OUT_BELOW:
+        text = f"{Decimal(text):,f}"
+    elif _WRITTEN_OUT_BELOW <= size < _NAMED_BELOW:
+        name = next(name for name, least in _LARGE_NUMBERS.items() if size >= least)
+        text = f"{number(value / _LARGE_NUMBERS[name], 3)} {name}"
+    else:
+        mantissa, exponent = f"{value:.1e}".split("e")
+        text = f"{mantissa} × 10{str(int(exponent)).translate(_RAISED)}"
+    return f"{text} {unit}".rstrip()
 
 
 def quantity(value: float | None, unit: str, digits: int = 4) -> str:

@@ -88,6 +88,21 @@ def format_time(time: float | Fraction, unit: str) -> str:
     return f"{float(time):.10g} {unit}"
 
 
+def spelled(seconds: float, with_days: bool = False) -> str:
+    """A length of time as people say it, as in "1 h 37 min"."""
+    if seconds < 1:
+        return f"{1000 * seconds:.6g} ms"
+    rest = round(seconds, 6)
+    parts = []
+    for unit in ("d", "h", "min") if with_days else ("h", "min"):
+        count, rest = divmod(rest, int(SECONDS[unit]))
+        if count:
+            parts.append(f"{count:.0f} {unit}")
+    if round(rest, 6):
+        parts.append(f"{round(rest, 6):.8g} s")
+    return " ".join(parts)
+
+
 @dataclass(frozen=True)
 class Calendar:
     """The dates of a replayed log.
@@ -125,8 +140,20 @@ class Sampling:
         return np.char.replace(np.datetime_as_string(ticks), "T", " ")
 
     def moment(self, time: float) -> str:
-        """When something happened: its date if there is one, and else as `format`."""
-        return str(self.dates(np.array([time]))[0]) if self.calendar else self.format(time)
+        """When something happened: its date if there is one, and else the `span` since the start."""
+        return str(self.dates(np.array([time]))[0]) if self.calendar else self.span(time)
+
+    @property
+    def resolution(self) -> int:
+        """The seconds to which a time is rounded for people: 60 or 1 where samples are whole ones, and else 0."""
+        return next((size for size in (60, 1) if self.period * SECONDS[self.unit] % size == 0), 0)
+
+    def span(self, time: float) -> str:
+        """A length of time in the plant's unit as people say it, and no finer than the samples warrant."""
+        seconds = time * float(SECONDS[self.unit])
+        if self.resolution:
+            seconds = math.floor(seconds / self.resolution + 0.5) * self.resolution or seconds
+        return spelled(seconds, with_days=self.unit == "d") if seconds else f"0 {self.unit}"
 
     def parse(self, value: object) -> Fraction:
         """A time as a user typed it, in the plant's unit."""

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import override
@@ -66,6 +66,13 @@ class Chart:
     explanation: str
 
 
+class Cause(NamedTuple):
+    """Why the primary was refused, in plain words that follow "because", and the tag that shows it."""
+
+    text: str
+    tag: str | None = None
+
+
 class ProtectionKind(ABC):
     """What is the same for every protection of one kind. `name` is its `kind` in a scenario, and `noun` in a text."""
 
@@ -82,6 +89,10 @@ class ProtectionKind(ABC):
     @abstractmethod
     def explain(self, evidence: Evidence, triggers: Indices, signals: Signals) -> str:
         """Why the primary was refused in the rows `triggers`, to follow "The fallback takes over: 3 switches, "."""
+
+    def main_cause(self, evidence: Evidence, triggers: Indices, signals: Signals) -> Cause:
+        """For an operator: the commonest cause in the rows `triggers`, without figures, so that repeats are equal."""
+        return Cause(f"the {self.noun} refused its move")
 
     def reasons(self, evidence: Evidence, signals: Signals) -> Sequence[str] | None:
         """For the run's CSV: why the fallback was in charge in each row. None for a kind with only one rule."""

@@ -7,17 +7,20 @@ import numpy as np
 
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import counted
-from tepsim.core.phrases import quantity
+from tepsim.core.phrases import amount
 from tepsim.plant.base import Disturbance, mode_changes
-from tepsim.plant.signals import Signals
+from tepsim.plant.wording import mention, reading
+from tepsim.protection.base import Cause
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.metrics import beyond, stretches
 from tepsim.results.run import RunRecord, Trajectory
+from tepsim.results.trouble import why_it_ended
 
 # Stretches this close together are one episode to an operator.
 _BRIDGE_ROWS = 10
 _MOST_EPISODES = 25
 _MOST_OF_A_KIND = 4
+_MOST_EXPLAINED = 2000
 
 #: From when to when, in the plant's time unit.
 Window = tuple[float, float]
@@ -25,34 +28,39 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class Event:
-    """A line of a run's log. `until` is None for an instant. `controller` is None for what happened to all of them."""
+    """A line of a run's log. `until` is None for an instant. `controller` is None for what happened to all of them.
+
+    `tag` is the one that shows it. `again` has later times at which the same happened.
+    """
 
     time: float
     until: float | None
     controller: str | None
     kind: str
     text: str
+    tag: str | None = None
+    again: tuple[float, ...] = ()
 
 
-def list_events(record: RunRecord, window: Window | None = None) -> list[Event]:
-    """Events that touch `window`. Many of a kind for one controller are summed up after the first few."""
+def list_events(record: RunRecord, window: Window | None = None, grouped: bool = False) -> list[Event]:
+    """Events that touch `window`. Many of a kind for one controller are summed up after the first few.
+
+    If `grouped`, all of a controller's hand-overs with the same cause are one event.
+    """
     window = window or (0.0, record.duration)
     events = [*_disturbances(record), *_gaps(record, window)]
     for run in record.values():
         events += _swaps(run)
         events += _alarms(run, window)
         if run.protection:
-            events += _episodes(run, run.protection, window)
+            events += (_hand_overs if grouped else _episodes)(run, run.protection, window)
             events += _faults(run, run.protection, window)
         if run.ending:
-            events.append(_instant(run, run.ending.time, run.ending.status, f"The run ends: {run.ending.reason}"))
+            text = f"The run ends: {why_it_ended(run)}"
+            events.append(Event(run.ending.time, None, run.name, run.ending.status, text, run.ending.tag))
     start, stop = window
     touching = [event for event in events if event.time <= stop and (event.until or event.time) >= start]
     return sorted(touching, key=lambda event: event.time)
-
-
-def _instant(run: Trajectory, time: float, kind: str, text: str) -> Event:
-    return Event(time=time, until=None, controller=run.name, kind=kind, text=text)
 
 
 def _disturbances(record: RunRecord) -> Iterator[Event]:
@@ -68,7 +76,8 @@ def _disturbances(record: RunRecord) -> Iterator[Event]:
             until=record.sampling.time_of(stop),
             controller=None,
             kind="disturbance",
-            text=_describe(disturbance, record.signals),
+            text=_describe(disturbance, record),
+            tag=None if disturbance.output is None else record.signals.outputs[disturbance.output].tag,
         )
         affected = [run.name for run in record.values() if disturbance in run.disturbances]
         if len(affected) == len(record):
@@ -98,21 +107,23 @@ def _gaps(record: RunRecord, window: Window) -> Iterator[Event]:
             yield replace(rest[0], until=rest[-1].time, text=f"{len(rest):,} more of the kind")
 
 
-def _describe(disturbance: Disturbance, signals: Signals) -> str:
-    text = disturbance.label
+def _describe(disturbance: Disturbance, record: RunRecord) -> str:
+    signals = record.signals
     if disturbance.input is not None:
-        text += f" is offset by {quantity(disturbance.step, signals.inputs[disturbance.input].unit)}"
+        signal = signals.inputs[disturbance.input]
+        return f"{mention(signal)} is offset by {amount(disturbance.step, signal.unit)}"
     if disturbance.output is not None:
         signal = signals.outputs[disturbance.output]
         verb = "ramps to" if disturbance.ramp else "is"
-        text += f" {verb} {quantity(signal.operating_point + disturbance.step, signal.unit, 6)}"
-    return text
+        return f"The set point of {mention(signal)} {verb} {reading(signal, signal.operating_point + disturbance.step)}"
+    description = record.described.get(disturbance.label)
+    return f"{description} ({disturbance.label})" if description else disturbance.label
 
 
 def _swaps(run: Trajectory) -> Iterator[Event]:
     for swap in run.design.swaps:
         if swap.step < run.rows:
-            yield _instant(run, run.sampling.time_of(swap.step), "swap", f"The schedule changes to {swap.to}")
+            yield Event(run.sampling.time_of(swap.step), None, run.name, "swap", f"The schedule changes to {swap.to}")
 
 
 class _Spans:
@@ -128,16 +139,16 @@ class _Spans:
         self.shown: list[list[int]] = touching[:most].tolist()
         self._rest = touching[most:]
 
-    def event(self, first: int, last: int, text: str) -> Event:
+    def event(self, first: int, last: int, text: str, tag: str | None = None) -> Event:
         run = self._run
         until = run.sampling.time_of(min(last + 1, run.applied_rows.stop))
-        return Event(time=run.sampling.time_of(first), until=until, controller=run.name, kind=self._kind, text=text)
+        return Event(run.sampling.time_of(first), until, run.name, self._kind, text, tag)
 
-    def rest(self, noun: str) -> Iterator[Event]:
+    def rest(self, noun: str, tag: str | None = None) -> Iterator[Event]:
         if len(self._rest):
             first = int(self._rest[0, 0])
             last = int(self._rest[-1, 1])
-            yield self.event(first, last, f"{len(self._rest):,} more {noun}")
+            yield self.event(first, last, f"{len(self._rest):,} more {noun}", tag)
 
 
 def _alarms(run: Trajectory, window: Window) -> Iterator[Event]:
@@ -146,13 +157,13 @@ def _alarms(run: Trajectory, window: Window) -> Iterator[Event]:
         for limit in signal.limits:
             kind = "alarm" if limit.kind == "alarm" else "trip limit"
             direction = "above" if limit.side == "high" else "below"
-            what = f"{signal.tag} {direction} {quantity(limit.value, signal.unit, 6)}"
+            what = f"{mention(signal)} {direction} {reading(signal, limit.value)}"
             spans = _Spans(run, kind, stretches(beyond(values, limit), _BRIDGE_ROWS), window)
             for first, last in spans.shown:
                 spell = values[first : last + 1]
                 peak = spell.max() if limit.side == "high" else spell.min()
-                yield spans.event(first, last, f"{what}, reaching {quantity(float(peak), signal.unit, 5)}")
-            yield from spans.rest(f"spells with {what}")
+                yield spans.event(first, last, f"{what}, reaching {reading(signal, float(peak))}", signal.tag)
+            yield from spans.rest(f"spells with {what}", signal.tag)
 
 
 def _episodes(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[Event]:
@@ -168,6 +179,31 @@ def _episodes(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[E
                 text += f", {kind.explain(log.evidence, own, run.signals)}"
         yield spans.event(first, last, text)
     yield from spans.rest("fallback episodes")
+
+
+def _hand_overs(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[Event]:
+    """An event for each cause: its first spell with the fallback in charge, and the times of the next ones."""
+    start, stop = window
+    spans = stretches(log.fallback[run.applied_rows], _BRIDGE_ROWS)
+    spans = spans[(run.time[spans[:, 0]] <= stop) & (run.time[spans[:, 1]] >= start)]
+    deciders = [(kind, log.decided_by(kind)) for kind in log.kinds]
+    by_cause: dict[Cause, list[tuple[int, int]]] = {}
+    for first, last in spans[:_MOST_EXPLAINED].tolist():
+        triggers = first + np.flatnonzero(log.triggered[first : last + 1])
+        for kind, decided in deciders:
+            own = triggers[decided[triggers]]
+            if len(own):
+                by_cause.setdefault(kind.main_cause(log.evidence, own, run.signals), []).append((first, last))
+    time_of = run.sampling.time_of
+    for cause, spells in by_cause.items():
+        how_often = {1: "", 2: " twice,"}.get(len(spells), f" {len(spells):,} times,")
+        text = f"The fallback takes over from the primary{how_often} because {cause.text}"
+        again = tuple(time_of(first) for first, _ in spells[1:_MOST_EPISODES])
+        until = time_of(min(spells[0][1] + 1, run.applied_rows.stop))
+        yield Event(time_of(spells[0][0]), until, run.name, "fallback", text, cause.tag, again)
+    rest = spans[_MOST_EXPLAINED:]
+    if len(rest):
+        yield Event(time_of(int(rest[0, 0])), None, run.name, "fallback", f"{len(rest):,} more hand-overs")
 
 
 def _faults(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[Event]:

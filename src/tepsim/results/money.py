@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from tepsim.core.phrases import percent, quantity
+from tepsim.core.phrases import amount, percent, quantity
 from tepsim.plant.signals import Signals
 
 # Production this much lower could explain a saving.
 _LESS = 0.002
+_SAME_COST = 0.001
 
 
 class Earnings(NamedTuple):
@@ -48,3 +49,22 @@ def money_against(own: Earnings, other: Earnings, units: Units) -> str:
     if own.cost < other.cost and 0 < own.production < (1 - _LESS) * other.production:
         text += f": {percent(1 - own.production / other.production)} less"
     return text
+
+
+def saving(own: Earnings, other: Earnings, units: Units) -> str:
+    """To end a sentence on a gain, as in "and saves 1.2 $/h (112.6 against 113.8) at the same production"."""
+    difference = own.cost - other.cost
+    figures = f"({amount(own.cost)} against {amount(other.cost)})"
+    is_same = abs(difference) <= _SAME_COST * abs(other.cost)
+    if is_same:
+        text = f"at the same running cost ({amount(own.cost, units.cost)})"
+    elif difference < 0:
+        text = f"and saves {amount(-difference, units.cost, digits=2)} {figures}"
+    else:
+        text = f"but costs {amount(difference, units.cost, digits=2)} more to run {figures}"
+    if own.production is None or not other.production:
+        return text
+    change = own.production / other.production - 1
+    if abs(change) > _LESS:
+        return f"{text} while making {percent(abs(change))} {'more' if change > 0 else 'less'}"
+    return f"{text} and production" if is_same else f"{text} at the same production"

@@ -97,6 +97,7 @@ def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
         trajectories=trajectories,
         tags=tuple(summary["tags"]),
         weighed=tuple(summary.get("weighed", ())),
+        described=dict(summary.get("described", {})),
         replay=rebuilt(Replayed, replay, bridged=tuple(map(tuple, replay["bridged"]))) if replay else None,
     )
 

@@ -5,6 +5,7 @@ import numpy as np
 from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, percent, quoted
+from tepsim.plant.wording import mention
 from tepsim.results.metrics import swing
 from tepsim.results.run import RunRecord, Trajectory
 
@@ -32,8 +33,9 @@ def _against(logged: Trajectory, run: Trajectory, record: RunRecord) -> str:
     before = {tag: swing(logged, tag) for tag in record.weighed}
     ratios = {tag: swing(run, tag) / size for tag, size in before.items() if size}
     telling = sorted(ratios, key=lambda tag: -abs(np.log(ratios[tag] or np.finfo(float).tiny)))[:_MOST_TAGS]
+    names = {tag: mention(record.signals.by_tag[tag]) for tag in telling}
     changes = [
-        f"{'cut' if ratios[tag] < 1 else 'raised'} the swing of {tag} by {percent(abs(1 - ratios[tag]))}"
+        f"{'cut' if ratios[tag] < 1 else 'raised'} the swing of {names[tag]} by {percent(abs(1 - ratios[tag]))}"
         for tag in telling
         if abs(1 - ratios[tag]) >= _LEAST_CHANGE
     ]

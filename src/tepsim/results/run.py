@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -213,6 +213,8 @@ class RunRecord(Mapping[str, Trajectory]):
     tags: tuple[str, ...] = ()
     weighed: tuple[str, ...] = ()
     replay: Replayed | None = None
+    #: What each named disturbance of the run is, by its name.
+    described: Mapping[str, str] = field(default_factory=dict)
 
     # A mapping would compare by content, and have no hash.
     __eq__ = object.__eq__

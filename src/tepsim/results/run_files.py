@@ -22,6 +22,7 @@ from tepsim.results.verdict import Assessment
 #: Subfolders of a result. `DETAILS` has what is needed to open it again, beyond the trends.
 DETAILS = "details"
 _REPEATS = "repeats"
+_EVENT_KEYS = ("time", "until", "controller", "kind", "text")
 
 
 def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
@@ -36,11 +37,13 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
         "verdict": assessment.verdict,
         "best": assessment.best,
         "controllers": controllers,
-        "events": [asdict(event) for event in list_events(record)],
+        "events": [{key: getattr(event, key) for key in _EVENT_KEYS} for event in list_events(record)],
         "plant": {"description": record.plant, **asdict(record.signals)},
         "tags": record.tags,
         "weighed": record.weighed,
     }
+    if record.described:
+        facts["described"] = record.described
     if record.replay:
         calendar = record.sampling.calendar
         facts["replay"] = asdict(record.replay) | {"calendar": asdict(calendar) if calendar else None}

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from tepsim.core.errors import counted
 from tepsim.plant.signals import LimitKind, Side
+from tepsim.plant.wording import mention
 from tepsim.results.provenance import Provenance
 from tepsim.results.run import RunRecord
 
@@ -139,6 +140,12 @@ class TrialRecord:
     def added_trips(self) -> int:
         """In how many runs the controller tripped the plant and the baseline did not."""
         return sum(case.added_trips for case in self.cases.values())
+
+    def in_plain_words(self, text: str) -> str:
+        """`text` with its tag, which is all of it or its end, given as in "reactor pressure (xmeas7)"."""
+        by_tag = self.worst[0].record.signals.by_tag if self.worst else {}
+        tag = max((tag for tag in by_tag if f" {text}".endswith(f" {tag}")), key=len, default=None)
+        return text if tag is None else text.removesuffix(tag) + mention(by_tag[tag])
 
     @property
     def passed(self) -> bool:

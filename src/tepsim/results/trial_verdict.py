@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from statistics import fmean
 
 from tepsim.core.errors import counted
-from tepsim.core.phrases import joined, number, percent, quantity, quoted
+from tepsim.core.phrases import amount, joined, number, percent, quantity, quoted
 from tepsim.results.money import Earnings, Units, money_against
 from tepsim.results.trial import CaseResult, Figure, Outcome, Search, TrialRecord
 
@@ -78,7 +78,7 @@ def _no_go(trial: TrialRecord) -> list[str]:
     worse = _with(trial, "worse")
     if worse:
         ratios = [case.cost_ratio for case in worse.values() if case.cost_ratio]
-        size = f", up to {number(max(ratios), 3)} times as much" if ratios else ""
+        size = f", up to {amount(max(ratios), digits=3)} times as much" if ratios else ""
         reasons.append(f"costs clearly over {percent(trial.margin)} more than {baseline} in {_named(worse)}{size}")
     deaf = _with(trial, "set point ignored")
     if deaf:
@@ -118,7 +118,7 @@ def _gain(trial: TrialRecord) -> str:
         return f"Its cost is {number(ratios[best], 3)} times the baseline's, in {quoted(best)}."
     return (
         f"Its cost is from {number(ratios[best], 3)} times the baseline's, in {quoted(best)}, "
-        f"to {number(ratios[worst], 3)} times, in {quoted(worst)}."
+        f"to {amount(ratios[worst], digits=3)} times, in {quoted(worst)}."
     )
 
 
@@ -137,7 +137,7 @@ def _in_plant_terms(trial: TrialRecord) -> list[str]:
         money = money_against(earnings[0], earnings[1], Units(units["running_cost"], units.get("production", "")))
         sentences.append(f"{'Over the cases it' if len(trial.cases) > 1 else 'It'} {money}.")
     swings = [
-        f"the {name} is {quantity(own[name], units[name], 3)}, against {number(others[name], 3)}"
+        f"the {trial.in_plain_words(name)} is {quantity(own[name], units[name], 3)}, against {number(others[name], 3)}"
         for name in own
         if name.startswith("variability")
     ]

@@ -7,18 +7,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tepsim.core.errors import counted
-from tepsim.core.phrases import joined, number, percent, quantity, quoted
+from tepsim.core.phrases import amount, joined, number, percent, quoted
 from tepsim.cosim.pacing import Deadlines
+from tepsim.plant.wording import mention
 from tepsim.protection.log import ProtectionLog
+from tepsim.results.advice import Advice, advise
 from tepsim.results.following import ignored_setpoints
-from tepsim.results.metrics import Crossing, Metrics, measure
+from tepsim.results.metrics import Metrics, measure
 from tepsim.results.money import Earnings, Units, money_against
 from tepsim.results.replay_verdict import replay_basis, would_have
 from tepsim.results.responses import Response, responses
 from tepsim.results.run import Estimate, Repeats, RunRecord, Trajectory
+from tepsim.results.trouble import trouble_in_full, troubles_in_repeats
 
-# For each controller, this many tags get a sentence of their own about the limits that they crossed.
-_TAGS_NAMED = 2
 # A protection that divides the cost by more than this has saved "nearly all" of it.
 _NEARLY_ALL = 20
 
@@ -28,7 +29,8 @@ class Assessment:
     """What a run shows, by controller. `relative_cost` is a multiple of the lowest cost, or None if there is none.
 
     `best` is the cheapest controller that finished inside every limit, is not known to be unstable, and ignored no
-    set point that another followed.
+    set point that another followed. The `verdict` opens with the sentences of the `advice`, and `basis` is the one
+    that says what it rests on.
     """
 
     metrics: Mapping[str, Metrics]
@@ -36,6 +38,8 @@ class Assessment:
     best: str | None
     verdict: tuple[str, ...]
     responses: Mapping[str, Sequence[Response]]
+    advice: Advice
+    basis: str
 
 
 def assess(record: RunRecord) -> Assessment:
@@ -45,30 +49,37 @@ def assess(record: RunRecord) -> Assessment:
     inside = [name for name in costs if not metrics[name].crossings]
     ignored = {name: ignored_setpoints(run, record.values()) for name, run in record.items()}
     unfit = {name for name, run in record.items() if run.design.unstable or ignored[name]}
-    details = [
-        f"{quoted(name)} did not follow the set point of {joined(tags)}." for name, tags in ignored.items() if tags
-    ]
-    details += _details(record, metrics, inside)
+    details = [*_set_points_left(record, ignored), *_details(record, metrics, inside)]
     repeats = {name: run.repeats for name, run in record.items() if run.repeats}
     if repeats:
-        best, verdict = _across_repeats(record, repeats, unfit)
+        eligible, grounds = _across_repeats(record, repeats, unfit)
         if details:
-            verdict += ["The first run, which the figures show:", *details]
+            grounds += ["The first run, which the figures show:", *details]
         if record.replay:
-            verdict.append(replay_basis(record))
+            grounds.append(replay_basis(record))
     else:
         eligible = {name: costs[name] for name in inside if name not in unfit}
-        best = min(eligible, key=lambda name: eligible[name], default=None)
-        verdict = [_headline(record, eligible, best), *would_have(record), *details, _basis(record)]
+        grounds = [*would_have(record), *details, *_lowest_cost(record, eligible), _basis(record)]
+    advice = advise(record, metrics, eligible, ignored)
     lowest = min(costs.values(), default=0.0)
-    relative_cost = {name: _relative(run.cost, lowest) for name, run in record.items()}
     return Assessment(
         metrics=metrics,
-        relative_cost=relative_cost,
-        best=best,
-        verdict=tuple(verdict),
+        relative_cost={name: _relative(run.cost, lowest) for name, run in record.items()},
+        best=min(eligible, key=eligible.__getitem__, default=None),
+        verdict=(*advice.sentences, *grounds),
         responses={name: responses(record, run) for name, run in record.items()},
+        advice=advice,
+        basis=grounds[0] if repeats else grounds[-1],
     )
+
+
+def _set_points_left(record: RunRecord, ignored: Mapping[str, list[str]]) -> list[str]:
+    by_tag = record.signals.by_tag
+    return [
+        f"{quoted(name)} did not follow the set point of {joined([mention(by_tag[tag]) for tag in tags])}."
+        for name, tags in ignored.items()
+        if tags
+    ]
 
 
 def _relative(cost: float | None, lowest: float) -> float | None:
@@ -79,24 +90,16 @@ def _relative(cost: float | None, lowest: float) -> float | None:
     return cost / lowest
 
 
-def _headline(record: RunRecord, eligible: Mapping[str, float], best: str | None) -> str:
-    """Who did best in a single run. `eligible` has the costs of those that ran without trouble."""
-    limited = bool(record.signals.limited)
-    if best is None:
-        subject = "each" if len(record) > 1 else "it"
-        flaws = "ended early, crossed a limit or is unstable" if limited else "ended early or is unstable"
-        if any(ignored_setpoints(run, record.values()) for run in record.values()):
-            flaws = f"ignored a set point, {flaws}"
-        return f"No controller can be recommended from this run: {subject} {flaws}."
-    cost = number(eligible[best])
-    if len(record) == 1:
-        outcome = "stayed inside every limit" if limited else "finished"
-        return f"{quoted(best)} {outcome}, at a cost of {cost}."
+def _lowest_cost(record: RunRecord, eligible: Mapping[str, float]) -> list[str]:
+    """Who did best in a single run, by the scenario's cost. `eligible` are those that ran without trouble."""
+    if len(record) == 1 or not eligible:
+        return []
+    lowest = min(eligible.values())
+    tied = joined([quoted(name) for name in eligible if eligible[name] == lowest])
     if len(eligible) == 1:
-        return f"{quoted(best)} is the only controller that ran without trouble, at a cost of {cost}."
-    tied = [quoted(name) for name in eligible if eligible[name] == eligible[best]]
+        return [f"{tied} is the only controller that ran without trouble, at a cost of {amount(lowest)}."]
     among = "" if len(eligible) == len(record) else " of those that ran without trouble"
-    return f"{joined(tied)} had the lowest cost{among}: {cost}."
+    return [f"{tied} had the lowest cost{among}: {amount(lowest)}."]
 
 
 def _details(record: RunRecord, metrics: Mapping[str, Metrics], inside: list[str]) -> list[str]:
@@ -106,7 +109,7 @@ def _details(record: RunRecord, metrics: Mapping[str, Metrics], inside: list[str
         names = joined([quoted(name) for name in inside], most=8)
         sentences.append(f"{names} stayed inside every limit.")
     for name, run in record.items():
-        sentences += _trouble(run, metrics[name])
+        sentences += trouble_in_full(run, metrics[name])
     sentences += _money(record, metrics)
     for run in record.values():
         if run.protection and run.rows:
@@ -136,49 +139,6 @@ def _money(record: RunRecord, metrics: Mapping[str, Metrics]) -> list[str]:
         f"Beside {quoted(other)}, {quoted(name)} {money_against(earnings[name], earnings[other], units)}."
         for name, other in pairs
     ]
-
-
-def _trouble(run: Trajectory, metrics: Metrics) -> list[str]:
-    """The limits that it crossed, and how it ended early or would in time."""
-    name = quoted(run.name)
-    ending = run.ending
-    sentences = _limits_crossed(run, metrics)
-    if run.status != "tripped" and any(crossing.kind == "trip" for crossing in metrics.crossings):
-        about_trip = next((index for index, each in enumerate(sentences) if " trip limit (" in each), -1)
-        sentences[about_trip] += " A real plant would have shut down at the trip limit."
-    if ending:
-        sentences.append(f"{name} {ending.status} at {run.sampling.moment(ending.time)}: {ending.reason}.")
-    elif run.design.unstable:
-        sentences.append(f"{name} is unstable: the longer it runs, the further the plant strays.")
-    return sentences
-
-
-def _limits_crossed(run: Trajectory, metrics: Metrics) -> list[str]:
-    ending = run.ending
-    by_tag_and_side: dict[tuple[str, str], list[Crossing]] = {}
-    for crossing in metrics.crossings:
-        told_by_ending = ending and crossing.tag == ending.tag and crossing.time == ending.time
-        if not told_by_ending:
-            by_tag_and_side.setdefault((crossing.tag, crossing.side), []).append(crossing)
-    groups = list(by_tag_and_side.values())
-    sentences = [_tag_crossed(run, metrics, crossings) for crossings in groups[:_TAGS_NAMED]]
-    other_tags = list(dict.fromkeys(crossings[0].tag for crossings in groups[_TAGS_NAMED:]))
-    if other_tags:
-        sentences[-1] += f" Limits were also crossed on {joined(other_tags, most=4)}."
-    return sentences
-
-
-def _tag_crossed(run: Trajectory, metrics: Metrics, crossings: list[Crossing]) -> str:
-    """`crossings` are all of one tag, on one side."""
-    tag = crossings[0].tag
-    side = crossings[0].side
-    unit = run.signals.by_tag[tag].unit
-    passed = []
-    for crossing in crossings:
-        limit = quantity(crossing.limit, unit, 6)
-        passed.append(f"its {side} {crossing.kind} limit ({limit}) at {run.sampling.moment(crossing.time)}")
-    peak = quantity(metrics.peaks[tag][side], unit, 5)
-    return f"Under {quoted(run.name)}, {tag} crossed {joined(passed)}; it reached {peak}."
 
 
 def _protection_effect(record: RunRecord, run: Trajectory, log: ProtectionLog) -> str:
@@ -213,7 +173,7 @@ def _estimates(run: Trajectory, log: ProtectionLog) -> list[str]:
 def _against_primary(cost: float, alone: Trajectory) -> str:
     if alone.cost is None:
         return f"It finished the run, where {quoted(alone.name)} alone {alone.status}."
-    figures = f"{quoted(alone.name)} alone ({number(cost)} against {number(alone.cost)})"
+    figures = f"{quoted(alone.name)} alone ({amount(cost)} against {amount(alone.cost)})"
     if alone.cost > _NEARLY_ALL * cost > 0:
         return f"It saved nearly all the cost of {figures}."
     if cost < alone.cost:
@@ -243,12 +203,14 @@ def _basis(record: RunRecord) -> str:
     return f"This rests on one noise realisation ({source}); another could rank close results differently."
 
 
-def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats], unfit: set[str]) -> tuple[str | None, list[str]]:
-    """The controller with the lowest mean cost of those that never had trouble, and the verdict on all repeats."""
+def _across_repeats(
+    record: RunRecord, repeats: Mapping[str, Repeats], unfit: set[str]
+) -> tuple[dict[str, float], list[str]]:
+    """The mean costs of those that never had trouble, and the verdict on all repeats."""
     sentences = []
     eligible: dict[str, Estimate] = {}
     for name, each in repeats.items():
-        troubles = _troubles_in(each)
+        troubles = troubles_in_repeats(record[name], each)
         if troubles:
             sentences.append(f"{quoted(name)} {joined(troubles, most=4)} of the runs.")
         elif name not in unfit:
@@ -262,28 +224,15 @@ def _across_repeats(record: RunRecord, repeats: Mapping[str, Repeats], unfit: se
     fewest = min(each.count for each in repeats.values())
     opening = f"Over {counted(fewest, 'noise realisation')}"
     if not eligible:
-        return None, [f"{opening}, every controller had trouble or is unstable.", *sentences]
+        return {}, [f"{opening}, every controller had trouble or is unstable.", *sentences]
     best = min(eligible, key=lambda name: eligible[name].mean)
     cost = eligible[best]
     among = "" if len(eligible) == len(record) else " of those that never had trouble"
     headline = (
-        f"{opening}, {quoted(best)} had the lowest mean cost{among}: {number(cost.mean)} "
-        f"(95 % interval {number(cost.low)} to {number(cost.high)})."
+        f"{opening}, {quoted(best)} had the lowest mean cost{among}: {amount(cost.mean)} "
+        f"(95 % interval {amount(cost.low)} to {amount(cost.high)})."
     )
     close = [quoted(name) for name in eligible if name != best and eligible[name].low <= cost.high]
     if close:
         sentences.insert(0, f"Its interval overlaps that of {joined(close)}.")
-    return best, [headline, *sentences]
-
-
-def _troubles_in(repeats: Repeats) -> list[str]:
-    """Phrases such as "tripped in 5 %", to be followed by "of the runs"."""
-    troubles = []
-    for status, share in repeats.status.items():
-        if share.mean and status != "ok":
-            what = "was unstable" if status == "destabilised" else status
-            troubles.append(f"{what} in {percent(share.mean)}")
-    for limit, share in repeats.crossed.items():
-        if share.mean:
-            troubles.append(f"passed its {limit} limit in {percent(share.mean)}")
-    return troubles
+    return {name: each.mean for name, each in eligible.items()}, [headline, *sentences]

@@ -106,4 +106,4 @@ def test_a_dead_valve_keeps_the_primary_out_of_a_twin_that_cannot_know_of_it():
     table = {"plant": "reactor", "duration": 10, "disturbances": [{"at": 1, "name": "feed2_loss"}]}
     result = tepsim.run(table, controllers=controllers, compare=["fallback", "safe"])
     assert result["safe"].cost < 1.05 * result["fallback"].cost
-    assert any("could not explain feed2_flow" in event["text"] for event in result.summary()["events"])
+    assert any("could not explain A feed flow (feed2_flow)" in event["text"] for event in result.summary()["events"])

@@ -31,7 +31,8 @@ def test_repeats_report_means_intervals_and_shares():
     share = repeats.crossed["y high alarm"]
     assert share.low < 1 - (1 - 0.02275) ** 20 < share.high
     assert repeats.status["diverged"].high == pytest.approx(1 - 0.025 ** (1 / 400))
-    assert result.verdict[0].startswith("Over 400 noise realisations")
+    assert f"passed the high alarm limit of y in {100 * share.mean:.1f} % of the runs" in result.verdict[0]
+    assert result.verdict[1].startswith("Over 400 noise realisations")
     assert tepsim.run(table, repeats=400, workers=2).summary() == result.summary()
     result.save("out", plots=False)
     assert len(read_csv("out/repeats/zero.csv")) == 400

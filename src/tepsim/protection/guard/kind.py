@@ -1,7 +1,7 @@
 """What is recorded of the guard, and how its refusals are told."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ from typing_extensions import override
 
 from tepsim.controllers.base import Decision
 from tepsim.core.arrays import Indices
-from tepsim.core.phrases import joined, number
-from tepsim.plant.signals import Signals
-from tepsim.protection.base import Chart, Column, Evidence, ProtectionKind, Setting
+from tepsim.core.phrases import amount, joined
+from tepsim.plant.signals import Signal, Signals
+from tepsim.plant.wording import mention, spoken
+from tepsim.protection.base import Cause, Chart, Column, Evidence, ProtectionKind, Setting
 from tepsim.protection.guard.layout import Rule
 
 _MOST_REASONS_TOLD = 3
@@ -87,10 +88,15 @@ class GuardKind(ProtectionKind):
         clauses = []
         for (rule, tag), count in counts[:_MOST_REASONS_TOLD]:
             times = f", {count} times" if len(counts) > 1 and count > 1 else ""
-            clauses.append(f"{_WORDING[rule].format(tag=tag)} ({rule.name.lower()} rule{times})")
+            clauses.append(f"{_in_words(rule, tag, signals, mention)} ({rule.name.lower()} rule{times})")
         if len(counts) > _MOST_REASONS_TOLD:
             clauses.append("of other rules")
         return "because " + joined(clauses)
+
+    @override
+    def main_cause(self, evidence: Evidence, triggers: Indices, signals: Signals) -> Cause:
+        rule, tag = Counter(_reasons(evidence[triggers], signals)).most_common(1)[0][0]
+        return Cause(_in_words(rule, tag, signals, spoken), tag or None)
 
     @override
     def reasons(self, evidence: Evidence, signals: Signals) -> Sequence[str]:
@@ -101,7 +107,7 @@ class GuardKind(ProtectionKind):
         twin_cost = means["twin_cost"]
         if twin_cost is None:
             return None
-        return f"estimates that the fallback alone would have cost {number(twin_cost)}, against its {number(cost)}"
+        return f"estimates that the fallback alone would have cost {amount(twin_cost)}, against its {amount(cost)}"
 
     @override
     def step_info(self, decisions: Sequence[Decision]) -> dict[str, Any]:
@@ -115,6 +121,10 @@ class GuardKind(ProtectionKind):
 def culprit_tags(signals: Signals) -> list[str]:
     """The tag for each value of `rule_tag`. The last, for −1, is empty."""
     return [*(signal.tag for signal in signals.readable + signals.inputs), ""]
+
+
+def _in_words(rule: Rule, tag: str, signals: Signals, name_of: Callable[[Signal], str]) -> str:
+    return _WORDING[rule].format(tag=name_of(signals.by_tag[tag]) if tag else "a tag")
 
 
 def _reasons(evidence: Evidence, signals: Signals) -> list[tuple[Rule, str]]:

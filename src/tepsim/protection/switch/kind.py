@@ -11,7 +11,8 @@ from tepsim.controllers.base import Decision
 from tepsim.core.arrays import Indices
 from tepsim.core.phrases import number
 from tepsim.plant.signals import Signals
-from tepsim.protection.base import Chart, Column, Evidence, ProtectionKind, Setting
+from tepsim.plant.wording import mention, spoken
+from tepsim.protection.base import Cause, Chart, Column, Evidence, ProtectionKind, Setting
 
 
 class SwitchKind(ProtectionKind):
@@ -56,7 +57,15 @@ class SwitchKind(ProtectionKind):
         distance = number(largest["distance"], 3)
         if len(compared) > 1:
             distance = f"up to {distance}"
-        return f"mostly over {leading.tag}. Distance {distance}, threshold {number(largest['threshold'])}"
+        return f"mostly over {mention(leading)}. Distance {distance}, threshold {number(largest['threshold'])}"
+
+    @override
+    def main_cause(self, evidence: Evidence, triggers: Indices, signals: Signals) -> Cause:
+        leading = int(np.bincount(evidence["leading_input"][triggers] + 1).argmax()) - 1
+        if leading < 0:
+            return Cause("the primary gave no usable input")
+        signal = signals.inputs[leading]
+        return Cause(f"its move was too far from the fallback's, mostly in {spoken(signal)}", signal.tag)
 
     @override
     def causes(self, evidence: Evidence, signals: Signals) -> Sequence[str]:

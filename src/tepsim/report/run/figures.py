@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from tepsim.plant.signals import Signal
 from tepsim.report.run.panels import charge_strip, log_panel, protection_panel, trend_panel
+from tepsim.report.run.scales import Scale
 from tepsim.report.run.stack import Stack
-from tepsim.report.run.view import Scale, View
+from tepsim.report.run.view import View
 from tepsim.report.shared.canvas import NARROW, WIDE, Canvas, KeyEntry
 from tepsim.report.shared.style import FAINT_INK, RED, drawing
 from tepsim.results.run import Trajectory
@@ -114,7 +115,7 @@ def trends(view: View, runs: Sequence[Trajectory]) -> Figure:
     width = NARROW if len(view.record) > 2 else _ROOMY_COLUMN
     with drawing(view.texts):
         canvas = Canvas(width * len(runs))
-        scales = [view.scale(signal) for signal in view.signals]
+        scales = [view.scale_with_envelopes(signal) for signal in view.signals]
         heights = []
         for column, run in enumerate(runs):
             stack = Stack(canvas, view, left=column * width, width=width)

@@ -3,16 +3,28 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tepsim.files.names import file_stems
 from tepsim.report.run import figures
-from tepsim.report.run.scorecard import notes_of, repeats_scorecard, response_rows, scorecard
+from tepsim.report.run.explorer.data import pack, stroke_of
+from tepsim.report.run.explorer.diagrams import diagram_for
+from tepsim.report.run.explorer.script import script
+from tepsim.report.run.overview import overview
+from tepsim.report.run.scorecard import (
+    brief_scorecard,
+    engineers_scorecard,
+    notes_of,
+    repeats_scorecard,
+    response_rows,
+    scorecard,
+)
 from tepsim.report.run.view import View
 from tepsim.report.shared.images import Gallery, Picture
 from tepsim.report.shared.page import write_page
 from tepsim.results.events import list_events
 
-_MOST_EVENTS = 400
+_MOST_EVENTS = 200
 # The level of alarm of each kind of event that is abnormal.
 _EVENT_LEVELS = {
     "alarm": "alarm",
@@ -27,32 +39,53 @@ _EVENT_LEVELS = {
 def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> None:
     """Write report.html and its figures into `folder`. Figures are PNG, and also in the further `formats`."""
     record = view.record
+    assessment = view.assessment
     gallery = Gallery(folder, formats, view.texts)
     kinds = [kind for run in record.values() if run.protection for kind in run.protection.kinds]
-    events = list_events(record, (view.start, view.stop))
-    drawable = record.signals.outputs + record.signals.inputs
+    alt = "The tags that differ most, with all controllers overlaid, and when each fallback was in charge"
     write_page(
         folder,
         "run/page.html",
         record.provenance,
+        script=script(),
         record=record,
         view=view,
-        verdict=view.assessment.verdict,
+        verdict=assessment.verdict,
+        advice=assessment.advice,
+        basis=assessment.basis,
         notes=notes_of(record),
-        scorecard=scorecard(record, view.assessment),
+        overview=gallery.picture("overview", alt, partial(overview, view)),
+        brief=brief_scorecard(record, assessment),
+        scorecard=scorecard(record, assessment),
         repeats=repeats_scorecard(record),
-        responses=response_rows(record, view.assessment),
+        engineers_scorecard=engineers_scorecard(record, assessment),
+        responses=response_rows(record, assessment),
         certificates={name: run.certificate for name, run in record.items() if run.certificate},
         trends=_trend_pictures(view, gallery),
         columns=len(figures.sheets(view)["trends"]),
         switching=_switching_pictures(view, gallery),
         explanations=list(dict.fromkeys(kind.chart.explanation for kind in kinds)),
         engineering=_engineering_pictures(view, gallery),
-        events=events[:_MOST_EVENTS],
-        event_levels=_EVENT_LEVELS,
-        more_events=len(events[_MOST_EVENTS:]),
-        undrawn=[signal.tag for signal in drawable if signal not in view.signals],
+        **_exploring(view),
     )
+
+
+def _exploring(view: View) -> dict[str, Any]:
+    """What explorer.html needs."""
+    record = view.record
+    events = list_events(record, (view.start, view.stop), grouped=True)
+    diagram = diagram_for(record.signals)
+    packed = pack(view, events, wanted=[each.tag for each in diagram.instruments] if diagram else [])
+    return {
+        "data": packed.run,
+        "left_out": packed.left_out,
+        "diagram": diagram and diagram.keeping(packed.tags),
+        "strokes": {name: stroke_of(view, run) for name, run in record.items()},
+        "indices": {name: index for index, name in enumerate(record)},
+        "events": events[:_MOST_EVENTS],
+        "event_levels": _EVENT_LEVELS,
+        "more_events": len(events[_MOST_EVENTS:]),
+    }
 
 
 def _trend_pictures(view: View, gallery: Gallery) -> list[Picture]:
@@ -69,7 +102,8 @@ def _switching_pictures(view: View, gallery: Gallery) -> list[Picture]:
     for name, run in view.record.items():
         if run.protection:
             alt = f"{run.protection.kinds[0].chart.caption}, and who was in charge, in {name}"
-            pictures.append(gallery.picture(f"switching-{stems[name]}", alt, partial(figures.switching, view, run)))
+            draw = partial(figures.switching, view, run)
+            pictures.append(gallery.picture(f"switching-{stems[name]}", alt, draw, for_phones=False))
     return pictures
 
 
@@ -77,6 +111,6 @@ def _engineering_pictures(view: View, gallery: Gallery) -> list[Picture]:
     norms = partial(figures.comparison, view)
     costs = partial(figures.running_cost, view)
     return [
-        gallery.picture("comparison", "State norms of all controllers on a log scale", norms),
-        gallery.picture("running-cost", "Running cost of all controllers", costs),
+        gallery.picture("comparison", "State norms of all controllers on a log scale", norms, for_phones=False),
+        gallery.picture("running-cost", "Running cost of all controllers", costs, for_phones=False),
     ]

@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from tepsim.core.arrays import Flags, Vector
 from tepsim.core.phrases import number, percent
 from tepsim.plant.signals import Limit, Signal
+from tepsim.plant.wording import plain_name
 from tepsim.protection.base import Chart, ProtectionKind
 from tepsim.protection.log import ProtectionLog
-from tepsim.report.run.stack import LIMIT_STYLES, SideLabel, Stack, reference_labels
+from tepsim.report.run.scales import Extent, Scale
+from tepsim.report.run.stack import LIMIT_STYLES, SideLabel, Stack, limit_style, reference_labels
 from tepsim.report.run.traces import POINT, draw_trace
-from tepsim.report.run.view import MOST_POINTS, Envelope, Scale
+from tepsim.report.run.view import MOST_POINTS, Envelope
 from tepsim.report.shared.style import FAINT_INK, FALLBACK, GRID, INK, NORMAL_BAND, Style
 from tepsim.report.shared.ticks import linear_ticks, log_axis
 from tepsim.results.metrics import beyond
@@ -38,27 +40,33 @@ _MOST_BOUND_LABELS = 5
 _MOST_TRIGGER_MARKS = 200
 
 
-def trend_panel(stack: Stack, runs: Sequence[Trajectory], signal: Signal, scale: Scale, height: float) -> None:
-    """One signal under each of `runs`, against its operating point and limits. A lone run shows its envelope too."""
+def trend_panel(
+    stack: Stack, runs: Sequence[Trajectory], signal: Signal, scale: Scale, height: float, remark: str = ""
+) -> None:
+    """One signal under each of `runs`, against its normal band and limits.
+
+    A lone run shows its envelope too, where the scale holds that or a limit.
+    """
     view = stack.view
-    axes = stack.panel(runs, height, signal.tag, _detail_of(signal))
+    tag = signal.tag if signal.description else ""
+    axes = stack.panel(runs, height, plain_name(signal), " · ".join(filter(None, (signal.unit, tag, remark))))
     _linear_scale(axes, scale, height)
-    _draw_references(stack, axes, signal, scale)
-    stack.side_labels(reference_labels(signal), scale, height)
-    held = any(signal.tag in (each.tag, each.total) for each in view.record.signals.inputs)
-    for run in runs:
+    crossed = [limit for limit in signal.limits if view.is_crossed(signal, limit, runs)]
+    _draw_references(stack, axes, signal, scale, crossed)
+    stack.side_labels(reference_labels(signal, scale, crossed), scale, height)
+    held = view.is_held(signal)
+    shows_a_limit = any(scale[0] <= limit.value <= scale[1] for limit in signal.limits)
+    for run in sorted(runs, key=view.layer):
         envelope = view.envelope(run, signal) if len(runs) == 1 else None
-        if envelope:
+        if envelope and (shows_a_limit or _holds(scale, view.reach_of(envelope, signal))):
             _draw_envelope(stack, axes, envelope, signal.tag, held)
         tripped_at = run.ending.value if run.ending and run.ending.tag == signal.tag else None
         draw_trace(stack, axes, run, run[signal.tag], tripped_at, drawstyle="steps-post" if held else "default")
-        _mark_crossings(stack, axes, run, signal)
+        _mark_crossings(stack, axes, run, signal, scale)
 
 
-def _detail_of(signal: Signal) -> str:
-    if signal.description and signal.unit:
-        return f"{signal.description} ({signal.unit})"
-    return signal.description or signal.unit
+def _holds(scale: Scale, extent: Extent) -> bool:
+    return scale[0] <= extent.low and extent.high <= scale[1]
 
 
 def _linear_scale(axes: Axes, scale: Scale, height: float) -> None:
@@ -67,34 +75,23 @@ def _linear_scale(axes: Axes, scale: Scale, height: float) -> None:
     linear_ticks(axes.yaxis, low, high, count=max(4, round(height * 3.5)))
 
 
-def _draw_references(stack: Stack, axes: Axes, signal: Signal, scale: Scale) -> None:
+def _draw_references(stack: Stack, axes: Axes, signal: Signal, scale: Scale, crossed: Sequence[Limit]) -> None:
     """The normal band, the operating point, the set points and the limits."""
-    record = stack.view.record
-    band = signal.normal or _inside(signal.limits, scale)
-    if band:
-        axes.axhspan(*band, facecolor=NORMAL_BAND, edgecolor=GRID, linewidth=0.5, zorder=0)
-        stack.marks["normal band"] = {"facecolor": NORMAL_BAND}
-    axes.axhline(signal.operating_point, zorder=1, **_OPERATING_POINT)
-    stack.marks["op.: operating point"] = _OPERATING_POINT
-    first_run = next(iter(record.values()))
-    for change in first_run.disturbances:
-        if change.output is not None and record.signals.outputs[change.output] == signal:
-            steps = np.array([change.start, change.arrival, max(change.stop or record.steps, change.arrival)])
-            times = steps * float(record.sampling.period)
-            axes.plot(times, signal.operating_point + change.levels(steps), zorder=1, **_SETPOINT)
-            stack.marks["set point"] = _SETPOINT
-    for limit in signal.limits:
-        axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **LIMIT_STYLES[limit.kind])
-
-
-def _inside(limits: Sequence[Limit], scale: Scale) -> tuple[float, float] | None:
-    """Without a stated normal band, it is what lies inside every limit."""
-    if not limits:
-        return None
     bottom, top = scale
-    low = max((limit.value for limit in limits if limit.side == "low"), default=bottom)
-    high = min((limit.value for limit in limits if limit.side == "high"), default=top)
-    return low, high
+    band = stack.view.normal_band(signal)
+    low, high = band or (None, None)
+    axes.axhspan(bottom if low is None else low, top if high is None else high, facecolor=NORMAL_BAND, zorder=0)
+    if band:
+        stack.marks["normal band"] = {"facecolor": NORMAL_BAND}
+    if bottom <= signal.operating_point <= top:
+        axes.axhline(signal.operating_point, zorder=1, **_OPERATING_POINT)
+        stack.marks["operating point"] = _OPERATING_POINT
+    for times, values in stack.view.setpoint_lines(signal):
+        axes.plot(times, values, zorder=1, **_SETPOINT)
+        stack.marks["set point"] = _SETPOINT
+    for limit in signal.limits:
+        if bottom <= limit.value <= top:
+            axes.axhline(limit.value, linewidth=1.1, zorder=2.5, **limit_style(limit, crossed))
 
 
 def _draw_envelope(stack: Stack, axes: Axes, envelope: Envelope, tag: str, held: bool) -> None:
@@ -115,12 +112,12 @@ def _draw_envelope(stack: Stack, axes: Axes, envelope: Envelope, tag: str, held:
     stack.marks["guaranteed envelope around the fallback's trend"] = _ENVELOPE
 
 
-def _mark_crossings(stack: Stack, axes: Axes, run: Trajectory, signal: Signal) -> None:
+def _mark_crossings(stack: Stack, axes: Axes, run: Trajectory, signal: Signal, scale: Scale) -> None:
     """Where the signal is first past each of its limits, within the window."""
     rows = stack.view.rows(run)
     for limit in signal.limits:
         flags = beyond(run[signal.tag][rows], limit)
-        if flags.any():
+        if flags.any() and scale[0] <= limit.value <= scale[1]:
             mark = {"marker": _CROSSING_MARKERS[limit.kind], "color": LIMIT_STYLES[limit.kind]["color"], **POINT}
             axes.plot(run.time[rows][flags.argmax()], limit.value, zorder=5, **mark)
             stack.marks[f"first past {limit.kind}"] = mark

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from tepsim.core.phrases import number, percent
+from tepsim.core.phrases import amount, percent
 from tepsim.plant.signals import Signal
+from tepsim.plant.wording import figure, mention, name_among, spoken
 from tepsim.report.shared.table import Cell, Row
+from tepsim.results.advice import Advice
 from tepsim.results.metrics import Metrics
 from tepsim.results.money import Units
 from tepsim.results.responses import Response
@@ -12,6 +14,7 @@ from tepsim.results.run import Estimate, Repeats, RunRecord, Trajectory
 from tepsim.results.verdict import Assessment
 
 RESPONSES = "IAE; overshoot; settling time"
+_MOST_SWINGS = 3
 _FAILURES = {
     "diverged": "Runs that diverged",
     "tripped": "Runs that tripped",
@@ -20,15 +23,28 @@ _FAILURES = {
 }
 
 
+def brief_scorecard(record: RunRecord, assessment: Assessment) -> tuple[list[str], list[Row]]:
+    """For the first screen: the headings after the first, and a row for each controller."""
+    advice = assessment.advice
+    metrics = [assessment.metrics[name] for name in record]
+    money = list(_money_rows(record, metrics))[:2]
+    columns = [
+        Row("Outcome", [Cell(*advice.standings[name]) for name in record]),
+        *list(_swing_rows(record, advice))[: 1 if money else 3],
+        *money,
+    ]
+    rows = [Row(name, [column.cells[index] for column in columns]) for index, name in enumerate(record)]
+    return [column.label for column in columns], rows
+
+
 def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
-    """A row for each figure, with a cell for each controller."""
+    """What an operator asks about: a row for each figure, with a cell for each controller."""
     runs = list(record.values())
     metrics = [assessment.metrics[name] for name in record]
     rows = [
         Row("Status", [_status(run) for run in runs]),
-        _number_row("Cost", [run.cost for run in runs]),
-        _number_row("Cost relative to the best", [assessment.relative_cost[name] for name in record], digits=3),
         *_money_rows(record, metrics),
+        *_swing_rows(record, assessment.advice),
         *_specification_rows(record, metrics),
         *_limit_rows(record, metrics),
         *_travel_rows(record.signals.inputs, metrics),
@@ -36,12 +52,38 @@ def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
     ]
     if any(run.realtime for run in runs):
         rows.append(_number_row("Missed deadlines", [run.realtime.missed if run.realtime else None for run in runs]))
-    rows.append(_number_row("Peak state norm", [run.peak_state_norm for run in runs]))
     return rows
 
 
+def engineers_scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
+    """The figures that have no unit of the plant's, with the means that each kind of protection adds."""
+    runs = list(record.values())
+    columns = dict.fromkeys(column for run in runs if run.protection for column in run.protection.columns)
+    return [
+        _number_row("Cost", [run.cost for run in runs]),
+        _number_row("Cost relative to the best", [assessment.relative_cost[name] for name in record], digits=3),
+        *(
+            _number_row(column.mean_label, [run.protection_means.get(column.name) for run in runs])
+            for column in columns
+            if column.mean_label
+        ),
+        _number_row("Peak state norm", [run.peak_state_norm for run in runs]),
+    ]
+
+
+def _swing_rows(record: RunRecord, advice: Advice) -> Iterator[Row]:
+    by_tag = record.signals.by_tag
+    for tag in advice.tags[:_MOST_SWINGS]:
+        label = _with_unit(f"Swing of {name_among(record.signals, tag)}", by_tag[tag].unit)
+        yield _number_row(label, [advice.swings[tag].get(name) for name in record], digits=3)
+
+
+def _time_row(label: str, record: RunRecord, times: Iterable[float | None]) -> Row:
+    return Row(label, [Cell("–" if time is None else record.sampling.span(time)) for time in times])
+
+
 def _number_row(label: str, values: Iterable[float | None], digits: int = 4) -> Row:
-    return Row(label, [Cell(number(value, digits)) for value in values])
+    return Row(label, [Cell(amount(value, digits=digits)) for value in values])
 
 
 def _with_unit(label: str, unit: str) -> str:
@@ -72,13 +114,17 @@ def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
 def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
     for signal in record.signals.all:
         if signal.has_tolerance:
-            tag = signal.tag
-            yield _number_row(
-                _with_unit(f"Variability of {tag}", signal.unit), [each.variability.get(tag) for each in metrics], 3
-            )
-            times = [each.time_off_spec.get(tag) for each in metrics]
+            variabilities = [each.variability.get(signal.tag) for each in metrics]
+            yield _number_row(_labelled("Variability of", signal), variabilities, digits=3)
+            times = [each.time_off_spec.get(signal.tag) for each in metrics]
             if any(times):
-                yield _number_row(f"Time with {tag} off specification ({record.sampling.unit})", times)
+                yield _time_row(f"Time with {mention(signal)} off specification", record, times)
+
+
+def _labelled(opening: str, signal: Signal) -> str:
+    """Such as "Highest reactor pressure (xmeas7, kPa g)"."""
+    tag = signal.tag if signal.description else ""
+    return _with_unit(f"{opening} {spoken(signal)}", ", ".join(filter(None, (tag, signal.unit))))
 
 
 def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str] = ("set point", "load")) -> list[Row]:
@@ -90,7 +136,8 @@ def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str
     rows = []
     for key in dict.fromkeys(key for own in answers.values() for key in own):
         time, event, tag = key
-        subject = event if event.startswith(f"{tag} ") else f"{tag} after {event}"
+        name = mention(record.signals.by_tag[tag])
+        subject = name + event.removeprefix(tag) if event.startswith(f"{tag} ") else f"{name} after {event}"
         label = f"{subject} at {record.sampling.moment(time)}"
         rows.append(Row(label, [_response_cell(answers[name].get(key), record) for name in record]))
     return rows
@@ -99,8 +146,8 @@ def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str
 def _response_cell(response: Response | None, record: RunRecord) -> Cell:
     if response is None:
         return Cell("–")
-    settling = "unsettled" if response.settling_time is None else record.sampling.format(response.settling_time)
-    return Cell(f"{number(response.iae, 3)}; {percent(response.overshoot)}; {settling}")
+    settling = "unsettled" if response.settling_time is None else record.sampling.span(response.settling_time)
+    return Cell(f"{amount(response.iae, digits=3)}; {percent(response.overshoot)}; {settling}")
 
 
 def _limit_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
@@ -108,14 +155,14 @@ def _limit_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
     for signal in record.signals.limited:
         for side in sorted({limit.side for limit in signal.limits}):
             extreme = "Highest" if side == "high" else "Lowest"
-            label = _with_unit(f"{extreme} {signal.tag}", signal.unit)
-            yield Row(label, [_peak(each, signal.tag, side) for each in metrics])
+            yield Row(_labelled(extreme, signal), [_peak(each, signal, side) for each in metrics])
     if record.signals.limited:
-        yield _number_row(f"Time in alarm ({record.sampling.unit})", [each.time_in_alarm for each in metrics])
+        yield _time_row("Time in alarm", record, [each.time_in_alarm for each in metrics])
 
 
-def _peak(metrics: Metrics, tag: str, side: str) -> Cell:
-    text = number(metrics.peaks.get(tag, {}).get(side), 5)
+def _peak(metrics: Metrics, signal: Signal, side: str) -> Cell:
+    tag = signal.tag
+    text = figure(signal, metrics.peaks.get(tag, {}).get(side))
     crossed = {crossing.kind for crossing in metrics.crossings if crossing.tag == tag and crossing.side == side}
     for level in ("trip", "alarm"):
         if level in crossed:
@@ -132,15 +179,9 @@ def _travel_rows(inputs: Sequence[Signal], metrics: Sequence[Metrics]) -> Iterat
 
 
 def _protection_rows(runs: Sequence[Trajectory]) -> Iterator[Row]:
-    """What every protection has, and then the means that each kind adds."""
-    logs = [run.protection for run in runs if run.protection]
-    if not logs:
-        return
-    yield Row("Time in fallback", [Cell(percent(run.fallback_fraction)) for run in runs])
-    yield _number_row("Switches", [run.switches for run in runs])
-    for column in dict.fromkeys(column for log in logs for column in log.columns):
-        if column.mean_label:
-            yield _number_row(column.mean_label, [run.protection_means.get(column.name) for run in runs])
+    if any(run.protection for run in runs):
+        yield Row("Time in fallback", [Cell(percent(run.fallback_fraction)) for run in runs])
+        yield _number_row("Switches", [run.switches for run in runs])
 
 
 def notes_of(record: RunRecord) -> list[str]:
@@ -160,15 +201,15 @@ def repeats_scorecard(record: RunRecord) -> list[Row]:
     return [
         *_cost_rows(repeats),
         *_failure_rows(repeats),
-        *_crossing_rows(repeats, first.crossed),
-        *_mean_rows(repeats, record.sampling.unit),
+        *_crossing_rows(record, repeats, first.crossed),
+        *_mean_rows(repeats, record.sampling.span),
     ]
 
 
 def _cost_rows(repeats: Sequence[Repeats | None]) -> Iterator[Row]:
     costs = [each.means.get("cost") if each else None for each in repeats]
     if any(costs):
-        yield _estimate_row("Mean cost of finished runs", costs, number)
+        yield _estimate_row("Mean cost of finished runs", costs, amount)
     yield _number_row("Median cost", [each.median_cost if each else None for each in repeats])
 
 
@@ -179,18 +220,20 @@ def _failure_rows(repeats: Sequence[Repeats | None]) -> Iterator[Row]:
             yield _estimate_row(label, shares, percent, level="trip")
 
 
-def _crossing_rows(repeats: Sequence[Repeats | None], limits: Iterable[str]) -> Iterator[Row]:
-    """A row even for a limit that was never crossed. The name of a limit ends with its kind."""
+def _crossing_rows(record: RunRecord, repeats: Sequence[Repeats | None], limits: Iterable[str]) -> Iterator[Row]:
+    """A row even for a limit that was never crossed. A limit is named by its tag, side and kind."""
     for limit in limits:
         shares = [each.crossed.get(limit) if each else None for each in repeats]
-        yield _estimate_row(f"Runs past {limit}", shares, percent, level=limit.split()[-1])
+        tag, side, kind = limit.rsplit(" ", 2)
+        label = f"Runs past the {side} {kind} of {mention(record.signals.by_tag[tag])}"
+        yield _estimate_row(label, shares, percent, level=kind)
 
 
-def _mean_rows(repeats: Sequence[Repeats | None], time_unit: str) -> Iterator[Row]:
+def _mean_rows(repeats: Sequence[Repeats | None], span: Callable[[float], str]) -> Iterator[Row]:
     figures: list[tuple[str, str, Callable[[float], str]]] = [
-        ("time_in_alarm", f"Mean time in alarm ({time_unit})", number),
+        ("time_in_alarm", "Mean time in alarm", lambda time: span(max(time, 0))),
         ("fallback_fraction", "Mean time in fallback", percent),
-        ("switches", "Mean switches", number),
+        ("switches", "Mean switches", amount),
     ]
     for key, label, show in figures:
         means = [each.means.get(key) if each else None for each in repeats]

@@ -1,14 +1,16 @@
 """The layout of a run's figures: panels one under another, on one time axis. Lengths are in inches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
 from tepsim.core.phrases import number
-from tepsim.plant.signals import Signal
-from tepsim.report.run.view import Scale, View
+from tepsim.plant.signals import Limit, Signal
+from tepsim.plant.wording import reading
+from tepsim.report.run.scales import Scale
+from tepsim.report.run.view import View, changes_in
 from tepsim.report.shared.canvas import (
     DETAIL_SIZE,
     LABEL_SIZE,
@@ -22,7 +24,7 @@ from tepsim.report.shared.canvas import (
 )
 from tepsim.report.shared.lettering import text_width
 from tepsim.report.shared.style import AMBER, FAINT_INK, INK, RED, Style
-from tepsim.report.shared.ticks import date_ticks, linear_ticks
+from tepsim.report.shared.ticks import date_ticks, span_ticks
 from tepsim.results.run import Trajectory
 
 #: The line of a limit, by its kind.
@@ -42,9 +44,8 @@ _AXIS_LABEL_HEIGHT = 0.28
 _LEAST_RIGHT_MARGIN = 0.78
 _SIDE_LABEL_SIZE = 7
 _SIDE_LABEL_HEIGHT = 0.115
-_LEAST_TICK_SPACING = 0.55
+_TIME_WIDTH = 0.72
 _MOST_TIME_TICKS = 10
-_MOST_CHANGES = 40
 
 
 class SideLabel(NamedTuple):
@@ -56,9 +57,16 @@ class SideLabel(NamedTuple):
 
 
 class Stack:
-    """A column of panels on `canvas`, filled from the top down. `marks` collects what its key must explain."""
+    """A column of panels on `canvas`, filled from the top down. `marks` collects what its key must explain.
 
-    def __init__(self, canvas: Canvas, view: View, left: float, width: float) -> None:
+    Between the panels and their side labels is a `gutter`.
+    """
+
+    def __init__(
+        self, canvas: Canvas, view: View, left: float, width: float, line_width: float = 0.8, gutter: float = 0.0
+    ) -> None:
+        self._gutter = gutter
+        self.line_width = line_width
         self.canvas = canvas
         self.view = view
         self.marks: dict[str, Style] = {}
@@ -67,7 +75,7 @@ class Stack:
         self._text_room = width - 2 * MARGIN
         left_margin, right_margin = _margins(view, width)
         self._axes_left = left + left_margin
-        self._axes_width = width - left_margin - right_margin
+        self._axes_width = width - left_margin - right_margin - gutter
         self._right_margin = right_margin
         self._last: Axes | None = None
 
@@ -99,7 +107,7 @@ class Stack:
         axes.set_xlim(self.view.start, self.view.stop)
         self._time_ticks(axes, labelled=False)
         axes.grid(True)
-        for time in {time for run in runs for time in _changes(run)}:
+        for time in {time for run in runs for time in changes_in(run)}:
             if self.view.start < time < self.view.stop:
                 axes.axvline(time, zorder=4, **_CHANGE)
                 self.marks["swap or disturbance"] = _CHANGE
@@ -111,11 +119,21 @@ class Stack:
         low, high = scale
         ordered = sorted(((value - low) / (high - low), text, colour) for value, text, colour in labels)
         places = _spread([share for share, _, _ in ordered], gap=_SIDE_LABEL_HEIGHT / height)
-        left = self._axes_left + self._axes_width + 0.04
+        left = self._axes_left + self._axes_width + self._gutter + 0.04
         room = self._right_margin - 0.05
         for place, (_, text, colour) in zip(places, ordered, strict=True):
             middle = self._top - place * height
             self.canvas.text(left, middle, text, room=room, size=_SIDE_LABEL_SIZE, colour=colour)
+
+    def range_bars(self, bars: Sequence[tuple[Scale, Style]]) -> None:
+        """Stand a bar for each range in the gutter of the last panel."""
+        assert self._last is not None
+        bottom, top = self._last.get_ylim()
+        for place, (ends, style) in enumerate(bars, 1):
+            across = 1 + self._gutter * place / (len(bars) + 0.5) / self._axes_width
+            heights = [min(max(end, bottom), top) for end in ends]
+            transform = self._last.get_yaxis_transform()
+            self._last.plot([across, across], heights, transform=transform, clip_on=False, **style)
 
     def label_times(self) -> None:
         """Write the times under the last panel."""
@@ -128,7 +146,7 @@ class Stack:
         self.label_times()
         centre = self._axes_left + self._axes_width / 2
         sampling = self.view.record.sampling
-        label = f"Time ({sampling.unit})"
+        label = "Time since the start"
         if sampling.calendar:
             label = f"{sampling.moment(self.view.start)} to {sampling.moment(self.view.stop)}"
         self.canvas.axis_label(centre, self._top + _AXIS_LABEL_HEIGHT / 2, label, self._axes_width)
@@ -168,27 +186,41 @@ class Stack:
                 axes.xaxis, sampling, self.view.start, self.view.stop, int(self._axes_width / _DATE_WIDTH), labelled
             )
             return
-        widest = text_width(number(self.view.stop, 5), DETAIL_SIZE)
-        spacing = max(_LEAST_TICK_SPACING, widest + 0.3)
-        count = min(int(self._axes_width / spacing) + 1, _MOST_TIME_TICKS)
-        linear_ticks(axes.xaxis, self.view.start, self.view.stop, count, labelled)
+        count = min(int(self._axes_width / _TIME_WIDTH), _MOST_TIME_TICKS)
+        span_ticks(axes.xaxis, sampling, self.view.start, self.view.stop, count, labelled)
 
 
-def reference_labels(signal: Signal) -> list[SideLabel]:
-    """The labels of the operating point and of each limit."""
-    labels = [SideLabel(signal.operating_point, f"op. {number(signal.operating_point, 5)}", FAINT_INK)]
+def reference_labels(signal: Signal, scale: Scale, crossed: Collection[Limit]) -> list[SideLabel]:
+    """The limits on the scale, and the nearest beyond each of its edges. Only the `crossed` have a colour."""
+    low, high = scale
+    above = min((limit.value for limit in signal.limits if limit.value > high), default=None)
+    below = max((limit.value for limit in signal.limits if limit.value < low), default=None)
+    labels = []
     for limit in signal.limits:
-        text = f"{limit.kind} {number(limit.value, 5)}"
-        labels.append(SideLabel(limit.value, text, LIMIT_STYLES[limit.kind]["color"]))
+        colour = limit_style(limit, crossed)["color"]
+        if limit.value in (above, below):
+            arrow, edge = ("▲", high) if limit.value == above else ("▼", low)
+            labels.append(SideLabel(edge, f"{arrow} {_limit_label(signal, limit)}", colour))
+        elif low <= limit.value <= high:
+            labels.append(SideLabel(limit.value, _limit_label(signal, limit), colour))
     return labels
+
+
+def limit_style(limit: Limit, crossed: Collection[Limit]) -> Style:
+    """Its line, which is grey unless it is among the `crossed`."""
+    return LIMIT_STYLES[limit.kind] | ({} if limit in crossed else {"color": FAINT_INK})
+
+
+def _limit_label(signal: Signal, limit: Limit) -> str:
+    return f"{limit.kind} {reading(signal, limit.value, with_unit=False)}"
 
 
 def _margins(view: View, width: float) -> tuple[float, float]:
     """Room on the left for the tick labels of every signal in the view, and on the right for its side labels."""
-    labels = [label for signal in view.signals for label in reference_labels(signal)]
-    widest_tick = max(text_width(number(label.value, 7), DETAIL_SIZE) for label in labels)
-    widest_label = max(text_width(label.text, _SIDE_LABEL_SIZE) for label in labels)
-    left = max(LEFT, widest_tick + 0.25)
+    labels = [f"▲ {_limit_label(signal, limit)}" for signal in view.signals for limit in signal.limits]
+    widest_tick = max(text_width(number(signal.operating_point, 7), DETAIL_SIZE) for signal in view.signals)
+    widest_label = max((text_width(label, _SIDE_LABEL_SIZE) for label in labels), default=0.0)
+    left = max(LEFT, widest_tick + 0.2)
     right = max(_LEAST_RIGHT_MARGIN, widest_label + 0.06)
     return min(left, width / 4), min(right, width / 3)
 
@@ -202,11 +234,3 @@ def _spread(shares: Sequence[float], gap: float) -> list[float]:
         pushed_up.append(below)
     last = len(shares) - 1
     return [min(place, 1 - gap * (last - index)) for index, place in enumerate(pushed_up)]
-
-
-def _changes(run: Trajectory) -> list[float]:
-    """The times of its swaps, and those at which a disturbance starts or stops."""
-    steps: list[int | None] = [swap.step for swap in run.design.swaps]
-    for disturbance in run.disturbances:
-        steps += [disturbance.start, disturbance.stop]
-    return [run.sampling.time_of(step) for step in list(dict.fromkeys(steps))[:_MOST_CHANGES] if step]

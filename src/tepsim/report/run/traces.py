@@ -35,7 +35,7 @@ def draw_trace(
     if run.ending and tripped_at is not None:
         time = np.r_[time, run.ending.time]
         values = np.r_[values, tripped_at]
-    style: Style = view.style(run) | {"linewidth": 0.8, "drawstyle": drawstyle}
+    style: Style = view.style(run) | {"linewidth": stack.line_width, "drawstyle": drawstyle}
     low, high = axes.get_ylim()
     outside = values > high
     if axes.get_yscale() == "linear":
@@ -61,7 +61,7 @@ def _draw_rest(axes: Axes, time: Vector, values: Vector, outside: Flags, style: 
     low, high = axes.get_ylim()
     if outside.mean() > _MOSTLY:
         inset = _OVERSHOOT * (high - low) / 6000
-        axes.plot(time, values.clip(low + inset, high - inset), alpha=0.4, zorder=1.9, **style)
+        axes.plot(time, values.clip(low + inset, high - inset), alpha=0.28, zorder=1.9, **style)
     else:
         axes.plot(time, _near(values, low, high), alpha=1, zorder=1.9, **style)
 

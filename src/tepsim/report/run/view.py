@@ -1,17 +1,20 @@
 """Which part of a run the figures show, and on what scales."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from tepsim.core.arrays import Indices, Vector
-from tepsim.plant.signals import Signal, Signals, tags_of
+from tepsim.plant.signals import Limit, Signal, Signals, tags_of
+from tepsim.report.run.scales import Extent, Scale, fitted_scale
 from tepsim.report.shared.choices import check_choice, chosen_tags
 from tepsim.report.shared.style import Style, line_style
+from tepsim.results.metrics import beyond
 from tepsim.results.run import RunRecord, Trajectory
 from tepsim.results.verdict import Assessment
 
@@ -22,16 +25,9 @@ MOST_POINTS = 2 * _BUCKETS
 _USUAL_OUTPUTS = 6
 _USUAL_INPUTS = 4
 _MOST_LIMITED = 12
-# A trace this many times larger than the next would flatten it.
-_DWARFS = 8
-# What need not be seen whole may still widen the scale this many times.
-_OPTIONAL_WIDENING = 2
-_MARGIN = 0.1
-# A range below this share of the operating point is only rounding.
-_FLAT = 1e-12
-
-#: The lowest and highest value of a vertical axis.
-Scale = tuple[float, float]
+_TODAYS_STYLE = 0
+_CHOSEN_STYLE = 2
+_MOST_CHANGES = 40
 
 
 class Envelope(NamedTuple):
@@ -42,32 +38,38 @@ class Envelope(NamedTuple):
     above: float | None
 
 
-class _Range(NamedTuple):
-    """What one trace or envelope covers. Sorting puts the optional ones last, and the smaller first."""
-
-    optional: bool
-    extent: float
-    low: float
-    high: float
-
-    @classmethod
-    def around(cls, centre: float, low: float, high: float, optional: bool) -> "_Range":
-        return cls(optional=optional, extent=max(high - centre, centre - low), low=low, high=high)
-
-
 @dataclass(frozen=True, eq=False)
 class View:
-    """`signals` are those to draw, most important first, between the times `start` and `stop`."""
+    """`signals` are those to draw, most important first, between the times `start` and `stop`.
+
+    `is_chosen` says that the user named them.
+    """
 
     record: RunRecord
     assessment: Assessment
     signals: tuple[Signal, ...]
     start: float
     stop: float
+    is_chosen: bool = False
 
     def style(self, run: Trajectory) -> Style:
         """The colour and dashes that stand for this controller in every figure."""
-        return line_style(list(self.record).index(run.name))
+        return line_style(self._style_indices[run.name])
+
+    @cached_property
+    def _style_indices(self) -> dict[str, int]:
+        """Today's controller is dotted grey, and the one to use is the only solid line."""
+        advice = self.assessment.advice
+        indices = {advice.today: _TODAYS_STYLE}
+        if advice.choice or len(self.record) == 1:
+            indices[advice.choice or advice.today] = _CHOSEN_STYLE
+        free = (index for index in count() if index not in (_TODAYS_STYLE, _CHOSEN_STYLE))
+        return {name: indices[name] if name in indices else next(free) for name in self.record}
+
+    def layer(self, run: Trajectory) -> int:
+        """From 0 to 2: the controller to use is drawn over today's, and that over the rest."""
+        advice = self.assessment.advice
+        return 2 if run.name == advice.choice else int(run.name == advice.today)
 
     def rows(self, run: Trajectory) -> slice:
         """The rows in the window, and one on either side so that traces reach its edges."""
@@ -100,42 +102,90 @@ class View:
         sides = run.certificate.get("deviation_by_side", {}).get(signal.tag, {"low": reach, "high": reach})
         return Envelope(fallback, below=sides.get("low"), above=sides.get("high"))
 
-    def scale(self, signal: Signal) -> Scale:
-        """One range for all controllers. It holds every limit, and every trace but those that run away."""
-        centre = signal.operating_point
-        held = [centre, *(signal.normal or ()), *(limit.value for limit in signal.limits)]
-        limits_extent = max(abs(value - centre) for value in held)
-        traces_extent = 0.0
-        for each in sorted(self._ranges(signal)):
-            basis = max(limits_extent, traces_extent)
-            if each.optional and basis:
-                if each.extent <= _OPTIONAL_WIDENING * basis:
-                    held += [each.low, each.high]
-            elif not traces_extent or each.extent <= _DWARFS * basis:
-                held += [each.low, each.high]
-                traces_extent = max(traces_extent, each.extent)
-        return _with_margin(min(held), max(held), centre)
+    def scale(self, signal: Signal, runs: Iterable[Trajectory] | None = None) -> Scale:
+        """One range that fits `runs`, or else all controllers."""
+        return fitted_scale(signal, self._extents(signal, self.record.values() if runs is None else runs))
 
-    def _ranges(self, signal: Signal) -> Iterator[_Range]:
-        """Of each trace in the window. Those of runaways, and envelopes, are optional."""
-        centre = signal.operating_point
-        for run in self.record.values():
+    def scale_with_envelopes(self, signal: Signal) -> Scale:
+        """As `scale`, and it holds each envelope that would not flatten the traces."""
+        envelopes = [self.envelope(run, signal) for run in self.record.values()]
+        reaches = [self.reach_of(envelope, signal) for envelope in envelopes if envelope]
+        return fitted_scale(signal, self._extents(signal, self.record.values()), reaches)
+
+    def reach_of(self, envelope: Envelope, signal: Signal) -> Extent:
+        """What it covers in the window."""
+        rest = signal.operating_point
+        middle = envelope.fallback[signal.tag][self.rows(envelope.fallback)]
+        low = middle.min(initial=rest) - (envelope.below or 0)
+        high = middle.max(initial=rest) + (envelope.above or 0)
+        return Extent(float(low), float(high), runs_away=True)
+
+    def _extents(self, signal: Signal, runs: Iterable[Trajectory]) -> Iterator[Extent]:
+        """Of each trace in the window, with its value at a trip."""
+        for run in runs:
             values = run[signal.tag][self.rows(run)]
+            ending = run.ending
+            if ending and ending.tag == signal.tag and self.start <= ending.time <= self.stop:
+                values = np.r_[values, ending.value]
+            values = values[np.isfinite(values)]
             if values.size:
-                runs_away = run.status == "diverged" or run.design.unstable
-                yield _Range.around(centre, float(values.min()), float(values.max()), optional=runs_away)
-            envelope = self.envelope(run, signal)
-            if envelope:
-                middle = envelope.fallback[signal.tag][self.rows(envelope.fallback)]
-                low = middle.min(initial=centre) - (envelope.below or 0)
-                high = middle.max(initial=centre) + (envelope.above or 0)
-                yield _Range.around(centre, low, high, optional=True)
+                yield Extent(float(values.min()), float(values.max()), runs_away(run))
+
+    def is_crossed(self, signal: Signal, limit: Limit, runs: Iterable[Trajectory]) -> bool:
+        """Whether any of `runs` is past this limit within the window."""
+        return any(beyond(np.array(each[:2]), limit).any() for each in self._extents(signal, runs))
+
+    def stand_in(self, tag: str) -> Signal:
+        """The signal to draw for `tag`. For a trim it is all that the valve is told, which an operator watches."""
+        by_tag = self._by_tag
+        return by_tag[by_tag[tag].total or tag]
+
+    @cached_property
+    def _by_tag(self) -> dict[str, Signal]:
+        return self.record.signals.by_tag
+
+    def is_held(self, signal: Signal) -> bool:
+        """Whether it keeps its value from one sample to the next, as an input does."""
+        return any(signal.tag in (each.tag, each.total) for each in self.record.signals.inputs)
+
+    def setpoint_lines(self, signal: Signal) -> list[tuple[Vector, Vector]]:
+        """The times and values of each of its set points. A change of mode has them only for the tags aimed at."""
+        record = self.record
+        is_aimed_at = signal.tag in record.weighed or signal.has_tolerance
+        lines = []
+        for change in next(iter(record.values())).disturbances:
+            is_own = change.output is not None and record.signals.outputs[change.output].tag == signal.tag
+            if is_own and (is_aimed_at or not change.mode):
+                steps = np.array([change.start, change.arrival, max(change.stop or record.steps, change.arrival)])
+                lines.append((steps * float(record.sampling.period), signal.operating_point + change.levels(steps)))
+        return lines
+
+    def normal_band(self, signal: Signal) -> tuple[float | None, float | None] | None:
+        """As the plant states it; or else inside every limit; or else within the tolerance. None is an open side."""
+        if signal.normal:
+            return signal.normal
+        if signal.limits:
+            low = max((limit.value for limit in signal.limits if limit.side == "low"), default=None)
+            high = min((limit.value for limit in signal.limits if limit.side == "high"), default=None)
+            return low, high
+        if not signal.has_tolerance or self.setpoint_lines(signal):
+            return None
+        rest = signal.operating_point
+        allowed = (signal.tolerance or 0) + (signal.relative_tolerance or 0) * abs(rest)
+        return rest - allowed, rest + allowed
 
 
-def _with_margin(low: float, high: float, centre: float) -> Scale:
-    has_height = high - low > _FLAT * abs(centre)
-    margin = _MARGIN * (high - low) if has_height else max(abs(centre) * 0.05, 1.0)
-    return low - margin, high + margin
+def runs_away(run: Trajectory) -> bool:
+    """Whether its trends would flatten the others'."""
+    return run.ending is not None or run.design.unstable
+
+
+def changes_in(run: Trajectory) -> list[float]:
+    """The times of its swaps, and those at which a disturbance starts or stops."""
+    steps: list[int | None] = [swap.step for swap in run.design.swaps]
+    for disturbance in run.disturbances:
+        steps += [disturbance.start, disturbance.stop]
+    return [run.sampling.time_of(step) for step in list(dict.fromkeys(steps))[:_MOST_CHANGES] if step]
 
 
 def thinned(values: Vector) -> Indices:
@@ -165,8 +215,9 @@ def make_view(
     unlogged = record.replay.unlogged if record.replay else ()
     usual = [tag for tag in _usual_tags(record, assessment) if tag not in unlogged]
     chosen = chosen_tags(tags) or usual or record.weighed
-    signals = tuple(record.signals.by_tag[tag] for tag in dict.fromkeys(chosen))
-    return View(record=record, assessment=assessment, signals=signals, start=first, stop=last)
+    by_tag = record.signals.by_tag
+    signals = tuple(by_tag[tag] for tag in dict.fromkeys(by_tag[tag].total or tag for tag in chosen))
+    return View(record, assessment, signals, start=first, stop=last, is_chosen=bool(chosen_tags(tags)))
 
 
 def _usual_tags(record: RunRecord, assessment: Assessment) -> list[str]:
@@ -175,6 +226,8 @@ def _usual_tags(record: RunRecord, assessment: Assessment) -> list[str]:
     crossed = [crossing.tag for metrics in assessment.metrics.values() for crossing in metrics.crossings]
     tags = list(dict.fromkeys(crossed))[:_MOST_LIMITED]
     tags += [tag for tag in record.tags if tag not in crossed]
+
+    tags += [tag for tag in assessment.advice.tags[:1] if tag not in tags]
 
     other_limited = [signal.tag for signal in signals.limited if signal.tag not in tags]
     tags += other_limited[: max(_MOST_LIMITED - len(tags), 0)]
@@ -195,5 +248,4 @@ def _busiest_valves(signals: Signals, assessment: Assessment) -> list[str]:
         for signal in signals.inputs
     }
     busiest = sorted(travel, key=lambda tag: -travel[tag])[:_USUAL_INPUTS]
-    # An operator watches what a valve is told in all, and not the trim alone.
-    return [signal.total or signal.tag for signal in signals.inputs if signal.tag in busiest]
+    return [signal.tag for signal in signals.inputs if signal.tag in busiest]

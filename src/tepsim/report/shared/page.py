@@ -1,5 +1,7 @@
 """Render a self-contained HTML page."""
 
+import base64
+import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,13 @@ from tepsim.scenario.snapshot import SCENARIO_FILE
 
 _REPORT_FILE = "report.html"
 _LONGEST_LISTING = 40_000
+_MOST_LISTINGS = 5
 
 
-def write_page(folder: Path, template: str, provenance: Provenance, **content: Any) -> None:
+def write_page(folder: Path, template: str, provenance: Provenance, script: str = "", **content: Any) -> None:
     """Write report.html into `folder`. `template` is a path within tepsim/report, and `content` its variables.
 
-    Every template needs `verdict` and `notes`. All text is escaped.
+    Every template needs `verdict` and `notes`. All text is escaped, and the browser runs no code but `script`.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tepsim.report", "."),
@@ -28,9 +31,14 @@ def write_page(folder: Path, template: str, provenance: Provenance, **content: A
     )
     environment.filters |= {"number": phrases.number, "percent": phrases.percent}
     environment.globals["certificate_heading"] = certificate_heading
-    listings = {name: _listing(text) for name, text in provenance.files.items() if Path(name).name == SCENARIO_FILE}
-    page = environment.get_template(template).render(provenance=provenance, listings=listings, **content)
-    (folder / _REPORT_FILE).write_text(page, encoding="utf-8", errors="replace")
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    scenarios = [name for name in provenance.files if Path(name).name == SCENARIO_FILE]
+    listings = {name: _listing(provenance.files[name]) for name in scenarios[:_MOST_LISTINGS]}
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = environment.get_template(template).render(
+        provenance=provenance, listings=listings, script=script, script_digest=digest, **content
+    )
+    (folder / _REPORT_FILE).write_text(page, encoding="utf-8", errors="replace", newline="")
 
 
 def _listing(content: bytes) -> str:

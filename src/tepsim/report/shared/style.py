@@ -12,9 +12,9 @@ from tepsim.report.shared.lettering import fonts_for
 #: Keyword arguments for a matplotlib artist.
 Style = dict[str, Any]
 
-PAPER = "#f1f2f3"
-GROUND = "#dfe1e4"
-NORMAL_BAND = "#f7f8f9"
+PAPER = "#eceef0"
+GROUND = "#d9dce0"
+NORMAL_BAND = "#ffffff"
 INK = "#1f252b"
 FAINT_INK = "#565e66"
 GRID = "#c6cacf"

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from tepsim.core.phrases import number
-from tepsim.core.times import Sampling
+from tepsim.core.times import SECONDS, Sampling, spelled
 
 # This share of a vertical axis stays free of ticks, since a label at the very top would touch the heading above it.
 _LINEAR_HEADROOM = 0.04
@@ -67,6 +67,31 @@ def date_ticks(axis: Any, sampling: Sampling, low: float, high: float, count: in
     shown = slice(5, 10) if spacing >= _DAY else slice(5, 16) if spacing >= _HOUR else slice(11, 19)
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_major_formatter(FuncFormatter(lambda tick, _: sampling.moment(tick)[shown] if labelled else ""))
+
+
+def span_ticks(axis: Any, sampling: Sampling, low: float, high: float, count: int, labelled: bool) -> None:
+    """Put about `count` ticks at round times since the start, labelled as in "1 h 30 min"."""
+    unit = float(SECONDS[sampling.unit])
+    needed = (high - low) * unit / max(count, 2)
+    with_days = sampling.unit == "d"
+    if needed < 1:
+        spacing = _round_above(needed)
+    elif needed <= _ROUND_SECONDS[-1]:
+        spacing = next(each for each in _ROUND_SECONDS if each >= needed)
+    else:
+        largest_unit = _DAY if with_days else _HOUR
+        spacing = largest_unit * _round_above(needed / largest_unit)
+    first = math.ceil(low * unit / spacing - _ROUNDING)
+    last = math.floor(high * unit / spacing + _ROUNDING)
+    seconds = [multiple * spacing for multiple in range(first, last + 1)]
+    labels = {each / unit: spelled(each, with_days) if each else "0" for each in seconds}
+    axis.set_major_locator(FixedLocator(list(labels)))
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: labels.get(tick, "") if labelled else ""))
+
+
+def _round_above(value: float) -> float:
+    power = 10.0 ** math.floor(math.log10(value))
+    return next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= value)
 
 
 def log_axis(axes: Axes, side: Literal["x", "y"], low: float, high: float, count: int = 6) -> None:

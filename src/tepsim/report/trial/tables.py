@@ -1,6 +1,6 @@
 """The tables of a trial, for both the page and the terminal."""
 
-from tepsim.core.phrases import number, percent, quantity
+from tepsim.core.phrases import amount, number, percent
 from tepsim.report.shared.table import Cell, Row
 from tepsim.results.trial import Approach, CaseResult, Figure, TrialRecord
 
@@ -13,7 +13,7 @@ LEVELS |= dict.fromkeys(("baseline failed", "open"), "alarm")
 
 def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
     """The headings after the first, and a row for each case. Unless `whole`, it is narrow enough for a terminal."""
-    rows = {name: _cells(case, whole) for name, case in trial.cases.items()}
+    rows = {name: _cells(trial, case, whole) for name, case in trial.cases.items()}
     first = next(iter(rows.values()))
     headings = [heading for heading in first if any(cells[heading].text != _NONE for cells in rows.values())]
     return headings, [Row(name, [cells[heading] for heading in headings]) for name, cells in rows.items()]
@@ -22,7 +22,8 @@ def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
 def limit_table(trial: TrialRecord) -> tuple[list[str], list[Row]]:
     """For each case and limit, the closest approach, with the baseline's in brackets."""
     cells = {
-        name: {_limit_name(each): _approach_cell(each) for each in case.closest} for name, case in trial.cases.items()
+        name: {_limit_name(trial, each): _approach_cell(each) for each in case.closest}
+        for name, case in trial.cases.items()
     }
     headings = list(dict.fromkeys(heading for own in cells.values() for heading in own))
     return headings, [Row(name, [own.get(heading, Cell(_NONE)) for heading in headings]) for name, own in cells.items()]
@@ -31,7 +32,7 @@ def limit_table(trial: TrialRecord) -> tuple[list[str], list[Row]]:
 def figure_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
     """For each case: running cost, production and variability, with the baseline's in brackets. It may be empty."""
     units = {name: figure.unit for case in trial.cases.values() for name, figure in case.figures.items()}
-    headings = [_heading(name, unit) for name, unit in units.items()]
+    headings = [_heading(name, unit, trial) for name, unit in units.items()]
     rows = [
         Row(name, [_figure_cell(case.figures.get(column), whole) for column in units])
         for name, case in trial.cases.items()
@@ -39,8 +40,10 @@ def figure_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]
     return headings, rows
 
 
-def _heading(column: str, unit: str) -> str:
-    name = "Running cost" if column == "running_cost" else column[0].upper() + column[1:]
+def _heading(column: str, unit: str, trial: TrialRecord) -> str:
+    name = "Running cost" if column == "running_cost" else column.capitalize()
+    if column.startswith("variability"):
+        name = "V" + trial.in_plain_words(column)[1:]
     return f"{name} ({unit})" if unit else name
 
 
@@ -53,7 +56,7 @@ def _figure_cell(figure: Figure | None, whole: bool) -> Cell:
     return Cell(text)
 
 
-def _cells(case: CaseResult, whole: bool) -> dict[str, Cell]:
+def _cells(trial: TrialRecord, case: CaseResult, whole: bool) -> dict[str, Cell]:
     cells = {
         "Outcome": Cell(case.outcome, LEVELS.get(case.outcome, "")),
         "Trips": Cell(str(case.trips)),
@@ -64,26 +67,29 @@ def _cells(case: CaseResult, whole: bool) -> dict[str, Cell]:
         "In fallback": Cell(percent(case.fallback_fraction)),
     }
     if whole:
-        causes = [f"{cause} {percent(share)}" for cause, share in case.fallback_causes.items()]
+        causes = [f"{trial.in_plain_words(cause)} {percent(share)}" for cause, share in case.fallback_causes.items()]
         nearest = case.nearest
         cells["Mostly for"] = Cell(", ".join(causes[:_MOST_CAUSES]) or _NONE)
-        cells["Nearest limit"] = Cell(f"{nearest.tag} {percent(nearest.share)}" if nearest else _NONE)
-        cells["Cost"] = Cell(number(case.cost))
-        cells["Baseline's cost"] = Cell(number(case.baseline_cost))
+        cells["Nearest limit"] = Cell(
+            f"{trial.in_plain_words(nearest.tag)} {percent(nearest.share)}" if nearest else _NONE
+        )
+        cells["Cost"] = Cell(amount(case.cost))
+        cells["Baseline's cost"] = Cell(amount(case.baseline_cost))
     return cells
 
 
 def _ratio(case: CaseResult) -> str:
     if case.cost_ratio is None:
         return _NONE
-    text = number(case.cost_ratio, 3)
+    text = amount(case.cost_ratio, digits=3)
     if case.noisy and case.cost_ratio_high is not None:
         text += f" ({number(case.cost_ratio_low, 3)} to {number(case.cost_ratio_high, 3)})"
     return text if case.compared == case.runs else f"{text}, of {case.compared}"
 
 
-def _limit_name(approach: Approach) -> str:
-    return f"{approach.tag}: {approach.side} {approach.kind} at {quantity(approach.limit, approach.unit, 5)}"
+def _limit_name(trial: TrialRecord, approach: Approach) -> str:
+    limit = amount(approach.limit, approach.unit)
+    return f"{trial.in_plain_words(approach.tag)}: {approach.side} {approach.kind} at {limit}"
 
 
 def _approach_cell(approach: Approach) -> Cell:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import replace
 
 from tepsim.core.errors import InputError, shown
@@ -9,7 +10,7 @@ from tepsim.cosim.pacing import Pacer
 from tepsim.execution.progress import Progress, counter
 from tepsim.results.provenance import Provenance
 from tepsim.results.replayed import Replayed
-from tepsim.results.run import RunRecord
+from tepsim.results.run import RunRecord, Trajectory
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.certify.study import certificate_for_run
 from tepsim.studies.design import design_of
@@ -40,7 +41,13 @@ def run_scenario(scenario: Scenario, progress: Progress | None = None, realtime:
         tags=scenario.tags,
         weighed=tuple(signal.tag for signal, weights in zip(cost.signals, cost.weight, strict=True) if weights.any()),
         replay=Replayed.of(scenario.experiment.replay) if scenario.experiment.replay else None,
+        described=_described(scenario, trajectories.values()),
     )
+
+
+def _described(scenario: Scenario, runs: Iterable[Trajectory]) -> dict[str, str]:
+    named = scenario.plant.named_disturbances
+    return {each.label: named[each.label] for run in runs for each in run.disturbances if each.label in named}
 
 
 def paced_seconds(scenario: Scenario, factor: object) -> float:

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from tepsim.core.phrases import number, quantity
+from tepsim.core.phrases import number
 from tepsim.execution.storage import Row
+from tepsim.plant.wording import mention
 from tepsim.results.trial import ShownRun
 from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.merge.settings import as_typed
@@ -54,9 +55,9 @@ def show(scenario: Scenario, why: str, folder: str, more_arguments: Sequence[str
 def describe(row: Row, scenario: Scenario) -> str:
     """What happened in that run, in a sentence."""
     if row["tripped"]:
-        sampling = scenario.plant.sampling
-        when = sampling.moment(row["trip_time"]) if sampling.calendar else quantity(row["trip_time"], sampling.unit)
-        what = "diverges" if row["trip"] == "diverged" else f"trips on {row['trip']}"
+        when = scenario.plant.sampling.moment(row["trip_time"])
+        signal = scenario.plant.signals.by_tag.get(row["trip"])
+        what = f"trips on {mention(signal)}" if signal else "diverges"
         baseline = "as it does" if row[BASELINE + "tripped"] else "and does not"
         return f"The plant {what} at {when}, {baseline} under the baseline."
     if row["status"] == "failed":

@@ -1,0 +1,88 @@
+"""The headline, and the words and digits in which everything is told."""
+
+from fractions import Fraction
+
+import pytest
+from support import gain, scenario, switch
+
+import tepsim
+from tepsim.core.phrases import amount
+from tepsim.core.times import Sampling
+from tepsim.plant.signals import Signal
+from tepsim.plant.wording import figure, mention
+
+LEVEL = {"tag": "LT1", "description": "Tank level", "unit": "m", "operating_point": 10, "alarm_high": 14}
+ROLES = {"running_cost": "money", "production": "made"}
+
+
+def headline(controllers, push=3, outputs=(LEVEL,), C=1, roles=None):
+    """The level is 10, and then 10 + push + u for three samples."""
+    plant = {"A": 0, "B": 1, "C": C, "sample_time": "45 min", "outputs": list(outputs), **(roles or {})}
+    noise = {"kind": "recorded", "file": [push] * 3}
+    return tepsim.run(scenario(plant, controllers, steps=3, noise=noise, cost={"R": 1e-3})).verdict[0]
+
+
+def test_the_gain_is_the_swing_in_the_tags_own_unit():
+    # The root mean squares of (0, 3, 3, 3) and of (0, 1, 1, 1).
+    assert headline({"old": gain(0), "new": lambda x: -2}) == (
+        "Use “new” in place of “old”: it cuts the swing of tank level from 2.6 to 0.866 m."
+    )
+
+
+def test_todays_controller_is_the_fallback_and_of_equals_the_protected_one_wins():
+    controllers = {"new": lambda x: -2, "old": gain(0), "safe": switch("new", "old", threshold=9)}
+    assert headline(controllers).startswith("Use “safe” in place of “old”:")
+
+
+def test_a_small_gain_is_no_reason_to_change():
+    assert headline({"old": gain(0), "new": lambda x: -0.01}).startswith("Keep “old”: it stayed inside every limit")
+
+
+def test_trouble_is_told_in_the_plants_words():
+    assert "“old”, which took tank level past its alarm limit at 45 min:" in headline(
+        {"old": gain(0), "new": lambda x: -2}, push=5
+    )
+    assert headline({"old": gain(0), "new": gain(0.3)}).endswith(
+        "where “new” took tank level past its alarm limit at 2 h 15 min."
+    )
+
+
+def test_money_is_never_told_without_production():
+    money = {"tag": "money", "unit": "$/h", "operating_point": 100}
+    made = {"tag": "made", "unit": "t/h", "operating_point": 47}
+    told = headline(
+        {"old": gain(0), "new": lambda x: -3}, outputs=[LEVEL, money, made], C=[[1], [1], [1.5]], roles=ROLES
+    )
+    assert told.endswith("and saves 2 $/h (100 against 102) while making 6 % less.")
+
+
+@pytest.mark.parametrize(
+    ("period", "unit", "time", "text"),
+    [
+        ("1/20", "h", 1.6125, "1 h 37 min"),
+        ("1/100", "h", 1.6125, "1 h 36 min 45 s"),
+        ("3/5", "h", 327.6, "327 h 36 min"),
+        ("1", "min", 59.7, "1 h"),
+        ("1/10", "s", 3600.1, "1 h 0.1 s"),
+        ("1", "ms", 12, "12 ms"),
+        ("1", "h", 0.001, "3.6 s"),
+        ("1/2", "d", 2.5, "2 d 12 h"),
+        ("1", "min", 0, "0 min"),
+    ],
+)
+def test_times_as_people_say_them(period, unit, time, text):
+    assert Sampling(Fraction(period), unit).moment(time) == text
+
+
+def test_numbers_as_an_instrument_shows_them():
+    pressure = Signal("xmeas7", "Reactor pressure", "kPa", 2705, trip_high=3000)
+    assert (mention(pressure), figure(pressure, 3000.33)) == ("reactor pressure (xmeas7)", "3000")
+    assert mention(Signal("FT1", "A/C feed")) == "A/C feed (FT1)"
+    assert figure(Signal("level", unit="%", operating_point=75), -2.0955) == "-2.1"
+    assert figure(Signal("fine", operating_point=101325, alarm_high=101325.2), 101325.234) == "101,325.23"
+    assert [amount(each) for each in (1.552e7, 1.2e-5, 3e24, 12345.6)] == [
+        "15.5 million",
+        "0.000012",
+        "3.0 × 10²⁴",
+        "12,346",
+    ]
