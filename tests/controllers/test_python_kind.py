@@ -328,3 +328,19 @@ def test_code_on_two_windows_drives_is_laid_out_side_by_side():
 
     assert places("C:/work/code", "D:/data") == ["C_/work/code", "D_/data"]
     assert places("C:/work/code", "c:/Work/data") == ["code", "data"]
+
+
+def test_a_policys_objects_are_finalised_when_the_command_ends():
+    code = """
+class Diary:
+    def __del__(self, open=open):
+        with open("diary.txt", "a") as file:
+            file.write("closed")
+diary = Diary()
+def act(x):
+    return 0 * x
+"""
+    Path("mine.py").write_text(code)
+    write("s.toml", scenario(controllers={"mine": {"kind": "python", "target": "mine.py:act"}}))
+    assert process("run", "s.toml", "--trust", "--no-plots").returncode == 0
+    assert Path("diary.txt").read_text() == "closed" * 2

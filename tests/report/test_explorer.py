@@ -126,6 +126,16 @@ def test_a_click_on_the_trip_goes_there_and_the_diagram_shows_it(page, trim):
     assert len(page.find_elements("css selector", ".panel:nth-child(2) canvas")) == 4
 
 
+def test_the_strip_is_dark_while_the_fallback_is_in_charge(page, trim):
+    page.execute_script("explorer.zoom(0.5); explorer.showAll()")
+    window(page)
+    dark = page.execute_script("""
+        const { ctx, bbox } = explorer.plots.find(plot => plot.root.closest(".strips"));
+        const pixels = ctx.getImageData(bbox.left, bbox.height / 2, bbox.width, 1).data;
+        return pixels.filter((value, index) => index % 4 === 0 && value < 160).length / bbox.width""")
+    assert dark == pytest.approx(trim[0]["bad-switched"].fallback_fraction, abs=0.02)
+
+
 def test_the_scripts_fit_a_scale_as_the_figures_do(page, trim):
     view = trim[0]._view(None, None, None)
     for signal in view.signals[:4]:

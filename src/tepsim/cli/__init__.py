@@ -33,6 +33,9 @@ def main() -> None:
         if interrupts or isinstance(error, KeyboardInterrupt):
             sys.exit(_INTERRUPTED)
         raise
+    finally:
+        # Python's last collection would take a tenth of a run, only to free what the libraries made.
+        gc.freeze()
 
 
 def _run() -> None:

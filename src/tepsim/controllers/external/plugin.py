@@ -1,8 +1,10 @@
 """A Python function or class from a file or a module, loaded afresh for each run."""
 
+import atexit
 import contextlib
 import copy
 import functools
+import gc
 import importlib.util
 import inspect
 import modulefinder
@@ -53,6 +55,7 @@ class Plugin:
                 undo.close()
 
     def _load(self, undo: contextlib.ExitStack) -> tuple[types.ModuleType, list[Path]]:
+        _collect_at_exit()
         undo.callback(os.chdir, Path.cwd())
         known = set(sys.modules)
         folder = Path(self.path).parent
@@ -130,6 +133,12 @@ def takes_seed(target: Any) -> bool:
         return "seed" in inspect.signature(target).parameters
     except (TypeError, ValueError):  # compiled code need not have a signature
         return False
+
+
+@functools.cache
+def _collect_at_exit() -> None:
+    """The command skips Python's last collection, but a user's objects may have files to flush in it."""
+    atexit.register(gc.unfreeze)
 
 
 @functools.lru_cache(maxsize=32)

@@ -166,7 +166,7 @@ def charge_strip(stack: Stack, run: Trajectory, named: bool = False) -> None:
     rows = stack.view.rows(run)
     if run.fallback is not None and run.fallback[rows].size:
         heights, edges = _bars(run.fallback[rows], run.time[rows], float(run.sampling.period))
-        axes.stairs(heights, edges, fill=True, color=FALLBACK, linewidth=0)
+        axes.fill_between(edges, np.r_[heights, 0], step="post", color=FALLBACK, linewidth=0)
         stack.marks["fallback in charge"] = {"facecolor": FALLBACK}
 
 

@@ -55,6 +55,7 @@ class Pen {
     return this.plot.valToPos(Math.min(Math.max(value, min), max), "y", true);
   }
 
+  // It also restores the styles, which uPlot assumes to be as it left them.
   clipped(draw) {
     const { context, box } = this;
     context.save();
@@ -91,10 +92,12 @@ function drawGround(plot, tag) {
   const { context, box } = pen;
   const [low, high] = tag.band ?? [null, null];
   const top = pen.y(high ?? Infinity);
-  context.fillStyle = COLOURS.ground;
-  context.fillRect(box.left, box.top, box.width, box.height);
-  context.fillStyle = COLOURS.band;
-  context.fillRect(box.left, top, box.width, pen.y(low ?? -Infinity) - top);
+  pen.clipped(() => {
+    context.fillStyle = COLOURS.ground;
+    context.fillRect(box.left, box.top, box.width, box.height);
+    context.fillStyle = COLOURS.band;
+    context.fillRect(box.left, top, box.width, pen.y(low ?? -Infinity) - top);
+  });
 }
 
 // A limit is grey until a trace in view passes it. The nearest one beyond each edge is named at that edge.
