@@ -25,7 +25,17 @@ def spoken(signal: Signal) -> str:
 def mention(signal: Signal) -> str:
     """As `spoken`, and then the tag: "reactor pressure (xmeas7)". A tag that is a word of the name is not repeated."""
     name = spoken(signal)
-    return name if f" {signal.tag} " in f" {name} " else f"{name} ({signal.tag})"
+    return name if _name_has_tag(signal) else f"{name} ({signal.tag})"
+
+
+def labelled(signal: Signal) -> str:
+    """As `mention`, with the unit: "reactor pressure (xmeas7, kPa g)"."""
+    details = ", ".join(filter(None, ("" if _name_has_tag(signal) else signal.tag, signal.unit)))
+    return f"{spoken(signal)} ({details})" if details else spoken(signal)
+
+
+def _name_has_tag(signal: Signal) -> bool:
+    return f" {signal.tag} ".replace("_", " ") in f" {spoken(signal)} ".replace("_", " ")
 
 
 def name_among(signals: Signals, tag: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from tepsim.core.phrases import amount, percent
 from tepsim.plant.signals import Signal
-from tepsim.plant.wording import figure, mention, name_among, spoken
+from tepsim.plant.wording import figure, labelled, mention, name_among
 from tepsim.report.shared.table import Cell, Row
 from tepsim.results.advice import Advice
 from tepsim.results.metrics import Metrics
@@ -115,16 +115,10 @@ def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterat
     for signal in record.signals.all:
         if signal.has_tolerance:
             variabilities = [each.variability.get(signal.tag) for each in metrics]
-            yield _number_row(_labelled("Variability of", signal), variabilities, digits=3)
+            yield _number_row(f"Variability of {labelled(signal)}", variabilities, digits=3)
             times = [each.time_off_spec.get(signal.tag) for each in metrics]
             if any(times):
                 yield _time_row(f"Time with {mention(signal)} off specification", record, times)
-
-
-def _labelled(opening: str, signal: Signal) -> str:
-    """Such as "Highest reactor pressure (xmeas7, kPa g)"."""
-    tag = signal.tag if signal.description else ""
-    return _with_unit(f"{opening} {spoken(signal)}", ", ".join(filter(None, (tag, signal.unit))))
 
 
 def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str] = ("set point", "load")) -> list[Row]:
@@ -155,7 +149,7 @@ def _limit_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
     for signal in record.signals.limited:
         for side in sorted({limit.side for limit in signal.limits}):
             extreme = "Highest" if side == "high" else "Lowest"
-            yield Row(_labelled(extreme, signal), [_peak(each, signal, side) for each in metrics])
+            yield Row(f"{extreme} {labelled(signal)}", [_peak(each, signal, side) for each in metrics])
     if record.signals.limited:
         yield _time_row("Time in alarm", record, [each.time_in_alarm for each in metrics])
 
