@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tepsim.cli import options
+from tepsim.cli import onto_plant, options
+from tepsim.cli.loading import load_scenario
 from tepsim.cli.options import split
 from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
 from tepsim.core.version import __version__
@@ -33,16 +34,6 @@ def _print_version(asked: bool) -> None:
     if asked:
         print(f"tepsim {__version__}")
         raise typer.Exit
-
-
-def _load(
-    scenario: str, settings: list[str] | None, compare: list[str] | None, controllers: list[str] | None, trust: bool
-) -> "Scenario":
-    from tepsim.api.scenarios import load
-    from tepsim.scenario.merge.settings import read_controllers
-
-    added = read_controllers(controllers or ())
-    return load(scenario, set=settings or (), compare=split(compare), controllers=added, trust=trust)
 
 
 def _announce_pace(scenario: "Scenario", realtime: float) -> None:
@@ -93,7 +84,7 @@ def run(
     suffixes = split(formats) or ()
     tags = split(tags)
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = _load(scenario, settings, compare, controllers, trust)
+        loaded = load_scenario(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "run")
         runs.check_drawing(loaded, formats=suffixes, tags=tags, start=start, stop=stop)
         if realtime is not None:
@@ -145,7 +136,7 @@ def trial(
     from tepsim.report.shared.terminal import progress_bar
 
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = _load(scenario, settings, compare, controllers, trust)
+        loaded = load_scenario(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "trial")
         suffixes = check_formats(split(formats) or ())
         with resumable(folder) as checkpoint:
@@ -182,7 +173,7 @@ def sweep(
     from tepsim.report.shared.terminal import progress_bar
 
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = _load(scenario, settings, compare, controllers, trust)
+        loaded = load_scenario(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "sweep")
         suffixes = check_formats(split(formats) or ())
         with resumable(folder) as checkpoint:
@@ -208,7 +199,7 @@ def certify(
     from tepsim.api import guarantees
 
     with chatter_to_stderr():
-        loaded = _load(scenario, settings, compare, controllers, trust)
+        loaded = load_scenario(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "certify")
         result = guarantees.certify(loaded, only_compared=compare is not None)
         result.save(folder, plots=not no_plots)
@@ -246,7 +237,7 @@ def tune(
     if loss is not None:
         settings.append(f"tune.loss={loss}")
     with chatter_to_stderr(), progress_bar() as progress:
-        loaded = _load(scenario, settings, compare, controllers, trust)
+        loaded = load_scenario(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "tune")
         suffixes = check_formats(split(formats) or ())
         result = guarantees.tune(loaded, workers=workers, progress=progress)
@@ -274,7 +265,7 @@ def show(
     from tepsim.studies.show.study import describe
 
     with chatter_to_stderr():
-        loaded = as_designed(_load(scenario, settings, compare, controllers, trust))
+        loaded = as_designed(load_scenario(scenario, settings, compare, controllers, trust))
         facts = describe(loaded)
     if as_json:
         print_json(facts)
@@ -311,6 +302,9 @@ def report(
     folder = out or default
     result = redraw(folders, folder, formats=split(formats) or (), tags=split(tags), start=start, stop=stop)
     present(result, folder, as_json)
+
+
+app.command()(onto_plant.export)
 
 
 @app.command("list")

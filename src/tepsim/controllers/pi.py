@@ -121,8 +121,8 @@ class PI(Controller):
     """
 
     def __init__(self, loops: Sequence[Loop], period: float, reads: Indices, tracking: bool) -> None:
-        self._loops = loops
-        self._period = period
+        self.loops = loops
+        self.period = period
         self._reads = reads
         self._tracking = tracking
         self._inputs = sum(loop.moves is not None for loop in loops)
@@ -130,7 +130,7 @@ class PI(Controller):
 
     @override
     def reset(self) -> None:
-        self.blocks = [_Block(loop, self._period) for loop in self._loops]
+        self.blocks = [_Block(loop, self.period) for loop in self.loops]
         self._has_started = False
 
     @override

@@ -39,3 +39,25 @@ def chosen_protection(
 def kinds_as_typed() -> str:
     """What makes a controller a protection, for a message."""
     return "kind = " + " or ".join(f'"{name}"' for name in KINDS)
+
+
+def readings_of(scenario: Scenario, name: str) -> set[int]:
+    """The readable signals that the controller `name` depends on, with all inside it."""
+    controllers = scenario.controllers
+    indices = set()
+    for part in controllers.within(name):
+        plan = controllers.entries[part].plan
+        indices |= set(controllers.reads(part))
+        if isinstance(plan, ProtectionPlan):
+            indices |= plan.own_readings
+    return indices
+
+
+def moved_by(scenario: Scenario, name: str) -> set[int]:
+    """The inputs that the controller `name`, or any inside it, is wired to move."""
+    controllers = scenario.controllers
+    every = range(len(scenario.plant.signals.inputs))
+    simple = [
+        controllers.entries[part] for part in controllers.within(name) if not controllers.entries[part].plan.parts
+    ]
+    return {int(index) for entry in simple for index in (every if entry.moves is None else entry.moves)}

@@ -1,6 +1,6 @@
 """One sample of the guard, as plain functions of arrays: `observe`, then the two controllers, then `decide`.
 
-docs/guard.md gives the reason for each rule.
+docs/guard.md gives the reason for each rule. links/export/templates/guard.c.jinja is the same in C.
 """
 
 import math
@@ -8,32 +8,8 @@ from typing import Any
 
 from tepsim.compiled.jit import compiled
 from tepsim.core.arrays import Matrix, Vector
+from tepsim.protection.guard import tuning
 from tepsim.protection.guard.layout import Design, Effects, Limits, Memory, Prices, Rule, Valves
-
-# The budget. Counts are in samples.
-_FORGETTING = 500  # savings fade over this long
-_SLACK_SAVED = 40  # slack that is not used piles up for no longer
-_USUAL_COST_RATE = 0.1
-_SMOOTHING_RATE = 0.3
-# Lock-outs.
-_LONGEST_LOCK_OUT = 160
-_PROBATION = 80
-# Valves, with sizes as shares of the travel.
-_SMALL_TRIM = 0.01
-_TRIM_PER_DEMAND = 9.0  # a trim may be this many times what the layer has left to cancel it with
-_DEMAND_RATE = 0.1
-_LONGEST_JUMP = 0.15  # the layer may saturate between samples, unseen, as it answers a longer one
-_REACH = 0.3
-_MOST_RESTLESS = 0.03  # fast swings have a mean effect that no linear model shows
-_RESTLESSNESS_RATE = 0.1
-_AT_THE_END = 0.005
-_RELEASE_RATE = 0.2  # how fast a hand-back lets go of a valve that the layer can no longer move
-# Steadying.
-_STEADIED_SHARE = 0.8
-_STEADYING_SAMPLES = 400
-_SLOW_PART_RATE = 0.02
-# A hand-back on an unstable plant may take this share of what an input has left.
-_SATURATION_SHARE = 0.8
 
 _NO_SIGNAL = -1
 # Sums may be reordered, so that they run in vector registers. Infinities and NaN keep their meaning.
@@ -146,7 +122,7 @@ def _limit_objection(limits: Limits, memory: Memory, twin: Vector, setpoints: Ve
     """Whether the move, or a hand-back after it, would take a signal too far towards a limit."""
     for i, signal in enumerate(limits.watched):
         place = twin[signal] + setpoints[signal] if signal < len(twin) else memory.trusted[signal - len(twin)]
-        share = _SATURATION_SHARE if limits.is_saturation[i] else memory.scalars[0].headroom
+        share = tuning.SATURATION_SHARE if limits.is_saturation[i] else memory.scalars[0].headroom
         up = share * max(limits.above[i] - max(place, 0.0), 0.0)
         down = share * max(limits.below[i] + min(place, 0.0), 0.0)
         inside = -down <= _dot(limits.at_once[i], memory.moved) <= up
@@ -165,19 +141,21 @@ def _limit_objection(limits: Limits, memory: Memory, twin: Vector, setpoints: Ve
 def _valve_objection(valves: Valves, memory: Memory, last_input: Vector, u: Vector, i: int) -> int:
     """Whether input `i` would go where the linear model is false."""
     travel = valves.travel[i]
-    if min(abs(u[i] - last_input[i]), abs(u[i] - memory.trusted[i])) > _LONGEST_JUMP * travel:
+    if min(abs(u[i] - last_input[i]), abs(u[i] - memory.trusted[i])) > tuning.LONGEST_JUMP * travel:
         return Rule.REACH.value
     trim = u[i] - memory.trusted[i]
-    if valves.commands[i] < 0 or abs(trim) <= _SMALL_TRIM * travel:
+    if valves.commands[i] < 0 or abs(trim) <= tuning.SMALL_TRIM * travel:
         return Rule.NONE.value
-    if valves.needs_room[i] and (abs(trim) > _REACH * travel or memory.restlessness[i] > _MOST_RESTLESS * travel):
+    if valves.needs_room[i] and (
+        abs(trim) > tuning.REACH * travel or memory.restlessness[i] > tuning.MOST_RESTLESS * travel
+    ):
         return Rule.REACH.value
     command = memory.demand[i] + u[i]
     if command >= travel if trim > 0 else command <= 0:
         return Rule.RANGE.value
     # The layer answers a trim by moving its own demand the other way.
     room = memory.lowest_demand[i] if trim > 0 else travel - memory.highest_demand[i]
-    if valves.needs_room[i] and abs(trim) > _SMALL_TRIM * travel + _TRIM_PER_DEMAND * room:
+    if valves.needs_room[i] and abs(trim) > tuning.SMALL_TRIM * travel + tuning.TRIM_PER_DEMAND * room:
         return Rule.ROOM.value
     return Rule.NONE.value
 
@@ -188,10 +166,10 @@ def _credit(state: Any, twin_cost: float) -> None:
     if state.allowance_follows and twin_cost > state.allowance:
         state.budget += twin_cost - state.allowance
         state.allowance = twin_cost
-    state.usual_cost += _USUAL_COST_RATE * (twin_cost - state.usual_cost)
-    full = state.first_allowance + _SLACK_SAVED * state.slack * state.usual_cost
+    state.usual_cost += tuning.USUAL_COST_RATE * (twin_cost - state.usual_cost)
+    full = state.first_allowance + tuning.SLACK_SAVED * state.slack * state.usual_cost
     if state.budget > full:
-        state.budget -= (state.budget - full) / _FORGETTING
+        state.budget -= (state.budget - full) / tuning.FORGETTING
     else:
         state.budget = min(state.budget + state.slack * twin_cost, full)
     state.budget += twin_cost
@@ -201,14 +179,14 @@ def _credit(state: Any, twin_cost: float) -> None:
 def _lock_out(state: Any) -> None:
     state.locked_for = state.lock_out
     if state.in_charge_for > 0:
-        state.lock_out = max(min(2 * state.lock_out, _LONGEST_LOCK_OUT), state.dwell)
+        state.lock_out = max(min(2 * state.lock_out, tuning.LONGEST_LOCK_OUT), state.dwell)
     state.in_charge_for = 0
 
 
 @_kernel
 def _leave_in_charge(state: Any) -> None:
     state.in_charge_for += 1
-    if state.in_charge_for >= _PROBATION:
+    if state.in_charge_for >= tuning.PROBATION:
         state.lock_out = state.dwell
     # The larger the effect, the less a hand-back can be trusted to land on the twin.
     if state.effect_cost > state.steadying * state.usual_cost:
@@ -219,16 +197,16 @@ def _leave_in_charge(state: Any) -> None:
 def _hand_back(design: Design, memory: Memory, u: Vector) -> None:
     """The fallback's input, plus what steers the effect to zero, or to minus a fading share of the twin's swing."""
     effects, _, _, valves = design
-    share = _STEADIED_SHARE * memory.scalars[0].steadying
+    share = tuning.STEADIED_SHARE * memory.scalars[0].steadying
     for i in range(len(u)):
         gain = effects.hand_back[i]
         steering = _dot(gain, memory.effect) + share * _dot(memory.swing, gain)
         last = memory.effect[len(effects.transition) + i]
-        most = abs(last) + _REACH * valves.travel[i]
+        most = abs(last) + tuning.REACH * valves.travel[i]
         if valves.commands[i] >= 0:
             position = memory.demand[i] / valves.travel[i]
-            if not _AT_THE_END < position < 1 - _AT_THE_END:
-                most = (1 - _RELEASE_RATE) * abs(last)
+            if not tuning.AT_THE_END < position < 1 - tuning.AT_THE_END:
+                most = (1 - tuning.RELEASE_RATE) * abs(last)
         u[i] = _within_range(effects, i, memory.trusted[i] + min(max(steering, -most), most))
 
 
@@ -237,7 +215,7 @@ def _track_twin(prices: Prices, memory: Memory, twin: Vector) -> None:
     tags = len(prices.weighed)
     for i in range(len(memory.smoothed)):
         value = twin[prices.weighed[i]] if i < tags else memory.trusted[i - tags]
-        memory.smoothed[i] += _SMOOTHING_RATE * (value - memory.smoothed[i])
+        memory.smoothed[i] += tuning.SMOOTHING_RATE * (value - memory.smoothed[i])
 
 
 @_kernel
@@ -250,8 +228,8 @@ def _track_demands(valves: Valves, memory: Memory, readings: Vector, setpoints: 
             memory.demand[i] = demand
             lowest = memory.lowest_demand[i]
             highest = memory.highest_demand[i]
-            memory.lowest_demand[i] = min(demand, lowest + _DEMAND_RATE * (demand - lowest))
-            memory.highest_demand[i] = max(demand, highest + _DEMAND_RATE * (demand - highest))
+            memory.lowest_demand[i] = min(demand, lowest + tuning.DEMAND_RATE * (demand - lowest))
+            memory.highest_demand[i] = max(demand, highest + tuning.DEMAND_RATE * (demand - highest))
 
 
 @_kernel
@@ -259,7 +237,7 @@ def _track_restlessness(memory: Memory, u: Vector, in_charge: bool) -> None:
     first_trim = len(memory.effect) - len(u)
     for i in range(len(u)):
         change = abs(u[i] - memory.trusted[i] - memory.effect[first_trim + i]) if in_charge else 0.0
-        memory.restlessness[i] += _RESTLESSNESS_RATE * (change - memory.restlessness[i])
+        memory.restlessness[i] += tuning.RESTLESSNESS_RATE * (change - memory.restlessness[i])
 
 
 @_kernel
@@ -268,14 +246,14 @@ def _track_swing(design: Design, memory: Memory, twin: Vector) -> None:
     swing = memory.swing
     if not len(swing):
         return
-    memory.scalars[0].steadying *= 1 - 1 / _STEADYING_SAMPLES
+    memory.scalars[0].steadying *= 1 - 1 / tuning.STEADYING_SAMPLES
     predicted = memory.predicted
     for i in range(len(swing)):
         predicted[i] = _dot(swing, design.effects.transition[i])
     for i in range(len(swing)):
         swing[i] = predicted[i]
     for tag, reading in enumerate(design.prices.weighed):
-        memory.slow_part[tag] += _SLOW_PART_RATE * (twin[reading] - memory.slow_part[tag])
+        memory.slow_part[tag] += tuning.SLOW_PART_RATE * (twin[reading] - memory.slow_part[tag])
         surprise = twin[reading] - memory.slow_part[tag] - _dot(predicted, design.effects.readout[reading])
         for i in range(len(swing)):
             swing[i] += design.valves.swing_correction[i, tag] * surprise

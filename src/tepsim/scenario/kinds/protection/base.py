@@ -51,6 +51,11 @@ class ProtectionPlan(Plan):
         """It refuses any move from the fallback's input of this norm, in these units; or None."""
         return None
 
+    @property
+    def own_readings(self) -> set[int]:
+        """The readable signals that it reads for itself, beyond those of its two controllers."""
+        return set()
+
     def tuned(self, settings: Mapping[str, Any]) -> Self:
         """The same plan with some settings changed."""
         return replace(self, **settings)

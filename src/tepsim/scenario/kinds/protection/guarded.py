@@ -22,7 +22,7 @@ from tepsim.protection.guard.layout import Settings
 from tepsim.protection.guard.problem import Problem
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.protection.base import ProtectionPlan, ProtectionTable, read_scale
-from tepsim.scenario.kinds.protection.stand_in import check_stand_in
+from tepsim.scenario.kinds.protection.stand_in import check_stand_in, tags_read
 from tepsim.scenario.plans import Assembly, Plan
 from tepsim.scenario.tables.schema import Number, Whole
 
@@ -84,6 +84,16 @@ class GuardPlan(ProtectionPlan):
     @override
     def longest_move(self) -> tuple[float, Vector | None] | None:
         return None if self.threshold is None else (self.threshold, self.scale)
+
+    @property
+    @override
+    def own_readings(self) -> set[int]:
+        signals = self.blueprint.signals
+        indices = {index for read in tags_read(self.problem).values() for index in read}
+        indices |= {int(command) for command in self.blueprint.design.valves.commands if command >= 0}
+        if self.blueprint.copies:
+            indices |= set(range(len(signals.states), len(signals.readable)))
+        return indices
 
     @override
     def at_period(self, samples: Fraction) -> Plan:

@@ -1,0 +1,10 @@
+"""Libraries that only some users need."""
+
+import importlib.util
+
+
+def lack_of(module: str, purpose: str, extra: str) -> str | None:
+    """None if `module` is installed, and else a message that says which extra brings it."""
+    if importlib.util.find_spec(module) is not None:
+        return None
+    return f"{purpose} needs {module}. Install tepsim with the extra {extra}: pip install '.[{extra}]'"

@@ -1,0 +1,1 @@
+"""A protection and its fallback as C99 and as an FMU."""
