@@ -11,6 +11,7 @@ from tepsim.api.sweeps import Sweep
 from tepsim.api.trials import Trial
 from tepsim.core.errors import InputError
 from tepsim.files.folder import replacing
+from tepsim.results.live_reading import read_live_record
 from tepsim.results.provenance import SUMMARY_FILE
 from tepsim.results.reading import opened, read_provenance, read_run, rebuilt
 from tepsim.results.run import RunRecord
@@ -81,6 +82,8 @@ def _open_run(folder: Path) -> RunRecord:
 
 
 def _read_run(folder: Path, summary: dict[str, Any]) -> RunRecord:
+    if summary["command"] == "live":
+        return read_live_record(folder, summary)
     if summary["command"] != "run":
         raise InputError(f"{folder} holds a result of `tepsim {summary['command']}`, need one of `tepsim run`")
     return read_run(folder, summary)

@@ -304,6 +304,8 @@ def report(
     present(result, folder, as_json)
 
 
+app.command()(onto_plant.serve)
+app.command()(onto_plant.live)
 app.command()(onto_plant.export)
 
 

@@ -83,6 +83,11 @@ class Controller(ABC):
         for part in self.parts:
             part.reset()
 
+    def start_without_bump(self) -> None:
+        """After `reset`: the plant is in motion, so an integral is to start from the input that it finds there."""
+        for part in self.parts:
+            part.start_without_bump()
+
     def join_replay(self, logged_inputs: Matrix) -> None:
         """Tells it the inputs, a row for each sample, of the log that this run replays."""
         for part in self.parts:

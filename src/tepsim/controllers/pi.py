@@ -59,6 +59,8 @@ class _Block:
         self.output = 0.0
         #: +1 or −1 if it could not follow a higher or a lower set point at its last turn.
         self.blocked = 0.0
+        #: Whether its next turn is to set the integral so that `output` stays as it is.
+        self.holds = False
         #: The filtered measurement, if it has a derivative, and then the lagged value of each dynamic feedforward.
         self.lagged = [0.0] * (bool(loop.derivative) + sum(each.lead != each.lag for each in loop.feedforward))
 
@@ -77,6 +79,9 @@ class _Block:
         high = max(min(loop.high, self.output + loop.rate * self._period), low)
 
         growth = 0.0 if proportional * inner_blocked > 0 else loop.resets * proportional
+        if self.holds:
+            self.integral = self.output - direct - growth
+            self.holds = False
         # The integral may go as far as a limit, or stay where it is if that is further.
         lowest = min(self.integral, low - direct)
         highest = max(self.integral, high - direct)
@@ -134,11 +139,16 @@ class PI(Controller):
         self._has_started = False
 
     @override
+    def start_without_bump(self) -> None:
+        for block in self.blocks:
+            block.holds = block.loop.resets > 0
+
+    @override
     def step(self, sample: Sample) -> Vector:
         feedback = sample.feedback.tolist()
         measured = feedback if sample.setpoints is None else (sample.feedback + sample.setpoints[self._reads]).tolist()
         if not self._has_started:
-            self._start(measured, sample.last_input)
+            self._start(feedback, measured, sample.last_input)
         elif self._tracking:
             self._give_way(sample.last_input)
         return self.answer(feedback, measured)
@@ -156,12 +166,14 @@ class PI(Controller):
                 shifts[loop.inner] += block.turn(error, measured, self.blocks[loop.inner].blocked)
         return u
 
-    def _start(self, measured: Sequence[float], last_input: Vector) -> None:
+    def _start(self, feedback: Sequence[float], measured: Sequence[float], last_input: Vector) -> None:
         self._has_started = True
         for block in self.blocks:
             block.settle(measured)
             if block.loop.moves is not None:
                 block.output = float(last_input[block.loop.moves])
+            elif block.holds and block.loop.inner is not None:
+                block.output = feedback[self.loops[block.loop.inner].reads]
 
     def _give_way(self, last_input: Vector) -> None:
         for block in self.blocks:

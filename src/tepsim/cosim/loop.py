@@ -126,7 +126,7 @@ class Loop:
         self._experiment = experiment
         self._advance = advance
         self._pacer = pacer
-        self._clock = _clock_for(plant, controller)
+        self._clock = clock_for(plant, controller)
         self._period = self._clock.ticks(plant.sampling.period)
 
         self.env = simpy.Environment()
@@ -184,7 +184,7 @@ class Loop:
         time_of = plant.sampling.time_of
         outputs = len(plant.signals.outputs)
         measurement = self._experiment.measurement
-        sensor_errors = _draws(measurement, sensor_random) if measurement else None
+        sensor_errors = draws(measurement, sensor_random) if measurement else None
         edges = changing_steps(disturbances, self._experiment.steps + 1)
         divergence = self._experiment.divergence
         setpoints: Vector = np.zeros(outputs)
@@ -257,7 +257,7 @@ class Loop:
 
     def noise_source(self, random: np.random.Generator) -> Process:
         """Deliver w[k] one period after the command, which moves time on."""
-        for w in _draws(self._experiment.noise, random):
+        for w in draws(self._experiment.noise, random):
             yield self.commands.next
             yield simpy.Timeout(self.env, self._period)
             self._noise.publish(w)
@@ -292,7 +292,8 @@ class Loop:
         self.finished.succeed(Ending(status=status, step=step, time=time, reason=reason))
 
 
-def _clock_for(plant: Plant, controller: Controller) -> Clock:
+def clock_for(plant: Plant, controller: Controller) -> Clock:
+    """One whose ticks divide the sample time, and every period and delay inside `controller`."""
     intervals = [plant.sampling.period]
     for remote in remotes_in(controller):
         intervals += [remote.timing.period, remote.timing.delay]
@@ -305,7 +306,8 @@ def _splits_samples(timing: Timing, plant: Plant) -> bool:
     return bool(between) and plant.splits_at(timing.period)
 
 
-def _draws(noise: Noise, random: np.random.Generator) -> Iterator[Vector]:
+def draws(noise: Noise, random: np.random.Generator) -> Iterator[Vector]:
+    """Its value at each sample in turn."""
     return itertools.chain.from_iterable(noise.blocks(random))
 
 

@@ -162,6 +162,14 @@ class PlantRun(ABC):
     def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
         """y[k] for every recorded row of `states` and `inputs`, with shape (rows, outputs)."""
 
+    def forget_rows(self) -> None:
+        """Free what it keeps for `output_rows`, in a run that has no end."""
+        return
+
+    def close(self) -> None:
+        """Give up whatever the run holds outside Python's memory."""
+        return
+
 
 class PlantCopy(NamedTuple):
     """A plant without noise or disturbances, as a map on the state of its linear model, which is `rest` at first."""

@@ -209,6 +209,10 @@ class _NonlinearRun(PlantRun):
         logged = np.frombuffer(self._output_log).reshape(-1, len(self._rest_outputs))
         return logged[: len(states)]
 
+    @override
+    def forget_rows(self) -> None:
+        del self._output_log[:]
+
     def _read(self) -> None:
         """Take this sample's state and outputs from the process, and trip if one is beyond a watched limit."""
         state = self._run.state

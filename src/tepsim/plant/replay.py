@@ -29,6 +29,9 @@ _BEYOND = 0.05
 _ROUNDING = 1e-9
 _MOST_NAMED = 4
 
+#: After an input's tag, it heads the column of a live record with what that input had been since the sample before.
+LAST_APPLIED = "_last_applied"
+
 
 @dataclass(frozen=True, eq=False)
 class Replay:

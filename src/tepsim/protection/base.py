@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Decision
-from tepsim.core.arrays import Indices
+from tepsim.core.arrays import Indices, Vector
 from tepsim.plant.signals import Signals
 
 #: A structured array: a row for each sample, and a field for each `Column`.
@@ -45,6 +45,8 @@ class Column:
     name: str
     is_index: bool = False
     mean_label: str = ""
+    #: For an index: whether it counts the readable signals before the inputs.
+    counts_all_tags: bool = False
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,11 @@ class Protection(Controller):
     def __init__(self, primary: Controller, fallback: Controller) -> None:
         self.primary = primary
         self.fallback = fallback
+
+    @property
+    def parting_input(self) -> Vector | None:
+        """What to leave on the plant if control ends now. None leaves the last input, where a jump could do harm."""
+        return None
 
     @property
     @override

@@ -21,6 +21,7 @@ _BRIDGE_ROWS = 10
 _MOST_EPISODES = 25
 _MOST_OF_A_KIND = 4
 _MOST_EXPLAINED = 2000
+_MOST_INCIDENTS = 100
 
 #: From when to when, in the plant's time unit.
 Window = tuple[float, float]
@@ -48,7 +49,7 @@ def list_events(record: RunRecord, window: Window | None = None, grouped: bool =
     If `grouped`, all of a controller's hand-overs with the same cause are one event.
     """
     window = window or (0.0, record.duration)
-    events = [*_disturbances(record), *_gaps(record, window)]
+    events = [*_disturbances(record), *_gaps(record, window), *_incidents(record, window)]
     for run in record.values():
         events += _swaps(run)
         events += _alarms(run, window)
@@ -105,6 +106,19 @@ def _gaps(record: RunRecord, window: Window) -> Iterator[Event]:
         rest = touching[_MOST_EPISODES:]
         if rest:
             yield replace(rest[0], until=rest[-1].time, text=f"{len(rest):,} more of the kind")
+
+
+def _incidents(record: RunRecord, window: Window) -> Iterator[Event]:
+    """The trouble that a live session had with its server."""
+    time_of = record.sampling.time_of
+    events = [
+        Event(time_of(first), time_of(last + 1), None, "fault", text)
+        for first, last, text in (record.live.incidents if record.live else ())
+        if time_of(first) <= window[1] and time_of(last + 1) >= window[0]
+    ]
+    yield from events[:_MOST_INCIDENTS]
+    if events[_MOST_INCIDENTS:]:
+        yield replace(events[_MOST_INCIDENTS], text=f"{len(events) - _MOST_INCIDENTS:,} more spells of trouble")
 
 
 def _describe(disturbance: Disturbance, record: RunRecord) -> str:

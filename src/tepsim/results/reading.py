@@ -25,6 +25,7 @@ from tepsim.plant.base import Disturbance
 from tepsim.plant.signals import Signal, Signals, tags_of
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND
 from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
+from tepsim.results.live import Live
 from tepsim.results.provenance import RESULT_FORMAT, SUMMARY_FILE, Provenance
 from tepsim.results.replayed import Replayed
 from tepsim.results.run import Design, Estimate, Repeats, RunRecord, Swap, Trajectory
@@ -76,11 +77,7 @@ def read_provenance(folder: Path, summary: Mapping[str, Any]) -> Provenance:
 def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     """The run saved in `folder`, to the last bit. Raises InputError if a CSV file is missing or damaged."""
     plant = summary["plant"]
-    signals = Signals(
-        states=_all_rebuilt(Signal, plant["states"]),
-        inputs=_all_rebuilt(Signal, plant["inputs"]),
-        outputs=_all_rebuilt(Signal, plant["outputs"]),
-    )
+    signals = read_signals(plant)
     replay = summary.get("replay")
     calendar = rebuilt(Calendar, replay["calendar"]) if replay and replay["calendar"] else None
     sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"], calendar)
@@ -97,9 +94,24 @@ def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
         trajectories=trajectories,
         tags=tuple(summary["tags"]),
         weighed=tuple(summary.get("weighed", ())),
+        live=read_live(summary["live"]) if "live" in summary else None,
         described=dict(summary.get("described", {})),
         replay=rebuilt(Replayed, replay, bridged=tuple(map(tuple, replay["bridged"]))) if replay else None,
     )
+
+
+def read_signals(plant: Mapping[str, Any]) -> Signals:
+    """From a summary's table `plant`."""
+    return Signals(
+        states=_all_rebuilt(Signal, plant["states"]),
+        inputs=_all_rebuilt(Signal, plant["inputs"]),
+        outputs=_all_rebuilt(Signal, plant["outputs"]),
+    )
+
+
+def read_live(stored: Mapping[str, Any]) -> Live:
+    """From a summary's table `live`."""
+    return rebuilt(Live, stored, incidents=tuple(map(tuple, stored["incidents"])))
 
 
 def _all_rebuilt(kind: type[T], stored: Iterable[Mapping[str, Any]]) -> tuple[T, ...]:

@@ -16,6 +16,7 @@ from tepsim.cosim.recording import Ending, Status
 from tepsim.plant.base import Disturbance
 from tepsim.plant.signals import Signals, tags_of
 from tepsim.protection.log import ProtectionLog
+from tepsim.results.live import Live
 from tepsim.results.provenance import Provenance
 from tepsim.results.replayed import Replayed
 
@@ -215,6 +216,7 @@ class RunRecord(Mapping[str, Trajectory]):
     replay: Replayed | None = None
     #: What each named disturbance of the run is, by its name.
     described: Mapping[str, str] = field(default_factory=dict)
+    live: Live | None = None
 
     # A mapping would compare by content, and have no hash.
     __eq__ = object.__eq__

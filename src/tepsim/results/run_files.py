@@ -42,6 +42,8 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
         "tags": record.tags,
         "weighed": record.weighed,
     }
+    if record.live:
+        facts["live"] = asdict(record.live)
     if record.described:
         facts["described"] = record.described
     if record.replay:

@@ -13,6 +13,7 @@ from tepsim.plant.wording import mention
 from tepsim.protection.log import ProtectionLog
 from tepsim.results.advice import Advice, advise
 from tepsim.results.following import ignored_setpoints
+from tepsim.results.live_verdict import live_advice, live_basis
 from tepsim.results.metrics import Metrics, measure
 from tepsim.results.money import Earnings, Units, money_against
 from tepsim.results.replay_verdict import replay_basis, would_have
@@ -61,6 +62,10 @@ def assess(record: RunRecord) -> Assessment:
         eligible = {name: costs[name] for name in inside if name not in unfit}
         grounds = [*would_have(record), *details, *_lowest_cost(record, eligible), _basis(record)]
     advice = advise(record, metrics, eligible, ignored)
+    if record.live:
+        eligible = {}
+        advice = live_advice(record, record.live, metrics, advice)
+        grounds = [*trouble_in_full(record[advice.today], metrics[advice.today]), live_basis(record.live)]
     lowest = min(costs.values(), default=0.0)
     return Assessment(
         metrics=metrics,

@@ -57,7 +57,7 @@ class GuardKind(ProtectionKind):
         Column("allowance"),
         Column("twin_cost", mean_label="Cost under the fallback alone, estimated"),
         Column("rule"),
-        Column("rule_tag", is_index=True),
+        Column("rule_tag", is_index=True, counts_all_tags=True),
     )
     chart = Chart(
         trend="budget",

@@ -42,6 +42,12 @@ class Switch(Protection):
         self.scale = scale
         self._remaining = 0
         self._reason: Reason | None = None
+        self._trusted: Vector | None = None
+
+    @property
+    @override
+    def parting_input(self) -> Vector | None:
+        return self._trusted
 
     @override
     def reset(self) -> None:
@@ -54,6 +60,7 @@ class Switch(Protection):
             trusted = self.fallback.step(sample)
         except ControllerFault as error:
             raise ControllerFault(f"the fallback failed: {error}") from error
+        self._trusted = trusted
         difference = None
         fault = None
         try:

@@ -17,7 +17,7 @@ from tepsim.files.logs.bridging import Bridged, bridged
 from tepsim.files.logs.reading import Log, labels_in, read_log
 from tepsim.files.options import setting
 from tepsim.plant.base import Plant
-from tepsim.plant.replay import Replay
+from tepsim.plant.replay import LAST_APPLIED, Replay
 from tepsim.plant.signals import Signal, operating_points, tags_of
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.tables.data_files import LogTable
@@ -75,7 +75,12 @@ def _read(plant: Plant, source: LogTable, table: ReplayTable, notes: list[str]) 
     named = locate(tags, labels)
     found = [signal for signal in plant.signals.all if signal.tag in named and signal.tag not in table.ignore]
     _require_a_match(plant, found, labels, sheet.name)
-    log = read_log(sheet, options, {each.tag: each.unit for each in found}, plant.sampling, notes, keep_holes=True)
+    # The record of `tepsim live` has what the controller wanted under an input's tag, and beside it what was applied.
+    lagging = [each for each in found if each in plant.signals.inputs and each.tag + LAST_APPLIED in labels]
+    columns = {each.tag + LAST_APPLIED * (each in lagging): each.unit for each in found}
+    log = read_log(sheet, options, columns, plant.sampling, notes, keep_holes=True)
+    for column in map(found.index, lagging):
+        log.values[:-1, column] = log.values[1:, column]
     is_usable = np.isfinite(log.values).mean(axis=0) >= _LEAST_GOOD
     if not is_usable.all():
         poor = listed(signal.tag for signal, usable in zip(found, is_usable, strict=True) if not usable)

@@ -10,7 +10,7 @@ from tepsim.plant.cost import Cost
 from tepsim.scenario.plans import ControllerSet, Plan
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.document import Document
-from tepsim.scenario.validate.schemas import TrialTable, TuneTable
+from tepsim.scenario.validate.schemas import LiveTable, TrialTable, TuneTable
 from tepsim.scenario.validate.sweep import SweepSettings
 
 
@@ -50,6 +50,7 @@ class Scenario:
     origin: Origin = field(repr=False)
     trial: TrialTable = field(default_factory=TrialTable)
     case: str | None = None
+    live: LiveTable = field(default_factory=LiveTable)
 
     @property
     def controllers(self) -> ControllerSet:

@@ -71,6 +71,7 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
         tune=valid.top.tune,
         origin=Origin(document=document, reader=reader, notes=notes, trusted=trusted),
         trial=valid.top.trial,
+        live=valid.top.live,
     )
 
 

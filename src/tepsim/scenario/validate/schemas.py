@@ -80,6 +80,23 @@ class TrialTable(Table):
     cases: Annotated[list[CaseTable], Field(min_length=1, max_length=limits.TRIAL_CASES)] | None = None
 
 
+class LiveTable(Table):
+    """[live]: the OPC UA node of each tag, where that is not the tag itself in `namespace`; and how to meet trouble.
+
+    `patience` and `ease` are in samples.
+    """
+
+    controller: Name | None = None
+    namespace: Any = 2
+    nodes: dict[str, str] = Field(default_factory=dict)
+    applied: dict[str, str] = Field(default_factory=dict)
+    setpoints: dict[str, str] = Field(default_factory=dict)
+    heartbeat: Any = None
+    stale_after: TimeValue = None
+    patience: Whole = Field(default=3, ge=0)
+    ease: Whole = Field(default=10, ge=1)
+
+
 class ScenarioTable(Table):
     """The top of a scenario file. `plant`, `noise`, `cost`, `controllers` and `sweep` are each parsed on their own."""
 
@@ -104,4 +121,5 @@ class ScenarioTable(Table):
     sweep: dict[str, Any] = Field(default_factory=dict)
     tune: TuneTable = Field(default_factory=TuneTable)
     trial: TrialTable = Field(default_factory=TrialTable)
+    live: LiveTable = Field(default_factory=LiveTable)
     case: Name | None = None

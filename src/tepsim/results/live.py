@@ -1,0 +1,20 @@
+"""What a result keeps of a session beside a plant."""
+
+from dataclasses import dataclass
+
+#: The name of the second trajectory of a session that only watched: the inputs that the plant really had.
+AS_APPLIED = "as-applied"
+
+
+@dataclass(frozen=True)
+class Live:
+    """`controller` watched the server at `endpoint` from the time `started`, or with `wrote` controlled it.
+
+    `incidents` has the first and last row and the text of each stretch with trouble.
+    """
+
+    controller: str
+    endpoint: str
+    started: str
+    wrote: bool
+    incidents: tuple[tuple[int, int, str], ...] = ()

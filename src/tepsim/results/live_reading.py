@@ -1,0 +1,155 @@
+"""The record of a live session as a run, whether it has ended or not."""
+
+import array
+import csv
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.errors import InputError
+from tepsim.core.times import Sampling
+from tepsim.cosim.recording import Ending
+from tepsim.files.names import cell_text
+from tepsim.plant.base import Disturbance
+from tepsim.plant.signals import Signals, operating_points
+from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
+from tepsim.results.live import AS_APPLIED
+from tepsim.results.live_files import LiveLayout
+from tepsim.results.reading import read_live, read_provenance, read_signals, rebuilt
+from tepsim.results.run import Design, RunRecord, Trajectory
+
+# A set point that has changed by less than this share of its size has only been rounded.
+_ROUNDING = 1e-12
+
+
+def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
+    """Every whole row so far, with only the tags that could be read. A gap holds the value before it."""
+    stored = summary["record"]
+    layout = LiveLayout(read_signals(stored["signals"]), stored["kind"], stored["readings"], stored["applied"])
+    numbers, faults, conditions = _read_rows(folder / Path(stored["file"]).name, layout)
+    full = layout.signals
+    signals = Signals(
+        states=tuple(full.states[index] for index in layout.states),
+        inputs=full.inputs,
+        outputs=tuple(full.outputs[index] for index in layout.outputs),
+    )
+    sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"])
+    input_rest = operating_points(signals.inputs)
+    output_rest = operating_points(signals.outputs)
+    applied = np.full_like(numbers["inputs"], np.nan)
+    applied[:, layout.applied] = np.r_[numbers["applied"][1:], numbers["applied"][-1:]]
+    applied = _filled(applied, input_rest)
+    live = replace(read_live(summary["live"]), incidents=_stretches(conditions))
+    own = Trajectory(
+        name=live.controller,
+        design=rebuilt(Design, stored["design"], swaps=()),
+        signals=signals,
+        sampling=sampling,
+        states=_filled(numbers["states"], np.zeros(len(signals.states))),
+        inputs=np.where(np.isnan(numbers["inputs"]), applied, numbers["inputs"]),
+        outputs=_filled(numbers["outputs"], output_rest),
+        stage_cost=_filled(numbers["cost"], np.zeros(1))[:, 0],
+        switch=_protection_log(layout, numbers, faults),
+        ending=rebuilt(Ending, stored["ending"]) if stored["ending"] else None,
+        disturbances=_setpoint_changes(_filled(numbers["setpoints"], output_rest), signals),
+    )
+    runs = [own]
+    if not live.wrote:
+        name = AS_APPLIED + "_" * (own.name == AS_APPLIED)
+        design = Design(kind=AS_APPLIED, description="The inputs that the plant really had")
+        runs.insert(0, replace(own, name=name, design=design, inputs=applied, switch=None))
+    return RunRecord(
+        provenance=read_provenance(folder, summary),
+        plant=stored["description"],
+        signals=signals,
+        sampling=sampling,
+        steps=own.rows if own.ending else own.rows - 1,
+        trajectories={run.name: run for run in runs},
+        tags=tuple(tag for tag in summary["tags"] if tag in signals.by_tag),
+        weighed=tuple(tag for tag in summary["weighed"] if tag in signals.by_tag),
+        live=live,
+    )
+
+
+def _read_rows(path: Path, layout: LiveLayout) -> tuple[dict[str, Matrix], list[str], list[str]]:
+    """The numbers by group, and each row's fault and condition. A last line without its end is left out."""
+    groups = layout.groups
+    texts = len(groups.pop("texts"))
+    widths = [len(group) for group in groups.values()]
+    values = array.array("d")
+    faults = []
+    conditions = []
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            rows = csv.reader(line for line in file if line.endswith("\n"))
+            for step, row in enumerate(itertools.islice(rows, 1, None)):
+                if len(row) != sum(widths) + texts or float(row[0]) != step:
+                    raise ValueError(f"line {step + 2} is not sample {step}, or has other columns")
+                values.extend(float(cell) if cell else math.nan for cell in row[:-texts])
+                _, fault, condition, _ = row[-texts:]
+                faults.append(cell_text(fault))
+                conditions.append(cell_text(condition))
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(f"this file is missing, or not as tepsim wrote it: {error}", str(path)) from None
+    if not conditions:
+        raise InputError("it has no sample yet", str(path))
+    table = np.frombuffer(values).reshape(len(conditions), -1)
+    if len(table) == 1:
+        # A lone sample lasts until the next is due.
+        table = table.repeat(2, axis=0)
+    return dict(zip(groups, np.hsplit(table, np.cumsum(widths)[:-1]), strict=True)), faults, conditions
+
+
+def _filled(table: Matrix, before: Vector) -> Matrix:
+    padded = np.vstack([before, table])
+    rows = np.where(np.isnan(padded), 0, np.arange(len(padded))[:, None])
+    return np.take_along_axis(padded, np.maximum.accumulate(rows, axis=0), axis=0)[1:]
+
+
+def _stretches(texts: Sequence[str]) -> tuple[tuple[int, int, str], ...]:
+    """The first and last row of each run of one text that is not empty."""
+    found = []
+    first = 0
+    for text, same in itertools.groupby(texts):
+        count = sum(1 for _ in same)
+        if text:
+            found.append((first, first + count - 1, text))
+        first += count
+    return tuple(found)
+
+
+def _protection_log(layout: LiveLayout, numbers: Mapping[str, Matrix], faults: Sequence[str]) -> ProtectionLog:
+    columns = columns_of([layout.kind])
+    evidence = blank_evidence(columns, len(numbers["flags"]))
+    # The guard names a tag by its place among the readable signals and the inputs, of which some are left out here.
+    readable = len(layout.signals.readable)
+    kept = [*layout.readings, *range(readable, readable + len(layout.signals.inputs))]
+    places = np.full(kept[-1] + 2, -1)
+    places[np.add(kept, 1)] = np.arange(len(kept))
+    for column, values in zip(columns, numbers["evidence"].T, strict=True):
+        if column.counts_all_tags:
+            evidence[column.name] = places[values.astype(int)]
+        else:
+            evidence[column.name] = values - 1 if column.is_index else values
+    in_fallback, triggered = (numbers["flags"] > 0).T
+    return ProtectionLog(
+        (layout.kind,), in_fallback, triggered, evidence, tuple(Fault(*each) for each in _stretches(faults))
+    )
+
+
+def _setpoint_changes(setpoints: Matrix, signals: Signals) -> tuple[Disturbance, ...]:
+    changes = []
+    for index, (signal, values) in enumerate(zip(signals.outputs, setpoints.T, strict=True)):
+        rest = signal.operating_point
+        starts = np.flatnonzero(np.abs(np.diff(values, prepend=rest)) > _ROUNDING * np.abs(values)).tolist()
+        for start, stop in zip(starts, [*starts[1:], None], strict=False):
+            label = f"{signal.tag} set point"
+            changes.append(Disturbance(label, start, stop, step=float(values[start] - rest), output=index))
+    return tuple(changes)

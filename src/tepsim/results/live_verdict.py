@@ -1,0 +1,64 @@
+"""What a live session shows. It compares no controllers, so it recommends none."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from tepsim.core.errors import counted
+from tepsim.core.phrases import percent, quoted
+from tepsim.results.advice import Advice, Standing
+from tepsim.results.live import Live
+from tepsim.results.metrics import Metrics, swing
+from tepsim.results.run import RunRecord
+from tepsim.results.trouble import worst_trouble
+
+
+def live_advice(record: RunRecord, live: Live, metrics: Mapping[str, Metrics], usual: Advice) -> Advice:
+    """The `usual` advice's tags, under a headline that says what was done, or would have been."""
+    own = record[live.controller]
+    real = next(iter(record.values()))
+    assert own.protection is not None
+    trouble = worst_trouble(real, metrics[real.name])
+    outcome = trouble.text if trouble else "stayed inside every limit" if record.signals.limited else "had no trip"
+    span = record.sampling.span(record.duration)
+    share = percent(own.fallback_fraction)
+    standings = {real.name: Standing(outcome, trouble.level if trouble else "")}
+    tags = usual.tags
+    swings = dict(usual.swings)
+    if live.wrote:
+        headline = (
+            f"{quoted(own.name)} ran the plant for {span} and {outcome}; the primary was out for {share} of that."
+        )
+    else:
+        headline = (
+            f"{quoted(own.name)} only watched, for {span}: its {own.protection.noun} would have kept the primary out "
+            f"for {share} of that."
+        )
+        standings[own.name] = Standing("only watched: its inputs were not applied, so its outputs are the plant's own")
+        travel = metrics[own.name].valve_travel
+        moves = [signal.tag for signal in record.signals.inputs if not signal.total]
+        busiest = sorted(moves, key=lambda tag: -travel[tag])[:2]
+        tags = (*tags[:1], *busiest)
+        swings |= {tag: {name: swing(run, tag) for name, run in record.items()} for tag in busiest}
+    return replace(
+        usual,
+        choice=None,
+        today=real.name,
+        sentences=(headline, *_incidents(record, live)),
+        standings=standings,
+        tags=tags,
+        swings=swings,
+    )
+
+
+def live_basis(live: Live) -> str:
+    """That it is a measurement."""
+    return f"This was measured at {live.endpoint}, from {live.started}."
+
+
+def _incidents(record: RunRecord, live: Live) -> list[str]:
+    if not live.incidents:
+        return []
+    samples = sum(last + 1 - first for first, last, _ in live.incidents)
+    first, _, text = live.incidents[0]
+    when = record.sampling.moment(record.sampling.time_of(first))
+    return [f"There was trouble in {counted(samples, 'sample')}, first at {when}: {text[0].lower()}{text[1:]}."]
