@@ -104,7 +104,8 @@ def simulate(
     with contextlib.closing(controller):
         controller.reset()
         loop = Loop(experiment, controller, repeat, advance=advance, pacer=pacer)
-        loop.run_until(loop.finished)
+        with contextlib.closing(loop.run):
+            loop.run_until(loop.finished)
     return loop.recording()
 
 

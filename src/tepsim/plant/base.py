@@ -228,6 +228,11 @@ class Plant(ABC):
         """Whether its states stand for nothing in the process, so that their scale changes with the unit of time."""
         return False
 
+    @property
+    def mirrored_outputs(self) -> Mapping[str, str]:
+        """For a plant whose true state is out of reach: by each of its states' tags, the output that it repeats."""
+        return {}
+
     @cached_property
     def has_linear_model(self) -> bool:
         """Whether `linear_model` gives one. Otherwise that raises `InputError`, with the reason."""

@@ -114,6 +114,10 @@ class _Run(PlantRun):
         true_states = np.frombuffer(self._true_states).reshape(-1, len(self._true.state))
         return self._true.output_rows(true_states[: len(states)], inputs, disturbances)
 
+    @override
+    def close(self) -> None:
+        self._true.close()
+
     def _follow(self, u: Vector) -> None:
         self.trip = self._true.trip
         self._true_states.frombytes(self._true.state.tobytes())

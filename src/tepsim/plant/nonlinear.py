@@ -213,6 +213,10 @@ class _NonlinearRun(PlantRun):
     def forget_rows(self) -> None:
         del self._output_log[:]
 
+    @override
+    def close(self) -> None:
+        self._run.close()
+
     def _read(self) -> None:
         """Take this sample's state and outputs from the process, and trip if one is beyond a watched limit."""
         state = self._run.state

@@ -46,6 +46,10 @@ class ProcessRun(ABC):
         """From now on, exactly these named disturbances are on."""
         return
 
+    def close(self) -> None:
+        """Give up whatever the run holds outside Python's memory."""
+        return
+
     @abstractmethod
     def advance(self, trims: Vector, duration: Fraction) -> Trip | None:
         """Hold `trims`, one for each input of the process, for `duration`. A trip ends it early, and is returned."""

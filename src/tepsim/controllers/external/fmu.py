@@ -78,6 +78,16 @@ class Fmu(Controller):
                 self._folder, self._description, "CoSimulation", logger=self._log
             )
 
+    def first_outputs(self, feedback: Vector) -> Vector:
+        """In the place of a first step: initialise at time 0 with this feedback, and get the `writes`."""
+        if self._fault:
+            raise ControllerFault(self._fault)
+        with self._calls():
+            self._start = 0.0
+            self._initialise(self._start, feedback * self._read_factors + self._read_offsets)
+            values = self._writes.read(self._instance)
+        return np.asarray((values - self._write_offsets) / self._write_factors)
+
     @override
     def step(self, sample: Sample) -> Vector:
         if self._fault:

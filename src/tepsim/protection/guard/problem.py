@@ -38,7 +38,7 @@ class Problem:
         _require_same_units(plant, stand_in)
         columns = _input_columns(plant, stand_in)
         model = readable_model(stand_in)
-        pick = np.equal.outer(tags_of(plant.signals.readable), tags_of(stand_in.signals.readable)).astype(float)
+        pick = np.equal.outer(tags_in_a_model(plant), tags_of(stand_in.signals.readable)).astype(float)
         matched = replace(model, B=model.B[:, columns], C=pick @ model.C, D=pick @ model.D[:, columns])
         return cls(plant, cost, matched, is_own_model=False)
 
@@ -65,6 +65,11 @@ class Problem:
     def readout(self) -> Matrix:
         """Each reading's effect, on (e, last δ): a reading is taken before this sample's input is known."""
         return np.hstack([self.model.C, self.model.D])
+
+
+def tags_in_a_model(plant: Plant) -> list[str]:
+    """For each readable signal, the tag under which another model has it."""
+    return [plant.mirrored_outputs.get(tag, tag) for tag in tags_of(plant.signals.readable)]
 
 
 def readable_model(plant: Plant) -> Model:

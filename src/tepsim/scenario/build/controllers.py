@@ -66,7 +66,7 @@ def cautions(controllers: ControllerSet, compare: Sequence[str]) -> list[str]:
 def _model(owner: Parsed[ControllerTable], model: Parsed[PlantTable], context: LoopContext) -> Plant:
     """The plant that a controller names. The saved scenario gets its whole table in the place of the name."""
     notes: list[str] = []
-    plant = model.table.build(Context(model.section, context.reader, notes))
+    plant = model.table.build(Context(model.section, context.reader, notes, trusted=context.trusted))
     notes += model.table.cautions
     if model.table.replay not in (None, False):
         notes.append("its key replay has no effect here.")

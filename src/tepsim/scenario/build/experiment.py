@@ -40,6 +40,8 @@ def build_experiment(valid: ValidScenario, context: LoopContext) -> Experiment:
     noise_context = replace(context, section=valid.document.noise)
     noise = valid.noise.build(noise_context)
     initial_state = _initial_state(context)
+    if context.plant.mirrored_outputs:
+        _refuse_to_set_the_state(noise, initial_state, valid)
     disturbances = build_disturbances(valid.top.disturbances, context)
     modes = build_modes(valid.top.modes, context)
     if modes and any(context.cost.weighs(state) for state in range(len(context.plant.signals.states))):
@@ -56,6 +58,14 @@ def build_experiment(valid: ValidScenario, context: LoopContext) -> Experiment:
         disturbances=disturbances + setpoints,
         measurement=_measurement_noise(noise, noise_context),
     )
+
+
+def _refuse_to_set_the_state(noise: Noise, initial_state: Vector, valid: ValidScenario) -> None:
+    why = "tepsim cannot reach the state of your simulator"
+    if noise.size:
+        raise valid.document.noise.place.error(f"{why}. Give it noise of its own, or use noise.outputs.")
+    if initial_state.any():
+        raise valid.document.top.at("initial_state").error(f"{why}. Set its start through its parameters.")
 
 
 def _initial_state(context: LoopContext) -> Vector:

@@ -14,10 +14,10 @@ from tepsim.scenario.tables.tags import index_of
 from tepsim.scenario.validate.stage import ValidScenario
 
 
-def build_plant(valid: ValidScenario, reader: Reader, notes: list[str]) -> Plant:
+def build_plant(valid: ValidScenario, reader: Reader, notes: list[str], trusted: bool) -> Plant:
     """Raises `InputError` for a mistake in the model, or for limits that it cannot have."""
     top = valid.document.top
-    plant = valid.plant.build(Context(valid.document.plant, reader, notes))
+    plant = valid.plant.build(Context(valid.document.plant, reader, notes, trusted=trusted))
     notes += valid.plant.cautions
     signals = _with_limits(plant.signals, valid.top.limits, top, own_alarms=plant.built_in_limits is not None)
     signals = _with_roles(signals, valid.plant, valid.document.plant)

@@ -37,7 +37,7 @@ def build(valid: ValidScenario, trusted: bool) -> Scenario:
 def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: Plant | None = None) -> Scenario:
     """The scenario without its controllers. `plant` is the plant, if that is built already."""
     notes: list[str] = []
-    plant = plant or build_plant(valid, reader, notes)
+    plant = plant or build_plant(valid, reader, notes, trusted)
     valid = _with_fitted_noise(valid, plant)
     document = valid.document
     replay = None

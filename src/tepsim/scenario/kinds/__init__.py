@@ -10,6 +10,7 @@ from tepsim.scenario.kinds.controllers import (
     linear,
     lqr,
     mpc,
+    onnx,
     pi,
     program,
     python_code,
@@ -18,6 +19,8 @@ from tepsim.scenario.kinds.controllers import (
     worst_case,
 )
 from tepsim.scenario.kinds.plants import downs_vogel, identified, nonlinear, reactor, state_space, transfer_function
+from tepsim.scenario.kinds.plants.fmu import FmuPlantTable
+from tepsim.scenario.kinds.plants.python_code import PythonPlantTable
 from tepsim.scenario.kinds.protection import guarded, switched
 
 PLANTS: dict[str, type[PlantTable]] = {
@@ -25,6 +28,8 @@ PLANTS: dict[str, type[PlantTable]] = {
     "transfer-function": transfer_function.TransferFunctionTable,
     "identified": identified.IdentifiedTable,
     "nonlinear": nonlinear.ControlSystemTable,
+    "python": PythonPlantTable,
+    "fmu": FmuPlantTable,
     "reactor": reactor.ReactorTable,
     "downs-vogel": downs_vogel.DownsVogelTable,
 }
@@ -53,5 +58,6 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "python": python_code.PythonTable,
     "process": program.ProgramTable,
     "fmu": fmu.FmuTable,
+    "onnx": onnx.OnnxTable,
     "object": python_object.ObjectTable,
 }

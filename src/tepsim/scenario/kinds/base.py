@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from pydantic import Field
@@ -30,6 +30,9 @@ class Context:
     section: Section
     reader: Reader
     notes: list[str]
+    _: KW_ONLY
+    #: Whether the user lets the files run code that they name.
+    trusted: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +44,6 @@ class LoopContext(Context):
     steps: int
     #: Known to controllers, but not yet to the noise.
     experiment: Experiment | None = None
-    #: Whether the user lets the files run code that they name.
-    trusted: bool = False
     #: For a controller with a `model_key`: the plant that it names.
     model: Plant | None = None
     #: For a controller with parts: the inputs that each part is wired to move, by its name.

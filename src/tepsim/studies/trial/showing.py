@@ -39,9 +39,11 @@ def show(scenario: Scenario, why: str, folder: str, more_arguments: Sequence[str
     arguments += ["--set", f"seed={scenario.seed}", *more_arguments]
     if not any("," in name for name in scenario.compare):
         arguments += ["--compare", ",".join(scenario.compare)]
-    if any(entry.kind in _KINDS_THAT_RUN_CODE for entry in entries):
+    is_own_simulator = scenario.origin.document.plant.get("kind") in _KINDS_THAT_RUN_CODE
+    if is_own_simulator or any(entry.kind in _KINDS_THAT_RUN_CODE for entry in entries):
         arguments.append("--trust")
-    is_in_files = scenario.plant.fully_saved and all(entry.kind != "object" for entry in entries)
+    has_objects = any(entry.kind == "object" for entry in entries)
+    is_in_files = (scenario.plant.fully_saved or is_own_simulator) and not has_objects
     return ShownRun(
         case=scenario.case,
         seed=scenario.seed,

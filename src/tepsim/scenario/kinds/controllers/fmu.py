@@ -1,6 +1,5 @@
 """Controller kind `fmu`."""
 
-import importlib.util
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,6 +14,7 @@ from tepsim.controllers.external.program import Launch
 from tepsim.core import limits
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import InputError, listed, shown
+from tepsim.core.extras import lack_of
 from tepsim.core.times import SECONDS, format_time, parse_time
 from tepsim.files.units import Conversion, conversion
 from tepsim.plant.signals import Signal, tags_of
@@ -168,8 +168,9 @@ class FmuTable(CodeTable):
         place = section.at("file")
         if not (context.trusted or place.trusted):
             raise user_code.untrusted(place, f"the compiled code in {place.path(self.file)}")
-        if importlib.util.find_spec("fmpy") is None:
-            raise place.error("an FMU needs FMPy. Install tepsim with the extra fmi: pip install '.[fmi]'")
+        lacking = lack_of("fmpy", "an FMU", "fmi")
+        if lacking:
+            raise place.error(lacking)
         with place.blame():
             source, _ = context.reader.source(section, "file")
             contents = Contents(source, user_code.plain_parameters(section, finite=True), section.at("parameters"))

@@ -1,7 +1,6 @@
 """Controller kind `python`: a function or class in a file or an installed module."""
 
 import inspect
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,20 +12,14 @@ from tepsim.controllers.base import Controller
 from tepsim.controllers.external.plugin import Plugin, PluginController, takes_seed
 from tepsim.controllers.external.program import Launch
 from tepsim.controllers.foreign import as_fault, declared_tags, is_code, is_stepped
-from tepsim.core import limits
 from tepsim.core.errors import ControllerFault, InputError, shown, suggestion
-from tepsim.files.source import read_source
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.controllers import user_code
 from tepsim.scenario.kinds.controllers.declared import DeclaringTable
 from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan, seed_for
+from tepsim.scenario.kinds.targets import keep_target, locate_target
 from tepsim.scenario.plans import Assembly, Plan
 from tepsim.scenario.tables.section import Place
-
-_EXAMPLE = "policy.py"
-_EXAMPLE_ATTRIBUTE = "Policy"
-_DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
-_CODING_COMMENT = re.compile(rb"(?:[^\n]*\n)?[ \t]*#[^\n]*coding[:=]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,41 +77,13 @@ class PythonTable(DeclaringTable, CodeTable):
         section = context.section
         place = section.at("target")
         with place.blame():
-            plugin, file = self._located(context)
+            plugin, file = locate_target(self.target, type(self).model_fields["target"].description, context)
             plugin = replace(plugin, parameters=user_code.plain_parameters(section))
             # Isolated code is never imported here: it might crash or hang on the way in.
             imported = [] if self.isolate else self._inspect(context, plugin)
-        if file:
-            if plugin.neighbours:
-                imported += plugin.imported_neighbours()
-            copies = user_code.keep_copies(section, context.reader, file.parent, [file, *imported])
-            section.saved_as[("target",)] = f"{copies[file]}:{plugin.attribute}"
-        else:
-            user_code.keep_copies(section, context.reader, place.folder.resolve(), [])
+        keep_target(plugin, file, imported, context)
         self._plugin = plugin
         return plugin
-
-    def _located(self, context: LoopContext) -> tuple[Plugin, Path | None]:
-        """The code, and the file that the target names, if any. Only the shipped example needs no trust."""
-        place = context.section.at("target")
-        where, _, attribute = self.target.rpartition(":")
-        where = where.strip()
-        attribute = attribute.strip()
-        in_file = where.lower().endswith(".py")
-        if not re.fullmatch(_DOTTED, attribute) or not (in_file or re.fullmatch(_DOTTED, where)):
-            raise InputError(f"found {shown(self.target)}, need {type(self).model_fields['target'].description}")
-        path = place.path(where)
-        if not (context.trusted or place.trusted):
-            may_be_example = in_file and attribute == _EXAMPLE_ATTRIBUTE
-            example = user_code.shipped_example(path, _EXAMPLE) if may_be_example else None
-            if example is None:
-                raise user_code.untrusted(place, f"the Python code {path if in_file else where}:{attribute}")
-            return Plugin(attribute, path=str(example), source=example.read_bytes()), user_code.absolute(path)
-        if not in_file:
-            return Plugin(attribute, module=where), None
-        source = _python_source(path)
-        file = user_code.absolute(path)
-        return Plugin(attribute, path=str(file), source=source, neighbours=True), file
 
     def _inspect(self, context: LoopContext, plugin: Plugin) -> list[Path]:
         """Imports the code and checks that it can be a controller. Returns the neighbouring files that it imports."""
@@ -138,12 +103,6 @@ class PythonTable(DeclaringTable, CodeTable):
         _check_parameters(found, name, dict(plugin.parameters), context.section.at("parameters"))
         self._declared = declared_tags(found)
         return imported
-
-
-def _python_source(path: Path) -> bytes:
-    # Python itself reads UTF-8, and what a coding comment declares. Windows editors also write the others.
-    file = read_source(path, limits.DATA_FILE_BYTES)
-    return file.content if _CODING_COMMENT.match(file.content) else file.text().encode()
 
 
 def _check_parameters(code: Any, name: str, parameters: dict[str, Any], place: Place) -> None:

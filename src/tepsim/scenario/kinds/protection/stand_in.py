@@ -7,7 +7,7 @@ from tepsim.lti.analysis import is_stable
 from tepsim.lti.feedback import close_loop
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
-from tepsim.protection.guard.problem import Problem
+from tepsim.protection.guard.problem import Problem, tags_in_a_model
 from tepsim.scenario.plans import Assembly, ControllerSet
 
 
@@ -15,12 +15,12 @@ def check_stand_in(stand_in: Plant, problem: Problem, fallback: str, assembly: A
     """Raises `InputError` if the model lacks a tag that the guard reads, or the fallback does not stabilise it."""
     controllers = assembly.controllers
     section = assembly.entry.section
-    readable = problem.plant.signals.readable
+    tags = tags_in_a_model(problem.plant)
     known = tags_of(stand_in.signals.readable)
     by_fallback = [index for name in controllers.within(fallback) for index in controllers.reads(name)]
     readers = tags_read(problem) | {"the fallback reads": by_fallback}
     for reader, indices in readers.items():
-        missing = [readable[index].tag for index in dict.fromkeys(indices) if readable[index].tag not in known]
+        missing = [tags[index] for index in dict.fromkeys(indices) if tags[index] not in known]
         if missing:
             raise section.at("model").error(
                 f"{reader} {listed(missing)}, need that among the model's states or outputs. It has: {listed(known)}."

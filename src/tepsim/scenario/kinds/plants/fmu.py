@@ -1,0 +1,193 @@
+"""Plant kind `fmu`: a co-simulation FMU, run in this process."""
+
+import contextlib
+import math
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+from typing_extensions import override
+
+from tepsim.controllers.base import Sample
+from tepsim.controllers.external.fmu_variables import element_names, start_values
+from tepsim.core import limits
+from tepsim.core.arrays import Vector
+from tepsim.core.errors import ControllerFault, InputError, listed, shown
+from tepsim.core.extras import lack_of
+from tepsim.core.times import SECONDS, Sampling, format_time, parse_time
+from tepsim.files.units import conversion
+from tepsim.plant.base import Plant
+from tepsim.scenario.kinds.base import Context
+from tepsim.scenario.kinds.controllers import user_code
+from tepsim.scenario.kinds.controllers.fmu_contents import Contents
+from tepsim.scenario.kinds.plants.signals import SignalTable
+from tepsim.scenario.kinds.plants.simulator import SimulatorTable
+from tepsim.scenario.tables.schema import TimeValue
+from tepsim.scenario.tables.tags import index_of
+
+#: A variable's name, and the factor and offset that turn its tag's value into its own.
+_Port = tuple[str, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class _Wiring:
+    """It takes so many `steps` in each sample."""
+
+    archive: bytes
+    parameters: Mapping[str, Any]
+    inputs: list[_Port]
+    outputs: list[_Port]
+    rest_input: Vector
+    sampling: Sampling
+    steps: int
+
+
+class FmuSimulator:
+    """One run, on an unpacked copy of its own, so that even an FMU that allows only one instance can have several."""
+
+    def __init__(self, wiring: _Wiring, seed: int) -> None:
+        self._wiring = wiring
+        self._open = contextlib.ExitStack()
+        self._samples = 0
+
+    def start(self) -> Vector:
+        """The outputs after initialisation, with every input at rest."""
+        from tepsim.controllers.external.fmu import Fmu
+
+        wiring = self._wiring
+        folder = Path(self._open.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+        (folder / "plant.fmu").write_bytes(wiring.archive)
+        size = wiring.sampling.seconds / wiring.steps
+        self._fmu = Fmu(
+            folder / "plant.fmu",
+            folder / "unpacked",
+            wiring.parameters,
+            wiring.inputs,
+            wiring.outputs,
+            size,
+            wiring.steps,
+            unit=1,
+            reads_first=False,
+        )
+        self._open.callback(self._fmu.close)
+        with self._calling():
+            self._fmu.reset()
+            return self._fmu.first_outputs(wiring.rest_input)
+
+    def step(self, u: Vector) -> Vector:
+        """Set the inputs, step, and get the outputs."""
+        with self._calling():
+            outputs = self._fmu.step(Sample(self._samples, 0.0, u, u))
+        self._samples += 1
+        return outputs
+
+    def close(self) -> None:
+        """Free the instance, and delete the copy."""
+        self._open.close()
+
+    @contextlib.contextmanager
+    def _calling(self) -> Iterator[None]:
+        try:
+            yield
+        except ControllerFault as fault:
+            sampling = self._wiring.sampling
+            raise InputError(
+                f"the FMU failed at {sampling.format(sampling.time_of(self._samples))}: {fault}", key="plant"
+            ) from None
+
+
+class FmuPlantTable(SimulatorTable):
+    """Without `inputs` or `outputs` it has all of the FMU's. `variables` maps a tag to a variable of another name."""
+
+    file: str = Field(description="the path of an .fmu file")
+    variables: dict[str, str] = Field(default_factory=dict)
+    step: TimeValue = None
+
+    @override
+    def build(self, context: Context) -> Plant:
+        section = context.section
+        place = section.at("file")
+        if not (context.trusted or place.trusted):
+            raise user_code.untrusted(place, f"the compiled code in {place.path(self.file)}")
+        lacking = lack_of("fmpy", "an FMU", "fmi")
+        if lacking:
+            raise place.error(lacking)
+        with place.blame():
+            source, _ = context.reader.source(section, "file")
+            contents = Contents(source, user_code.plain_parameters(section, finite=True), section.at("parameters"))
+        if self.sample_time is None:
+            raise section.at("sample_time").error('this key is missing, need a time such as "10 s"')
+        sampling = self.sampling(context, continuous=False)
+        inputs, reads = self._connected("input", self.inputs, contents, context)
+        outputs, writes = self._connected("output", self.outputs, contents, context)
+        for tag in self.variables:
+            with section.at("variables", tag).blame():
+                index_of(tag, [str(table.tag) for table in inputs + outputs], "tag")
+        fed = {name for name, _, _ in reads}
+        unfed = [name for name in contents.ports["input"] if name not in fed and name not in contents.given]
+        if unfed:
+            context.notes.append(f"No input of the plant feeds the FMU's {listed(unfed)}: the start value stays.")
+        rest_input = np.array([table.operating_point for table in inputs])
+        steps = self._steps(contents, sampling, context)
+        wiring = _Wiring(contents.archive, contents.parameters, reads, writes, rest_input, sampling, steps)
+        return self.black_box(partial(FmuSimulator, wiring), sampling, inputs, outputs, context)
+
+    def _connected(
+        self, causality: str, typed: Sequence[SignalTable] | None, contents: Contents, context: Context
+    ) -> tuple[list[SignalTable], list[_Port]]:
+        """The tables, with what was left out taken from the FMU; and their ports, which convert units that differ."""
+        ports = contents.ports[causality]
+        tags = {name: tag for tag, name in self.variables.items()}
+        tables = typed or [SignalTable(tag=tags.get(name, name)) for name in ports]
+        if not tables:
+            raise context.section.at("file").error(f"the FMU has no numeric {causality}")
+        completed = []
+        connections = []
+        for index, table in enumerate(tables):
+            name = self.variables.get(str(table.tag), str(table.tag))
+            with context.section.at(f"{causality}s", index).blame():
+                contents.require_port(name, causality)
+                unit = contents.unit_of(name)
+                found = conversion(table.unit, unit) if table.unit and unit else (1.0, 0.0)
+                if found is None:
+                    raise InputError(
+                        f"found the unit {shown(table.unit)}, need one that converts to the FMU's, {shown(unit)}"
+                    )
+            factor, offset = found
+            variable = ports[name]
+            defaults: dict[str, Any] = {"unit": unit, "description": variable.description or ""}
+            if causality == "input":
+                starts = np.ravel(contents.parameters.get(variable.name, start_values(variable)))
+                defaults["operating_point"] = float(starts[element_names(variable).index(name)] - offset) / factor
+            completed.append(
+                table.model_copy(update={key: defaults[key] for key in defaults.keys() - table.model_fields_set})
+            )
+            connections.append((name, factor, offset))
+        return completed, connections
+
+    def _steps(self, contents: Contents, sampling: Sampling, context: Context) -> int:
+        """In a sample: as `step` says; or else of the step that the FMU declares, if that divides it; or else one."""
+        period: Fraction = sampling.period * SECONDS[sampling.unit]
+        place = context.section.at("step")
+        with place.blame():
+            step = contents.declared_step if self.step in (None, "declared") else parse_time(self.step, "s")
+        ratio = period / step if step else 0
+        if math.isclose(ratio, round(ratio)) and 1 <= round(ratio) <= limits.STEPS:
+            return round(ratio)
+        if self.step is not None:
+            raise place.error(
+                f"found {shown(self.step)}, need a step that divides the sample time, {format_time(period, 's')}"
+            )
+        if step:
+            context.notes.append(
+                f"The FMU declares a step of {format_time(step, 's')}, but takes one of "
+                f"{format_time(period, 's')} at each sample. That is wrong unless it has a solver of its own; "
+                "the key step chooses another."
+            )
+        return 1
