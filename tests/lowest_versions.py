@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-EXTRAS = ("cluster", "fmi", "gym", "matlab")
+EXTRAS = ("cluster", "fmi", "gym", "matlab", "onnx", "opcua")
 TESTS = (
     "tests/files/test_logs_as_exported.py",
     "tests/links",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from opcua_support import ControlSystem, free_port, running, wait_until
+from opcua_support import ControlSystem, free_port, running, served, wait_until
 from support import command, contents, gain, guard, read_csv, scenario, strict_json, switch, write
 
 import tepsim
@@ -195,6 +195,17 @@ def test_no_secret_is_repeated_and_security_is_not_dropped_in_silence(dcs, capfd
     assert (nobody.status, "nothing listens there" in nobody.err) == (1, True)
 
 
+def test_a_watched_trim_shows_as_the_command_that_it_would_have_given(capfd):
+    with served("reactor-trim", "--insecure", "--realtime", 3600, "--set", "disturbances[1].at=0") as server:
+        arguments = ["--compare", "bad-switched", "--set", "steps=4", "--out", "out"]
+        assert command(capfd, "live", "reactor-trim", "--endpoint", server.url, "--insecure", *arguments).status == 0
+    real, own = tepsim.load_result("out").values()
+    for valve in (each for each in own.signals.inputs if each.total):
+        trims = own[valve.tag] - valve.operating_point
+        assert (own[valve.total] - real[valve.total])[1:] == pytest.approx(trims[:-1])
+    assert not np.array_equal(own.inputs, real.inputs)
+
+
 def test_a_record_is_never_replaced(fly):
     fly(steps=1)
     before = contents("out")
@@ -217,11 +228,12 @@ def test_the_record_serves_while_it_grows_and_after_any_end(dcs, capfd, how):
         child.send_signal(how)
         assert child.wait(60) == (130 if how == signal.SIGTERM else -how)
     assert (dcs.written("BEAT")[-1] == 0) == (how == signal.SIGTERM)
+    whole = len(read_csv(record))
     with record.open("a") as file:
-        file.write("999,1")
+        file.write("999,1" * (how == signal.SIGKILL))
     assert "“safe” ran the plant for" in command(capfd, "report", "out").out
     live = tepsim.load_result("out")["safe"]
-    assert live.rows == len(read_csv(record)) - 1
+    assert live.rows == whole
     again = scenario(PLANT | {"replay": str(record)}, {"zero": gain(0, feedback="level")}, cost={"tags": "level"})
     del again["steps"], again["noise"]
     logged = tepsim.run(again, compare=["as-logged"])["as-logged"]

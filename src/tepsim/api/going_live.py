@@ -26,7 +26,7 @@ from tepsim.results.live_reading import read_live_record
 from tepsim.results.provenance import SUMMARY_FILE, Provenance
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
-from tepsim.scenario.protections import chosen_protection
+from tepsim.scenario.protections import chosen_protection, protections_of
 from tepsim.studies.design import design_of
 
 
@@ -93,7 +93,9 @@ def go_live(
 
 def _checked_protection(scenario: Scenario) -> tuple[str, ProtectionPlan]:
     check_table(scenario)
-    name, plan = chosen_protection(scenario, scenario.live.controller, place_of(scenario, "controller"))
+    name, plan = chosen_protection(
+        scenario, scenario.live.controller or _tried(scenario), place_of(scenario, "controller")
+    )
     top = scenario.origin.document.top
     if any(each.mode for each in scenario.experiment.disturbances):
         raise top.at("modes").error(
@@ -106,6 +108,12 @@ def _checked_protection(scenario: Scenario) -> tuple[str, ProtectionPlan]:
     if any(scenario.controllers.entries[part].kind == "as-logged" for part in scenario.controllers.within(name)):
         raise InputError(f"{name!r} plays the inputs of a log, which a live plant does not have")
     return name, plan
+
+
+def _tried(scenario: Scenario) -> str | None:
+    """The protection that the scenario's trial is about, unless the comparison leaves it out."""
+    name = scenario.trial.controller
+    return name if name in scenario.compare and name in protections_of(scenario) else None
 
 
 def _cautions(scenario: Scenario, name: str, nodes: NodeMap) -> list[str]:

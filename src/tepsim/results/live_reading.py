@@ -18,7 +18,7 @@ from tepsim.core.times import Sampling
 from tepsim.cosim.recording import Ending
 from tepsim.files.names import cell_text
 from tepsim.plant.base import Disturbance
-from tepsim.plant.signals import Signals, operating_points
+from tepsim.plant.signals import Signals, operating_points, tags_of
 from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
 from tepsim.results.live import AS_APPLIED
 from tepsim.results.live_files import LiveLayout
@@ -33,12 +33,13 @@ def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     """Every whole row so far, with only the tags that could be read. A gap holds the value before it."""
     stored = summary["record"]
     layout = LiveLayout(read_signals(stored["signals"]), stored["kind"], stored["readings"], stored["applied"])
-    numbers, faults, conditions = _read_rows(folder / Path(stored["file"]).name, layout)
+    numbers, faults, conditions = _read_rows(folder / Path(stored["file"]).name, layout, "steps" in summary)
     full = layout.signals
+    outputs = tuple(full.outputs[index] for index in layout.outputs)
     signals = Signals(
         states=tuple(full.states[index] for index in layout.states),
-        inputs=full.inputs,
-        outputs=tuple(full.outputs[index] for index in layout.outputs),
+        inputs=tuple(each if each.total in tags_of(outputs) else replace(each, total=None) for each in full.inputs),
+        outputs=outputs,
     )
     sampling = Sampling(Fraction(summary["sample_time_exact"]), summary["time_unit"])
     input_rest = operating_points(signals.inputs)
@@ -64,7 +65,7 @@ def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     if not live.wrote:
         name = AS_APPLIED + "_" * (own.name == AS_APPLIED)
         design = Design(kind=AS_APPLIED, description="The inputs that the plant really had")
-        runs.insert(0, replace(own, name=name, design=design, inputs=applied, switch=None))
+        runs = [replace(own, name=name, design=design, inputs=applied, switch=None), _with_own_commands(own, applied)]
     return RunRecord(
         provenance=read_provenance(folder, summary),
         plant=stored["description"],
@@ -78,9 +79,22 @@ def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     )
 
 
-def _read_rows(path: Path, layout: LiveLayout) -> tuple[dict[str, Matrix], list[str], list[str]]:
-    """The numbers by group, and each row's fault and condition. A last line without its end is left out."""
+def _with_own_commands(run: Trajectory, applied: Matrix) -> Trajectory:
+    """Each valve's command as it would have been under the run's own trim. A command shows the sample before."""
+    outputs = run.outputs.copy()
+    for signal, difference in zip(run.signals.inputs, (run.inputs - applied).T, strict=True):
+        if signal.total:
+            outputs[1:, tags_of(run.signals.outputs).index(signal.total)] += difference[:-1]
+    return replace(run, outputs=outputs)
+
+
+def _read_rows(path: Path, layout: LiveLayout, has_ended: bool) -> tuple[dict[str, Matrix], list[str], list[str]]:
+    """The numbers by group, and each row's fault and condition.
+
+    A last line without its end is only half written, unless the session `has_ended` in good order.
+    """
     groups = layout.groups
+    headings = [heading for group in groups.values() for heading in group]
     texts = len(groups.pop("texts"))
     widths = [len(group) for group in groups.values()]
     values = array.array("d")
@@ -88,10 +102,15 @@ def _read_rows(path: Path, layout: LiveLayout) -> tuple[dict[str, Matrix], list[
     conditions = []
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            rows = csv.reader(line for line in file if line.endswith("\n"))
-            for step, row in enumerate(itertools.islice(rows, 1, None)):
-                if len(row) != sum(widths) + texts or float(row[0]) != step:
+            lines = csv.reader(line for line in file if has_ended or line.endswith("\n"))
+            header = [cell_text(cell) for cell in next(lines, [])]
+            if sorted(header) != sorted(headings):
+                raise ValueError("it has other columns")
+            order = [header.index(heading) for heading in headings]
+            for step, line in enumerate(filter(any, lines)):
+                if len(line) != len(order) or float(line[order[0]]) != step:
                     raise ValueError(f"line {step + 2} is not sample {step}, or has other columns")
+                row = [line[column] for column in order]
                 values.extend(float(cell) if cell else math.nan for cell in row[:-texts])
                 _, fault, condition, _ = row[-texts:]
                 faults.append(cell_text(fault))

@@ -33,10 +33,10 @@ def live_advice(record: RunRecord, live: Live, metrics: Mapping[str, Metrics], u
             f"{quoted(own.name)} only watched, for {span}: its {own.protection.noun} would have kept the primary out "
             f"for {share} of that."
         )
-        standings[own.name] = Standing("only watched: its inputs were not applied, so its outputs are the plant's own")
+        standings[own.name] = Standing("only watched: its inputs were not applied, so the measurements are the same")
         travel = metrics[own.name].valve_travel
-        moves = [signal.tag for signal in record.signals.inputs if not signal.total]
-        busiest = sorted(moves, key=lambda tag: -travel[tag])[:2]
+        by_travel = sorted(record.signals.inputs, key=lambda signal: -travel[signal.tag])
+        busiest = [signal.total or signal.tag for signal in by_travel[:2]]
         tags = (*tags[:1], *busiest)
         swings |= {tag: {name: swing(run, tag) for name, run in record.items()} for tag in busiest}
     return replace(

@@ -110,6 +110,8 @@ def _telling(view: View) -> list[str]:
     advice = view.assessment.advice
     if len(view.record) == 1:
         return [signal.tag for signal in view.signals[:_MOST_PANELS]]
+    if view.record.live:
+        return list(advice.tags[:_MOST_PANELS])
     sizes = {tag: advice.swings[tag].values() for tag in advice.tags}
     differing = [tag for tag in advice.tags[1:] if max(sizes[tag], default=0) > _CLEARLY * min(sizes[tag], default=0)]
     return [*advice.tags[:1], *differing][:_MOST_PANELS]

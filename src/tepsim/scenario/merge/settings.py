@@ -67,7 +67,7 @@ class Typed:
 
 
 def read_controllers(texts: Iterable[str]) -> dict[str, Typed]:
-    """From texts NAME=TARGET. A target is Python code, an FMU, or else the name or file of a controller or a gain."""
+    """From texts NAME=TARGET. A target is Python code, an FMU, a network, or else names a controller or a gain."""
     controllers = {}
     for text in texts:
         name, target = _split_at_equals(text)
@@ -97,8 +97,8 @@ def apply(section: Section, setting: Setting, skip: int = 0) -> Section:
 
 
 def _table_for(target: str) -> dict[str, str] | str:
-    if target.lower().endswith(".fmu"):
-        return {"kind": "fmu", "file": target}
+    if target.lower().endswith((".fmu", ".onnx")):
+        return {"kind": target.lower().rpartition(".")[2], "file": target}
     # A colon also follows a drive letter, and stands before a variable of a data file.
     names_attribute = ":" in target[2:] and not _DATA_FILE.search(target)
     if target.lower().endswith(".py") or names_attribute:

@@ -18,6 +18,7 @@ from tepsim.core.extras import lack_of
 from tepsim.files.source import read_source
 from tepsim.plant.signals import Signal, operating_points, tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.scenario.kinds.controllers import user_code
 from tepsim.scenario.plans import Assembly, Plan
 
 _DTYPES = {"tensor(float)": "float32", "tensor(double)": "float64", "tensor(float16)": "float16"}
@@ -46,6 +47,7 @@ class OnnxTable(FeedbackTable):
     """`action` names the network's output to apply. Without `deviations`, it reads and gives engineering units."""
 
     file: str = Field(description="the path of an .onnx file")
+    files: list[str] = Field(default_factory=list)
     action: str | None = None
     deviations: bool = True
 
@@ -77,7 +79,7 @@ class OnnxTable(FeedbackTable):
 
     def _read(self, context: LoopContext) -> Network:
         """With the files of its weights, which must lie beside it and stay there in a result."""
-        path = context.section.at("file").path(self.file)
+        path = user_code.absolute(context.section.at("file").path(self.file))
         model = read_source(path, limits.DATA_FILE_BYTES).content
         weights = {}
         for match in _LOCATION.finditer(model):
@@ -87,8 +89,10 @@ class OnnxTable(FeedbackTable):
                 raise InputError(f"it keeps its weights in {shown(name)}, need a file beside it")
             if name not in weights:
                 weights[name] = read_source(path.with_name(name), limits.DATA_FILE_BYTES).content
-        kept = context.reader.keep_together({path.name: model, **weights})
-        context.section.saved_as[("file",)] = f"{kept}/{path.name}"
+        copies = user_code.keep_copies(
+            context.section, context.reader, path.parent, [path, *map(path.with_name, weights)]
+        )
+        context.section.saved_as[("file",)] = copies[path]
         return Network(model, tuple(weights.items()))
 
     def _chosen_output(self, session: Any, context: LoopContext) -> str:
