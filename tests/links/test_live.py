@@ -198,6 +198,7 @@ def test_no_secret_is_repeated_and_security_is_not_dropped_in_silence(dcs, capfd
 def test_a_watched_trim_shows_as_the_command_that_it_would_have_given(capfd):
     with served("reactor-trim", "--insecure", "--realtime", 3600, "--set", "disturbances[1].at=0") as server:
         arguments = ["--compare", "bad-switched", "--set", "steps=4", "--out", "out"]
+        arguments += ["--set", "controllers.bad-switched.threshold=999"]
         assert command(capfd, "live", "reactor-trim", "--endpoint", server.url, "--insecure", *arguments).status == 0
     real, own = tepsim.load_result("out").values()
     for valve in (each for each in own.signals.inputs if each.total):

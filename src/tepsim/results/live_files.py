@@ -80,8 +80,8 @@ class LiveLayout:
 
     def _free(self, headings: Iterable[str]) -> list[str]:
         """A plant may have a tag of the same name."""
-        by_tag = self.signals.by_tag
-        return [heading + "_" * (heading in by_tag) for heading in headings]
+        tags = {tag.casefold() for tag in self.signals.by_tag}
+        return [heading + "_" * (heading.casefold() in tags) for heading in headings]
 
 
 def first_summary(scenario: Scenario, provenance: Provenance, live: Live, design: Design, layout: LiveLayout) -> Any:

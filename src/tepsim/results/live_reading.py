@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.core.errors import InputError
+from tepsim.core.errors import InputError, listed
 from tepsim.core.times import Sampling
 from tepsim.cosim.recording import Ending
 from tepsim.files.names import cell_text
@@ -103,18 +103,15 @@ def _read_rows(path: Path, layout: LiveLayout, has_ended: bool) -> tuple[dict[st
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             lines = csv.reader(line for line in file if has_ended or line.endswith("\n"))
-            header = [cell_text(cell) for cell in next(lines, [])]
-            if sorted(header) != sorted(headings):
-                raise ValueError("it has other columns")
-            order = [header.index(heading) for heading in headings]
-            for step, line in enumerate(filter(any, lines)):
-                if len(line) != len(order) or float(line[order[0]]) != step:
-                    raise ValueError(f"line {step + 2} is not sample {step}, or has other columns")
+            order = _columns_of(headings, next(lines, []))
+            for step, line in enumerate(line for line in lines if "".join(line).strip()):
+                if len(line) <= max(order) or float(line[order[0]]) != step:
+                    raise ValueError(f"the row of sample {step} is missing, out of order or too short")
                 row = [line[column] for column in order]
-                values.extend(float(cell) if cell else math.nan for cell in row[:-texts])
+                values.extend(float(cell) if cell.strip() else math.nan for cell in row[:-texts])
                 _, fault, condition, _ = row[-texts:]
-                faults.append(cell_text(fault))
-                conditions.append(cell_text(condition))
+                faults.append(cell_text(fault.strip()))
+                conditions.append(cell_text(condition.strip()))
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"this file is missing, or not as tepsim wrote it: {error}", str(path)) from None
     if not conditions:
@@ -124,6 +121,15 @@ def _read_rows(path: Path, layout: LiveLayout, has_ended: bool) -> tuple[dict[st
         # A lone sample lasts until the next is due.
         table = table.repeat(2, axis=0)
     return dict(zip(groups, np.hsplit(table, np.cumsum(widths)[:-1]), strict=True)), faults, conditions
+
+
+def _columns_of(headings: Sequence[str], header: Sequence[str]) -> list[int]:
+    """A spreadsheet may have moved columns, or added some."""
+    found = [cell_text(cell.strip()).casefold() for cell in header]
+    lacking = [heading for heading in headings if heading.strip().casefold() not in found]
+    if lacking:
+        raise ValueError(f"its first line needs the columns {listed(lacking, 3)}, between commas")
+    return [found.index(heading.strip().casefold()) for heading in headings]
 
 
 def _filled(table: Matrix, before: Vector) -> Matrix:

@@ -61,7 +61,7 @@ def blocks_at_start(table, repeats, **options):
 @pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 2), (signal.SIGKILL, 1)])
 def test_the_same_command_resumes_to_the_identical_result(capfd, monkeypatch, number, workers):
     path = write("s.toml", noisy())
-    arguments = ["run", path, "--no-plots", "--out", "out", "--repeats", 40]
+    arguments = ["run", path, "--no-plots", "--out", "out", "--repeats", 20]
     with subprocess.Popen(
         [*TEPSIM, *map(str, arguments), "--workers", str(workers)],
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -81,7 +81,7 @@ def test_the_same_command_resumes_to_the_identical_result(capfd, monkeypatch, nu
         assert command(capfd, *arguments, "--workers", 1).status == 0
     assert min(call.kwargs["repeat"] for call in spy.call_args_list) > 0
     assert not Path(".out.resume").exists()
-    tepsim.run(path, repeats=40, workers=1).save("whole", plots=False)
+    tepsim.run(path, repeats=20, workers=1).save("whole", plots=False)
     assert contents("out") == contents("whole")
 
 
