@@ -14,13 +14,12 @@ from tepsim.controllers.external.program import Launch
 from tepsim.core import limits
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import InputError, listed, shown
-from tepsim.core.extras import lack_of
 from tepsim.core.times import SECONDS, format_time, parse_time
 from tepsim.files.units import Conversion, conversion
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.controllers import user_code
-from tepsim.scenario.kinds.controllers.fmu_contents import Contents
+from tepsim.scenario.kinds.controllers.fmu_contents import Contents, trusted_contents
 from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan
 from tepsim.scenario.plans import Assembly, Plan
 from tepsim.scenario.tables.schema import TimeValue
@@ -165,15 +164,7 @@ class FmuTable(CodeTable):
         if self._contents is not None:
             return self._contents
         section = context.section
-        place = section.at("file")
-        if not (context.trusted or place.trusted):
-            raise user_code.untrusted(place, f"the compiled code in {place.path(self.file)}")
-        lacking = lack_of("fmpy", "an FMU", "fmi")
-        if lacking:
-            raise place.error(lacking)
-        with place.blame():
-            source, _ = context.reader.source(section, "file")
-            contents = Contents(source, user_code.plain_parameters(section, finite=True), section.at("parameters"))
+        contents = trusted_contents(self.file, context)
         signals = context.plant.signals
         for tag, name in self.variables.items():
             with section.at("variables", tag).blame():

@@ -10,7 +10,10 @@ import numpy as np
 from tepsim.controllers.external.fmu_variables import NUMERIC_TYPES, as_type, element_names, resize_arrays, start_values
 from tepsim.core import limits
 from tepsim.core.errors import InputError, listed, shown, suggestion
+from tepsim.core.extras import lack_of
 from tepsim.files.source import Source, open_archive, unreadable
+from tepsim.scenario.kinds.base import Context
+from tepsim.scenario.kinds.controllers import user_code
 from tepsim.scenario.tables.section import Place
 
 _MOST_ELEMENTS = 100_000
@@ -149,3 +152,17 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def trusted_contents(file: str, context: Context) -> Contents:
+    """The FMU that the table's key `file` names. Raises `InputError` unless it is trusted and FMPy is installed."""
+    section = context.section
+    place = section.at("file")
+    if not (context.trusted or place.trusted):
+        raise user_code.untrusted(place, f"the compiled code in {place.path(file)}")
+    lacking = lack_of("fmpy", "an FMU", "fmi")
+    if lacking:
+        raise place.error(lacking)
+    with place.blame():
+        source, _ = context.reader.source(section, "file")
+        return Contents(source, user_code.plain_parameters(section, finite=True), section.at("parameters"))

@@ -19,13 +19,11 @@ from tepsim.controllers.external.fmu_variables import element_names, start_value
 from tepsim.core import limits
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault, InputError, listed, shown
-from tepsim.core.extras import lack_of
 from tepsim.core.times import SECONDS, Sampling, format_time, parse_time
 from tepsim.files.units import conversion
 from tepsim.plant.base import Plant
 from tepsim.scenario.kinds.base import Context
-from tepsim.scenario.kinds.controllers import user_code
-from tepsim.scenario.kinds.controllers.fmu_contents import Contents
+from tepsim.scenario.kinds.controllers.fmu_contents import Contents, trusted_contents
 from tepsim.scenario.kinds.plants.signals import SignalTable
 from tepsim.scenario.kinds.plants.simulator import SimulatorTable
 from tepsim.scenario.tables.schema import TimeValue
@@ -112,15 +110,7 @@ class FmuPlantTable(SimulatorTable):
     @override
     def build(self, context: Context) -> Plant:
         section = context.section
-        place = section.at("file")
-        if not (context.trusted or place.trusted):
-            raise user_code.untrusted(place, f"the compiled code in {place.path(self.file)}")
-        lacking = lack_of("fmpy", "an FMU", "fmi")
-        if lacking:
-            raise place.error(lacking)
-        with place.blame():
-            source, _ = context.reader.source(section, "file")
-            contents = Contents(source, user_code.plain_parameters(section, finite=True), section.at("parameters"))
+        contents = trusted_contents(self.file, context)
         if self.sample_time is None:
             raise section.at("sample_time").error('this key is missing, need a time such as "10 s"')
         sampling = self.sampling(context, continuous=False)
