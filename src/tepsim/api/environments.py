@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from tepsim.api.scenarios import ScenarioSource, compared, outside_cases
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError, TepsimError, listed, shown
+from tepsim.core.extras import lack_of
 from tepsim.core.phrases import percent
 from tepsim.core.shapes import fit_sizes, real_array
 from tepsim.links.rendering import RENDER_MODES
@@ -50,8 +51,9 @@ def make_env(
     which the shield accepts most random actions. It warns if they would nearly all be refused, or if the agent
     cannot see a set point. `render_mode` is "human", "ansi" or "rgb_array".
     """
-    if importlib.util.find_spec("gymnasium") is None:
-        raise TepsimError("this needs Gymnasium. Install tepsim with the extra gym: pip install '.[gym]'")
+    lacking = lack_of("gymnasium", "this", "gym")
+    if lacking:
+        raise TepsimError(lacking)
     importlib.import_module("tepsim.envs")
     from tepsim.links.action_range import fallback_share, useful_limit
     from tepsim.links.environment import ScenarioEnv

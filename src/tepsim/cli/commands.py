@@ -281,7 +281,7 @@ def show(
 
 @app.command()
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="One result folder, or several runs.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER", help="One result folder, or several runs.")],
     out: Annotated[
         Path | None,
         typer.Option(

@@ -153,10 +153,8 @@ def _protection_effect(record: RunRecord, run: Trajectory, log: ProtectionLog) -
         if run.ending or run.design.timed:
             return f"{subject} never triggered."
         return f"{subject} never triggered, so it cost nothing."
-    text = (
-        f"{subject} triggered {counted(run.switches, 'time')}, "
-        f"and the fallback was in charge {percent(run.fallback_fraction)} of the time."
-    )
+    times = "once" if run.switches == 1 else counted(run.switches, "time")
+    text = f"{subject} triggered {times}, and the fallback was in charge {percent(run.fallback_fraction)} of the time."
     if log.faults:
         fault = log.faults[0]
         when = run.sampling.moment(run.sampling.time_of(fault.first))
