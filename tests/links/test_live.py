@@ -1,6 +1,7 @@
 """`tepsim live` against a control system that misbehaves on cue."""
 
 import math
+import resource
 import signal
 import time
 from pathlib import Path
@@ -31,7 +32,7 @@ def dcs():
     system.stop()
 
 
-def table(steps=8, controllers=None, **live):
+def table(steps=8, controllers=None, plant=PLANT, **live):
     usual = {
         "primary": gain(-0.5, feedback="level"),
         "fallback": gain(-0.25, feedback="level"),
@@ -39,7 +40,7 @@ def table(steps=8, controllers=None, **live):
     }
     live = NODES | {"ease": 1, "patience": 2} | live
     live = {key: value for key, value in live.items() if value is not None}
-    return write("s.toml", scenario(PLANT, usual | (controllers or {}), steps=steps, live=live, cost={"tags": "level"}))
+    return write("s.toml", scenario(plant, usual | (controllers or {}), steps=steps, live=live, cost={"tags": "level"}))
 
 
 @pytest.fixture
@@ -95,6 +96,28 @@ def test_a_bad_value_hands_over_and_a_lasting_one_lets_go(dcs, fly, fault):
     assert "Bad value of tank level; tepsim has let go" in done.err
     events = strict_json(Path("out/summary.json").read_text())["events"]
     assert (0.4, 0.8, "Bad value of tank level") in [(each["time"], each["until"], each["text"]) for each in events]
+
+
+@pytest.mark.parametrize(
+    ("bad_samples", "headline"),
+    [
+        ((), "ran the plant for 600 ms and stayed inside every limit"),
+        ((1,), "had trouble in 25 % of the samples, and passed no limit in the values that were read"),
+    ],
+)
+def test_the_headline_claims_no_more_than_was_read(fly, bad_samples, headline):
+    def script(dcs, sample):
+        dcs.status = "BadSensorFailure" if sample in bad_samples else "Good"
+
+    limited = PLANT | {"outputs": [PLANT["outputs"][0] | {"alarm_high": 20}]}
+    assert headline in fly("--write", script=script, steps=3, plant=limited).out
+
+
+def test_a_record_with_no_measurement_gets_no_report(dcs, fly, capfd):
+    done = fly("--write", script=lambda dcs, sample: setattr(dcs, "status", "BadSensorFailure"), steps=2)
+    assert (done.status, done.out, dcs.written("OP")) == (1, "", [])
+    assert "no measurement could be read" in done.err
+    assert "no good measurement. Bad value of tank level" in command(capfd, "report", "out").err
 
 
 def test_a_value_that_stands_still_with_its_time_stamp_is_stale(dcs, fly):
@@ -232,7 +255,7 @@ def test_the_record_serves_while_it_grows_and_after_any_end(dcs, capfd, how):
     whole = len(read_csv(record))
     with record.open("a") as file:
         file.write("999,1" * (how == signal.SIGKILL))
-    assert "“safe” ran the plant for" in command(capfd, "report", "out").out
+    assert " the plant for " in command(capfd, "report", "out").out
     live = tepsim.load_result("out")["safe"]
     assert live.rows == whole
     again = scenario(PLANT | {"replay": str(record)}, {"zero": gain(0, feedback="level")}, cost={"tags": "level"})
@@ -241,3 +264,16 @@ def test_the_record_serves_while_it_grows_and_after_any_end(dcs, capfd, how):
     good = np.array([not row["condition"] for row in read_csv(record)[: live.rows - 1]])
     for tag in ("level", "valve"):
         assert logged[tag][: len(good)][good] == pytest.approx(live[tag][: len(good)][good], abs=1e-4)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux limits another process")
+def test_a_full_disk_ends_control_in_good_order(dcs):
+    dcs.begin()
+    record = Path("out/safe.csv")
+    with running("live", table(), "--endpoint", dcs.url, "--insecure", "--write", "--forever", "--out", "out") as child:
+        wait_until(lambda: record.exists() and len(read_csv(record)) > 2)
+        resource.prlimit(child.pid, resource.RLIMIT_FSIZE, (1, 1))
+        assert child.wait(60) == 1
+        assert "tepsim has let go of the plant, since it cannot add to" in child.stderr.read()
+    assert (dcs.written("OP")[-1], dcs.written("BEAT")[-1]) == (FALLBACK, 0)
+    assert tepsim.load_result("out")["safe"].rows == len(read_csv(record))

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import select
 import shutil
 import signal
 from pathlib import Path
@@ -73,6 +74,12 @@ def test_a_client_browses_writes_disturbs_and_sees_a_trip():
 
         taken = process("serve", write("s.toml", scenario()), "--insecure", "--port", server.url.rpartition(":")[2])
         assert (taken.returncode, "Choose another --port" in taken.stderr) == (2, True)
+
+
+def test_a_server_that_cannot_keep_up_says_so():
+    with served(write("s.toml", scenario()), "--insecure", "--realtime", 1e12) as server:
+        assert select.select([server.stderr], [], [], 60)[0]
+        assert "fallen behind the wall clock" in server.stderr.readline()
 
 
 def test_live_matches_run_over_a_secure_connection_that_needed_no_setting_up(monkeypatch):

@@ -22,7 +22,7 @@ from tepsim.links.live.session import Session
 from tepsim.links.opcua.client import Connection, Disconnected, Endpoint
 from tepsim.results.live import Live
 from tepsim.results.live_files import LiveLayout, LiveWriter, file_of, first_summary, write_header
-from tepsim.results.live_reading import read_live_record
+from tepsim.results.live_reading import EmptyRecord, read_live_record
 from tepsim.results.provenance import SUMMARY_FILE, Provenance
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
@@ -139,9 +139,10 @@ def _cautions(scenario: Scenario, name: str, nodes: NodeMap) -> list[str]:
 def _finish(folder: Path, summary: dict[str, Any], ending: Ending | None, plots: bool) -> Result | None:
     """Add the figures of a run to `summary`, and write that and the report beside the record."""
     summary["record"]["ending"] = plain(asdict(ending)) if ending else None
-    with (folder / summary["record"]["file"]).open("rb") as file:
-        has_rows = bool(file.readline() and file.readline())
-    result = Result(**vars(read_live_record(folder, summary))) if has_rows else None
+    try:
+        result = Result(**vars(read_live_record(folder, summary)))
+    except EmptyRecord:
+        result = None
     with replacing(folder, keep_old=True) as staging:
         if result:
             summary |= result.summary() | {"command": "live"}

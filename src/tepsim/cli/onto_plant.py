@@ -147,7 +147,10 @@ def live(
     if ending and ending["status"] == "failed":
         raise TepsimError(f"control has ended: {ending['reason']}")
     if outcome.result is None:
-        raise TepsimError("the served plant has stopped, so there was no sample to record. Restart it.")
+        raise TepsimError(
+            "no measurement could be read, so there is nothing to report. If the plant is a served one, it may have "
+            "stopped, or need a lower --realtime."
+        )
 
 
 def _check_opcua(factor: float | None, insecure: bool, pki: Path | None) -> None:

@@ -10,7 +10,8 @@ AS_APPLIED = "as-applied"
 class Live:
     """`controller` watched the server at `endpoint` from the time `started`, or with `wrote` controlled it.
 
-    `incidents` has the first and last row and the text of each stretch with trouble.
+    `incidents` has the first and last row and the text of each stretch with trouble. `missed_limits` is
+    whether a tag with a limit went unread in any sample.
     """
 
     controller: str
@@ -18,3 +19,4 @@ class Live:
     started: str
     wrote: bool
     incidents: tuple[tuple[int, int, str], ...] = ()
+    missed_limits: bool = False

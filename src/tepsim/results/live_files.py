@@ -1,5 +1,6 @@
 """The record of a live session as it is written: a summary that comes first, and a CSV file that grows by a row."""
 
+import contextlib
 import csv
 import datetime
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from tepsim.controllers.base import Decision
 from tepsim.core.arrays import Vector
+from tepsim.core.errors import TepsimError
 from tepsim.files.names import file_stems, text_cell
 from tepsim.files.writing import plain
 from tepsim.plant.replay import LAST_APPLIED
@@ -155,12 +157,20 @@ class LiveWriter:
         now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
         texts = [reason, (row.decision and row.decision.fault) or "", row.condition, now]
         cells = ["" if math.isnan(number) else repr(number) for number in numbers]
-        self._writer.writerow(cells + [text_cell(" ".join(text.split())) for text in texts])
-        self._file.flush()
+        try:
+            self._writer.writerow(cells + [text_cell(" ".join(text.split())) for text in texts])
+            self._file.flush()
+        except OSError as error:
+            raise TepsimError(
+                f"tepsim has let go of the plant, since it cannot add to {self._file.name}: {error.strerror}. "
+                "The rows so far are kept."
+            ) from None
 
     def close(self) -> None:
         """After the last row."""
-        self._file.close()
+        # Only a row that `add` has already reported can still be waiting.
+        with contextlib.suppress(OSError):
+            self._file.close()
 
     def _evidence(self, decision: Decision | None) -> tuple[Mapping[str, float], str]:
         """An index counts from 1, as in a run's details."""

@@ -29,11 +29,22 @@ from tepsim.results.run import Design, RunRecord, Trajectory
 _ROUNDING = 1e-12
 
 
+class EmptyRecord(InputError):
+    """The record has no measurement, so any figure would be made up."""
+
+
 def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
-    """Every whole row so far, with only the tags that could be read. A gap holds the value before it."""
+    """Every whole row so far, with only the tags that could be read. A gap holds the value before it.
+
+    Raises `EmptyRecord` if nothing was read.
+    """
     stored = summary["record"]
     layout = LiveLayout(read_signals(stored["signals"]), stored["kind"], stored["readings"], stored["applied"])
-    numbers, faults, conditions = _read_rows(folder / Path(stored["file"]).name, layout, "steps" in summary)
+    path = folder / Path(stored["file"]).name
+    numbers, faults, conditions = _read_rows(path, layout, "steps" in summary)
+    is_read = ~np.isnan(np.hstack([numbers["states"], numbers["outputs"]]))
+    if is_read.size and not is_read.any():
+        raise EmptyRecord(f"it has no good measurement. {conditions[0]}", str(path))
     full = layout.signals
     outputs = tuple(full.outputs[index] for index in layout.outputs)
     signals = Signals(
@@ -47,7 +58,9 @@ def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     applied = np.full_like(numbers["inputs"], np.nan)
     applied[:, layout.applied] = np.r_[numbers["applied"][1:], numbers["applied"][-1:]]
     applied = _filled(applied, input_rest)
-    live = replace(read_live(summary["live"]), incidents=_stretches(conditions))
+    always_read = {tag for tag, column in zip(tags_of(signals.readable), is_read.T, strict=True) if column.all()}
+    missed_limits = any(each.limits and each.tag not in always_read for each in full.readable)
+    live = replace(read_live(summary["live"]), incidents=_stretches(conditions), missed_limits=missed_limits)
     own = Trajectory(
         name=live.controller,
         design=rebuilt(Design, stored["design"], swaps=()),
@@ -115,7 +128,7 @@ def _read_rows(path: Path, layout: LiveLayout, has_ended: bool) -> tuple[dict[st
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"this file is missing, or not as tepsim wrote it: {error}", str(path)) from None
     if not conditions:
-        raise InputError("it has no sample yet", str(path))
+        raise EmptyRecord("it has no sample yet", str(path))
     table = np.frombuffer(values).reshape(len(conditions), -1)
     if len(table) == 1:
         # A lone sample lasts until the next is due.

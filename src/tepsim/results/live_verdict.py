@@ -18,16 +18,17 @@ def live_advice(record: RunRecord, live: Live, metrics: Mapping[str, Metrics], u
     real = next(iter(record.values()))
     assert own.protection is not None
     trouble = worst_trouble(real, metrics[real.name])
-    outcome = trouble.text if trouble else "stayed inside every limit" if record.signals.limited else "had no trip"
+    outcome = trouble.text if trouble else _good_outcome(record, live)
     span = record.sampling.span(record.duration)
     share = percent(own.fallback_fraction)
     standings = {real.name: Standing(outcome, trouble.level if trouble else "")}
     tags = usual.tags
     swings = dict(usual.swings)
     if live.wrote:
-        headline = (
-            f"{quoted(own.name)} ran the plant for {span} and {outcome}; the primary was out for {share} of that."
-        )
+        stint = f"ran the plant for {span}"
+        if live.incidents:
+            stint = f"was on the plant for {span}, had trouble in {percent(_troubled(live) / own.rows)} of the samples,"
+        headline = f"{quoted(own.name)} {stint} and {outcome}; the primary was out for {share} of that time."
     else:
         headline = (
             f"{quoted(own.name)} only watched, for {span}: its {own.protection.noun} would have kept the primary out "
@@ -55,10 +56,20 @@ def live_basis(live: Live) -> str:
     return f"This was measured at {live.endpoint}, from {live.started}."
 
 
+def _good_outcome(record: RunRecord, live: Live) -> str:
+    if live.missed_limits:
+        return "passed no limit in the values that were read"
+    return "stayed inside every limit" if record.signals.limited else "had no trip"
+
+
+def _troubled(live: Live) -> int:
+    return sum(last + 1 - first for first, last, _ in live.incidents)
+
+
 def _incidents(record: RunRecord, live: Live) -> list[str]:
     if not live.incidents:
         return []
-    samples = sum(last + 1 - first for first, last, _ in live.incidents)
+    samples = counted(_troubled(live), "sample")
     first, _, text = live.incidents[0]
     when = record.sampling.moment(record.sampling.time_of(first))
-    return [f"There was trouble in {counted(samples, 'sample')}, first at {when}: {text[0].lower()}{text[1:]}."]
+    return [f"There was trouble in {samples}, first at {when}: {text[0].lower()}{text[1:]}."]

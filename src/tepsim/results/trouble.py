@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from tepsim.core.phrases import joined, percent, quoted
+from tepsim.cosim.recording import Ending
+from tepsim.plant.signals import Signals
 from tepsim.plant.wording import mention, name_among, reading
 from tepsim.results.metrics import Crossing, Metrics
 from tepsim.results.run import Repeats, Trajectory
@@ -41,11 +43,15 @@ def worst_trouble(run: Trajectory, metrics: Metrics) -> Trouble | None:
 
 def why_it_ended(run: Trajectory) -> str:
     """The reason of its ending, with a trip told in the plant's words."""
-    ending = run.ending
-    assert ending is not None
+    assert run.ending is not None
+    return plain_reason(run.ending, run.signals)
+
+
+def plain_reason(ending: Ending, signals: Signals) -> str:
+    """`why_it_ended`, for a plant that has no record."""
     if ending.tag is None or ending.limit is None:
         return "the plant ran away without bound" if ending.status == "diverged" else ending.reason
-    signal = run.signals.by_tag[ending.tag]
+    signal = signals.by_tag[ending.tag]
     side = "high" if ending.limit > signal.operating_point else "low"
     return f"{mention(signal)} reached its {side} trip limit of {reading(signal, ending.limit)}"
 

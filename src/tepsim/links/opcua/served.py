@@ -16,6 +16,7 @@ from tepsim.links.opcua.space import Space, variant
 from tepsim.plant.signals import Signal
 from tepsim.plant.wording import mention, plain_name
 from tepsim.results.metrics import beyond
+from tepsim.results.trouble import plain_reason
 
 # After so many samples without a beat, whoever wrote the heartbeat counts as gone.
 _MISSED_BEATS = 3
@@ -40,7 +41,7 @@ class Served:
         """One sample on. A linear plant never shuts down, but passing a trip limit shows as a trip."""
         self.plant.advance()
         if self.plant.ending:
-            self.trip_reason = self.plant.ending.reason
+            self.trip_reason = plain_reason(self.plant.ending, self._signals)
         for signal, value in zip(self._signals.readable, self.plant.readings, strict=True):
             for limit in signal.limits:
                 is_trip = limit.kind == "trip" and beyond(signal.operating_point + value, limit)

@@ -95,6 +95,7 @@ class PlantServer:
     async def _keep_time(self, server: Server, space: Space, should_stop: Callable[[], bool]) -> None:
         served = self._served
         due = time.monotonic() + self._period
+        has_lagged = False
         while not should_stop():
             wait = min(due - time.monotonic(), _GLANCE) if served.plant.is_running else _GLANCE
             with contextlib.suppress(TimeoutError):
@@ -107,6 +108,9 @@ class PlantServer:
                 due = time.monotonic() + self._period
             elif served.plant.is_running and time.monotonic() >= due:
                 await self._advance(server, space)
+                if time.monotonic() > due + self._period and not has_lagged:
+                    has_lagged = True
+                    self._say("The plant has fallen behind the wall clock. It skips no sample, so it runs slower.")
                 due = max(due + self._period, time.monotonic() + _LEAST_SHARE * self._period)
             else:
                 await space.publish(is_new_sample=False)
