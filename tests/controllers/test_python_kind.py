@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pytest
 from own_code import K, assert_survived, loop, run_loop
-from support import ROOT, command, contents, gain, process, refusal, scenario, strict_json, write
+from support import ROOT, command, contents, gain, process, refusal, scenario, strict_json, switch, write
 
 import tepsim
 
@@ -344,3 +344,32 @@ def act(x):
     write("s.toml", scenario(controllers={"mine": {"kind": "python", "target": "mine.py:act"}}))
     assert process("run", "s.toml", "--trust", "--no-plots").returncode == 0
     assert Path("diary.txt").read_text() == "closed" * 2
+
+
+EARLY = "import util\ndef act(x): return util.gain * x\n"
+LATE = "def act(x):\n    import util\n    return util.gain * x\n"
+
+
+def behind_one_switch(primary, fallback, fallback_gain=-0.4):
+    """Two laws in two folders, each with its own util.py. The fallback acts whenever they differ."""
+    tables = {"safe": switch(threshold=1e-9)}
+    for name, law, value in (("primary", primary, -0.1), ("fallback", fallback, fallback_gain)):
+        write(f"{name}/util.py", f"gain = {value}\n")
+        tables[name] = {"kind": "python", "target": f"{write(f'{name}/law.py', law)}:act"}
+    path = list(sys.path)
+    loaded = tepsim.load(scenario({"A": 0.5, "B": 1}, tables, steps=5, noise={}), trust=True)
+    run = tepsim.run(loaded, compare=["safe"])["safe"]
+    assert sys.path == path
+    return run
+
+
+@pytest.mark.parametrize("primary", [EARLY, LATE])
+def test_a_fallback_gets_its_own_helper_and_not_the_primarys_of_that_name(primary):
+    run = behind_one_switch(primary, EARLY)
+    assert run.switches > 0
+    assert run.inputs == pytest.approx(-0.4 * run.states)
+
+
+def test_a_late_import_that_would_find_the_other_folder_is_refused_unless_the_files_are_alike():
+    assert "Import that at the top of each file, or rename it" in behind_one_switch(EARLY, LATE).ending.reason
+    assert behind_one_switch(EARLY, LATE, fallback_gain=-0.1).ending is None

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from opcua_support import ControlSystem, free_port, running, served, wait_until
-from support import command, contents, gain, guard, read_csv, scenario, strict_json, switch, write
+from support import command, contents, gain, guard, process, read_csv, scenario, strict_json, switch, write
 
 import tepsim
 
@@ -138,21 +138,25 @@ def test_a_refused_write_stops_the_heartbeat_and_the_return_has_no_bump(dcs, fly
     assert done.rows[2]["condition"] == "The server refused the write to valve (BadUserAccessDenied)"
 
 
-def test_a_primary_that_hangs_is_late_and_the_fallback_goes_on(dcs, fly):
+def test_a_primary_that_hangs_is_late_and_the_fallback_goes_on(dcs):
     code = """
 import time
 calls = []
 def act(x):
     calls.append(x)
-    time.sleep(3 * (len(calls) == 3))
+    time.sleep(600 * (len(calls) == 3))
     return -0.5 * x
 """
     write("slow.py", code)
     primary = {"kind": "python", "target": "slow.py:act", "feedback": "level"}
-    done = fly("--write", "--trust", controllers={"primary": primary}, steps=5)
+    dcs.begin()
+    # In a process of its own, since a primary that hangs is never unloaded.
+    flags = ["--insecure", "--write", "--trust", "--no-plots", "--out", "out"]
+    assert process("live", table(5, {"primary": primary}), "--endpoint", dcs.url, *flags).returncode == 0
+    rows = read_csv("out/safe.csv")
     assert dcs.written("OP")[:6] == [50, PRIMARY, *[FALLBACK] * 4]
-    assert done.rows[2]["fault"] == "it gave no answer in time"
-    assert not any(row["condition"] for row in done.rows)
+    assert rows[2]["fault"] == "it gave no answer in time"
+    assert not any(row["condition"] for row in rows)
 
 
 def test_an_overdue_move_is_not_written(dcs, fly):

@@ -26,6 +26,8 @@ from tepsim.core.errors import ControllerFault
 
 # Threads share sys.modules and sys.path.
 _IMPORTING = threading.RLock()
+# Those that loaded plugins have added to sys.path, such as a primary's and its fallback's.
+_OPEN_FOLDERS: list[Path] = []
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,10 @@ class Plugin:
 
     @contextlib.contextmanager
     def loaded(self) -> Iterator[tuple[types.ModuleType, list[Path]]]:
-        """A module of its own, so that its globals start fresh, and the neighbouring files that it imported."""
+        """A module of its own, so that its globals start fresh, and the neighbouring files that it imported.
+
+        Raises `ControllerFault` if it would later import another loaded plugin's file in place of its own.
+        """
         undo = contextlib.ExitStack()
         try:
             with _IMPORTING:
@@ -59,17 +64,37 @@ class Plugin:
         undo.callback(os.chdir, Path.cwd())
         known = set(sys.modules)
         folder = Path(self.path).parent
-        if self.neighbours:
-            # Last, so that a stray file there cannot stand in for a library.
-            sys.path.append(str(folder))
-            undo.callback(_leave_path, str(folder))
-            undo.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
-            sys.dont_write_bytecode = True
-            undo.callback(_forget_neighbours, folder, known)
-            importlib.invalidate_caches()
-        module = self._execute_file(undo) if self.path else self._execute_installed()
-        imported = _forget_neighbours(folder, known) if self.neighbours else []
+        if not self.neighbours:
+            return self._execute(undo), []
+        others = [each for each in _OPEN_FOLDERS if each != folder]
+        # Last, so that a stray file there cannot stand in for a library.
+        sys.path.append(str(folder))
+        undo.callback(_leave_path, str(folder))
+        _OPEN_FOLDERS.append(folder)
+        undo.callback(_OPEN_FOLDERS.remove, folder)
+        undo.callback(setattr, sys, "dont_write_bytecode", sys.dont_write_bytecode)
+        sys.dont_write_bytecode = True
+        undo.callback(_forget_neighbours, folder, known)
+        importlib.invalidate_caches()
+        with _ahead_of(others, folder):
+            module = self._execute(undo)
+        imported = _forget_neighbours(folder, known)
+        if others:
+            self._refuse_namesakes(imported, others)
         return module, imported
+
+    def _refuse_namesakes(self, imported: list[Path], others: list[Path]) -> None:
+        """An import within a function comes when the `others` are on the path again, and would find their file."""
+        folder = Path(self.path).parent
+        for file in sorted(set(self.imported_neighbours()) - set(imported)):
+            for namesake in (other / file.relative_to(folder) for other in others):
+                if namesake.is_file() and namesake.read_bytes() != file.read_bytes():
+                    raise ControllerFault(
+                        f"it would get {namesake} in place of {file}. Import that at the top of each file, or rename it"
+                    )
+
+    def _execute(self, undo: contextlib.ExitStack) -> types.ModuleType:
+        return self._execute_file(undo) if self.path else self._execute_installed()
 
     def _execute_file(self, undo: contextlib.ExitStack) -> types.ModuleType:
         name = f"tepsim_plugin_{id(undo):x}"
@@ -146,11 +171,30 @@ def _compiled(source: bytes, path: str) -> types.CodeType:
     return compile(source, path, "exec", dont_inherit=True)
 
 
+@contextlib.contextmanager
+def _ahead_of(others: list[Path], folder: Path) -> Iterator[None]:
+    """Meanwhile `folder` is searched before the `others`, though still after the libraries."""
+    places = [_last_place(str(other)) for other in others if str(other) in sys.path]
+    if not places:
+        yield
+        return
+    _leave_path(str(folder))
+    sys.path.insert(min(places), str(folder))
+    try:
+        yield
+    finally:
+        _leave_path(str(folder))
+        sys.path.append(str(folder))
+
+
+def _last_place(folder: str) -> int:
+    return max(index for index, entry in enumerate(sys.path) if entry == folder)
+
+
 def _leave_path(folder: str) -> None:
     """Removes only the last mention, since the folder may have been on the path before."""
-    places = [index for index, entry in enumerate(sys.path) if entry == folder]
-    if places:
-        del sys.path[places[-1]]
+    if folder in sys.path:
+        del sys.path[_last_place(folder)]
 
 
 def _forget_neighbours(folder: Path, known: set[str]) -> list[Path]:
