@@ -10,10 +10,10 @@ import tepsim
 
 HOURS = 24
 PEER_HOURS = 168
-usual = tepsim.load("more-production")
+usual = tepsim.load("more-production", set={"trial.seeds": 20})
 both_guarded = tepsim.load(
     "more-production",
-    set={"trial.baseline": "other"},
+    set={"trial.seeds": 20, "trial.baseline": "other"},
     controllers={"other": {"kind": "guarded", "primary": "good", "fallback": "pi-layer", "slack": 0.1}},
 )
 hours = {"tep-studio, Euler": PEER_HOURS}

@@ -151,6 +151,10 @@ def test_the_switch_is_a_no_go_where_the_guard_is_a_go():
     switched = tepsim.trial(tepsim.load("more-production", set=settings | {"trial.controller": "switched"}))
     assert (guarded.decision, guarded.engine) == ("go", "compiled")
     assert (switched.decision, switched.added_trips > 0) == ("no-go", True)
+    assert [any("stored effort" in note for note in each.provenance.notes) for each in (guarded, switched)] == [
+        False,
+        True,
+    ]
     case = switched.cases["as written"]
     assert sum(case.fallback_causes.values()) == pytest.approx(case.fallback_fraction)
 

@@ -7,6 +7,7 @@ from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.core import limits
 from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, quoted
+from tepsim.scenario.build.controllers import cautions
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.build.stage import check_recorded_size
 from tepsim.scenario.cases import cases_of, in_case
@@ -60,7 +61,10 @@ def set_up(scenario: Scenario) -> SetUp:
         Situation(case.name, in_case(pair, case), scenario.seed + _SEEDS_APART * case.index) for case in cases
     ]
     _check_steps(situations, seeds, place)
-    notes = [note for situation in situations for note in situation.scenario.notes] + _left_out(designed, pair)
+    # A scenario warns of every controller that it compares, and a trial only of its two.
+    usual_cautions = cautions(designed.controllers, designed.compare)
+    notes = [note for situation in situations for note in situation.scenario.notes if note not in usual_cautions]
+    notes += cautions(designed.controllers, pair.compare) + _left_out(designed, pair)
     return SetUp(controller, baseline, situations, seeds, tuple(dict.fromkeys(notes)))
 
 
