@@ -13,6 +13,8 @@ import tepsim
 
 RELEASED = reference("release-9aec22f/surface.json")
 OUTCOMES = reference("release-9aec22f/outcomes.json")
+# The release itself gives other digits where the compiler tunes for Intel's processors from Haswell to Ice Lake.
+INTEL_OUTCOMES = OUTCOMES | reference("release-9aec22f/outcomes-icelake.json")
 SWEEP = REFERENCE / "sweep-format-1"
 NONLINEAR_RUN = REFERENCE / "nonlinear-format-1"
 
@@ -43,13 +45,16 @@ def test_command(name):
     assert not any(present[flag]["required"] for flag in present.keys() - released.keys())
 
 
+def about(outcome):
+    """The last digits depend on the CPU, and a nonlinear plant amplifies them."""
+    return outcome | {"cost": outcome["cost"] and pytest.approx(outcome["cost"], rel=1e-6)}
+
+
 @pytest.mark.parametrize("name", OUTCOMES)
 def test_shipped_scenario(name):
     present = release.outcomes(name)
-    for controller, released in OUTCOMES[name].items():
-        # The last digits depend on the CPU, and a nonlinear plant amplifies them.
-        cost = released["cost"] and pytest.approx(released["cost"], rel=1e-6)
-        assert present[controller] == released | {"cost": cost}
+    for controller in OUTCOMES[name]:
+        assert present[controller] in [about(each[name][controller]) for each in (OUTCOMES, INTEL_OUTCOMES)]
 
 
 def test_a_saved_sweep_opens_whole_and_repeats():

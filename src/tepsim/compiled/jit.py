@@ -3,12 +3,14 @@
 import os
 import stat
 import tempfile
+import weakref
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 
 from tepsim.compiled.sources import source_digest
 
@@ -18,6 +20,25 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 LANES = 64
 
 _TYPES_OF_RECORDS: dict[Any, Any] = {}
+# Those that `compiled` has been given.
+_FUNCTIONS: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+class _OwnSubroutines(event.Listener):  # type: ignore[misc]
+    """numba compiles a helper such as that for `x**2` once, with the `fastmath` of whichever function needs it first.
+
+    A seeded run's last digits would then depend on what ran before it. So each function here gets its own helpers.
+    """
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if dispatcher.py_func in _FUNCTIONS:
+            dispatcher.targetctx.cached_internal_func.clear()
+
+    on_end = on_start
+
+
+event.register("numba:compile", _OwnSubroutines())
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
@@ -28,6 +49,8 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
     """
 
     def decorate(function: _Function) -> _Function:
+        _FUNCTIONS.add(function)
+
         def jit(cache: bool) -> _Function:
             made: _Function = numba.njit(cache=cache, nogil=True, error_model="numpy", **options)(function)
             if cache and not numba.config.DISABLE_JIT:
