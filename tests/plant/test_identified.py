@@ -178,3 +178,10 @@ def test_the_real_heaters_are_predicted_as_well_as_by_lags_with_dead_times(capfd
     for tag, logged in zip(tags["outputs"], log[:, 3:5].T, strict=True):
         misses = (first_order_prediction(log[:, 1:3], logged, seen) - logged)[seen:]
         assert fit["figure"][tag] >= 1 - np.linalg.norm(misses) / np.linalg.norm(logged[seen:] - logged[seen:].mean())
+
+
+def test_the_cost_is_on_the_outputs_however_the_kind_is_spelt():
+    table = {"plant": "column-fitted", "steps": 20, "noise": {}, "controllers": {"c": {"gain": 0}}}
+    run = tepsim.run(tepsim.load(table, set={"plant.kind": "Identified"}))["c"]
+    squares = (run["top"] - 96) ** 2 + (run["bottom"] - 0.5) ** 2
+    assert run.stage_cost == pytest.approx(squares)

@@ -12,7 +12,7 @@ from tepsim.scenario.merge.python_values import as_toml_types
 from tepsim.scenario.merge.references import file_section, merged_plant
 from tepsim.scenario.merge.settings import apply
 from tepsim.scenario.tables.document import FORMAT, Document, Setting
-from tepsim.scenario.tables.section import FROM_PYTHON, Key, Place, Section
+from tepsim.scenario.tables.section import FROM_PYTHON, Key, Place, Section, kind_named
 
 
 def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: Mapping[str, Any]) -> Document:
@@ -129,7 +129,7 @@ def _cost(top: Section, plant: Section) -> Section:
     own = _table_or_empty(top, "cost")
     defaults = _table_or_empty(plant, "cost")
     outputs = plant.get("outputs")
-    if plant.get("kind") == "identified" and isinstance(outputs, list) and "tags" not in defaults.values:
+    if kind_named(plant.get("kind")) == "identified" and isinstance(outputs, list) and "tags" not in defaults.values:
         # The states of a fitted model mean nothing.
         tags = [
             each.get("tag", f"y{number}") if isinstance(each, dict) else each for number, each in enumerate(outputs, 1)

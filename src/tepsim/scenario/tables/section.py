@@ -149,3 +149,8 @@ def assigned(container: Any, key: Key, value: Any) -> Any:
     if isinstance(first, int):
         return [assigned(item, key[1:], value) if index == first else item for index, item in enumerate(container)]
     return {**container, first: assigned(container.get(first, {}), key[1:], value)}
+
+
+def kind_named(typed: object) -> str:
+    """The value of a key `kind` in its usual spelling, whatever its case and separators. Empty if it is no text."""
+    return re.sub(r"[\s_]+", "-", typed.strip().casefold()) if isinstance(typed, str) else ""

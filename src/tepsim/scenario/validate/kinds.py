@@ -1,6 +1,5 @@
 """Parsing a table by the schema that its `kind` names."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
@@ -9,7 +8,7 @@ from tepsim.core.errors import listed, shown, suggestion
 from tepsim.scenario.kinds import PLANTS
 from tepsim.scenario.kinds.base import KindTable, PlantTable
 from tepsim.scenario.tables.schema import parse
-from tepsim.scenario.tables.section import SET_OPTION, Section
+from tepsim.scenario.tables.section import SET_OPTION, Section, kind_named
 
 T = TypeVar("T", bound=KindTable)
 _MOST_KINDS_LISTED = 20
@@ -33,7 +32,7 @@ def parse_kind(kinds: Mapping[str, type[T]], section: Section, default: str | No
             if key not in known_keys:
                 raise section.at(key).error(f"unknown key. {suggestion(key, known_keys)}")
         raise section.at("kind").error(f"this key is missing, need one of: {listed(kinds, _MOST_KINDS_LISTED)}")
-    kind = re.sub(r"[\s_]+", "-", typed.strip().casefold()) if isinstance(typed, str) else ""
+    kind = kind_named(typed)
     if kind not in kinds:
         raise section.at("kind").error(f"found {shown(typed)}, which is no kind. {suggestion(kind, kinds)}")
     of_other_kinds = known_keys - kinds[kind].model_fields.keys()

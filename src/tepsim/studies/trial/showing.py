@@ -10,6 +10,7 @@ from tepsim.results.trial import ShownRun
 from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.merge.settings import as_typed
 from tepsim.scenario.snapshot import SCENARIO_FILE
+from tepsim.scenario.tables.section import kind_named
 from tepsim.studies.run.study import run_scenario
 from tepsim.studies.trial.pairs import BASELINE
 from tepsim.studies.trial.set_up import SetUp
@@ -39,7 +40,7 @@ def show(scenario: Scenario, why: str, folder: str, more_arguments: Sequence[str
     arguments += ["--set", f"seed={scenario.seed}", *more_arguments]
     if not any("," in name for name in scenario.compare):
         arguments += ["--compare", ",".join(scenario.compare)]
-    is_own_simulator = scenario.origin.document.plant.get("kind") in _KINDS_THAT_RUN_CODE
+    is_own_simulator = kind_named(scenario.origin.document.plant.get("kind")) in _KINDS_THAT_RUN_CODE
     if is_own_simulator or any(entry.kind in _KINDS_THAT_RUN_CODE for entry in entries):
         arguments.append("--trust")
     has_objects = any(entry.kind == "object" for entry in entries)
