@@ -9,7 +9,7 @@ from typing import Any
 
 from tepsim.api.runs import Result
 from tepsim.api.stopping import stop_request
-from tepsim.controllers.remote import remotes_in
+from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.core.errors import InputError, TepsimError, listed
 from tepsim.cosim.recording import Ending
 from tepsim.files.folder import replacing
@@ -42,7 +42,7 @@ class Wishes:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`result` is None if there was not one sample."""
+    """`result` is None if no measurement could be read."""
 
     result: Result | None
     summary: dict[str, Any]
@@ -105,7 +105,7 @@ def _checked_protection(scenario: Scenario) -> tuple[str, ProtectionPlan]:
         raise scenario.controllers.entries[name].section.place.error(
             "a live protection acts at every sample. Give its period, delay or loss to its primary."
         )
-    if any(scenario.controllers.entries[part].kind == "as-logged" for part in scenario.controllers.within(name)):
+    if any(scenario.controllers.entries[part].kind == AS_LOGGED for part in scenario.controllers.within(name)):
         raise InputError(f"{name!r} plays the inputs of a log, which a live plant does not have")
     return name, plan
 
@@ -131,7 +131,7 @@ def _cautions(scenario: Scenario, name: str, nodes: NodeMap) -> list[str]:
     unwatched = [signals.readable[index].tag for index in unread if signals.readable[index].limits]
     if unwatched:
         notes.append(f"The server lacks {listed(unwatched)}, so the record cannot show a limit passed there.")
-    if any(remotes_in(scenario.controllers.at(name).make(name))):
+    if any(map(scenario.controllers.is_timed, scenario.controllers.within(name))):
         notes.append("A controller's period, delay and loss apply here too, on top of the real ones.")
     return notes
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim.lti.model import Model
+from tepsim.lti.model import Model, step_response
 
 _HIGHEST_ORDER = 60
 # A model that is off by less than this share of each output's largest response needs no more states.
@@ -32,17 +32,8 @@ def realise_steps(responses: NDArray[np.floating]) -> tuple[Model, float]:
             A=A, B=B, C=scale * left[:outputs, :order] * root, D=np.zeros((outputs, inputs)), continuous=False
         )
         with np.errstate(all="ignore"):
-            error = np.abs((_step_responses(model, samples) - responses) / scale).max()
+            error = np.abs((step_response(model, samples + 1)[1:] - responses) / scale).max()
         candidates.append((model, float(np.nan_to_num(error, nan=np.inf))))
         if error < _CLOSE_ENOUGH:
             break
     return min(candidates, key=lambda candidate: candidate[1])
-
-
-def _step_responses(model: Model, samples: int) -> NDArray[np.float64]:
-    state = np.zeros_like(model.B)
-    responses = []
-    for _ in range(samples):
-        state = model.A @ state + model.B
-        responses.append(model.C @ state)
-    return np.array(responses)

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tepsim.core.arrays import Matrix
 
@@ -53,3 +54,13 @@ class Channel(NamedTuple):
 
     input: int
     delay: Fraction
+
+
+def step_response(model: Model, rows: int) -> NDArray[np.float64]:
+    """Of a discrete model: samples x outputs x inputs, from the sample of a unit step in each input."""
+    states = np.zeros_like(model.B)
+    outputs = []
+    for _ in range(rows):
+        outputs.append(model.C @ states + model.D)
+        states = model.A @ states + model.B
+    return np.array(outputs)

@@ -17,7 +17,7 @@ from tepsim.lti.from_steps import realise_steps
 from tepsim.lti.model import Model
 from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.process import Process, ProcessRun, SmoothModel
-from tepsim.plant.signals import Signal, Signals, operating_points, tags_of
+from tepsim.plant.signals import Signal, Signals, operating_points, range_of, tags_of
 
 # The step test that gives a linear model: its length in samples, its size as a share of each input's, and how far
 # the model may be from it.
@@ -136,11 +136,7 @@ class BlackBoxPlant(NonlinearPlant):
         """Both runs have the same seed, so their difference has no noise, drift or curvature."""
         signal = self.signals.inputs[index]
         size = _TEST_STEP * (abs(signal.operating_point) or 1.0)
-        ends = (
-            -np.inf if signal.minimum is None else signal.minimum,
-            np.inf if signal.maximum is None else signal.maximum,
-        )
-        levels = np.clip(signal.operating_point + np.array([size, -size]), *ends)
+        levels = np.clip(signal.operating_point + np.array([size, -size]), *range_of(signal))
         runs = []
         for level in levels:
             u = operating_points(self.signals.inputs).astype(float)

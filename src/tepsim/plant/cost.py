@@ -60,6 +60,11 @@ class Cost:
         signals = self.plant.signals
         return signals.states if self.chosen is None else tuple(signals.readable[index] for index in self.chosen)
 
+    @property
+    def weighed_tags(self) -> tuple[str, ...]:
+        """Those of `signals` on which any weight falls."""
+        return tuple(signal.tag for signal, weights in zip(self.signals, self.weight, strict=True) if weights.any())
+
     def weighs(self, readable: int) -> bool:
         """Whether any weight falls on that readable signal."""
         return bool(self.on([readable]).any())

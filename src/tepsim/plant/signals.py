@@ -102,3 +102,10 @@ def tags_of(signals: tuple[Signal, ...]) -> list[str]:
 def operating_points(signals: tuple[Signal, ...]) -> Vector:
     """The vector that turns deviations of these signals into engineering values, when added to them."""
     return np.array([signal.operating_point for signal in signals])
+
+
+def range_of(signal: Signal) -> tuple[float, float]:
+    """Its minimum and maximum in engineering units, which are infinite where it has none."""
+    low = -np.inf if signal.minimum is None else signal.minimum
+    high = np.inf if signal.maximum is None else signal.maximum
+    return low, high

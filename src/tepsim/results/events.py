@@ -140,15 +140,19 @@ def _swaps(run: Trajectory) -> Iterator[Event]:
             yield Event(run.sampling.time_of(swap.step), None, run.name, "swap", f"The schedule changes to {swap.to}")
 
 
+def _touching(run: Trajectory, spans: Indices, window: Window) -> Indices:
+    start, stop = window
+    firsts, lasts = spans.T
+    return np.asarray(spans[(run.time[firsts] <= stop) & (run.time[lasts] >= start)])
+
+
 class _Spans:
     """The (first, last) row spans of one kind of event that touch the window: `shown`, and one event for the rest."""
 
     def __init__(self, run: Trajectory, kind: str, spans: Indices, window: Window) -> None:
         self._run = run
         self._kind = kind
-        start, stop = window
-        firsts, lasts = spans.T
-        touching = spans[(run.time[firsts] <= stop) & (run.time[lasts] >= start)]
+        touching = _touching(run, spans, window)
         most = _MOST_EPISODES if kind == "fallback" else _MOST_OF_A_KIND
         self.shown: list[list[int]] = touching[:most].tolist()
         self._rest = touching[most:]
@@ -197,9 +201,7 @@ def _episodes(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[E
 
 def _hand_overs(run: Trajectory, log: ProtectionLog, window: Window) -> Iterator[Event]:
     """An event for each cause: its first spell with the fallback in charge, and the times of the next ones."""
-    start, stop = window
-    spans = stretches(log.fallback[run.applied_rows], _BRIDGE_ROWS)
-    spans = spans[(run.time[spans[:, 0]] <= stop) & (run.time[spans[:, 1]] >= start)]
+    spans = _touching(run, stretches(log.fallback[run.applied_rows], _BRIDGE_ROWS), window)
     deciders = [(kind, log.decided_by(kind)) for kind in log.kinds]
     by_cause: dict[Cause, list[tuple[int, int]]] = {}
     for first, last in spans[:_MOST_EXPLAINED].tolist():

@@ -89,13 +89,12 @@ class LiveLayout:
 def first_summary(scenario: Scenario, provenance: Provenance, live: Live, design: Design, layout: LiveLayout) -> Any:
     """All that is needed to read the record while it grows, or after a kill."""
     sampling = scenario.plant.sampling
-    cost = scenario.cost
     facts = {
         "sample_time": float(sampling.period),
         "sample_time_exact": str(sampling.period),
         "time_unit": sampling.unit,
         "tags": scenario.tags,
-        "weighed": [signal.tag for signal, weights in zip(cost.signals, cost.weight, strict=True) if weights.any()],
+        "weighed": scenario.cost.weighed_tags,
         "live": asdict(live),
         "record": {
             "file": file_of(live.controller),

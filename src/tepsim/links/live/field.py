@@ -27,7 +27,7 @@ _HIGHEST_BEAT = 32767
 
 
 class Field:
-    """Every method but `close` may raise `Disconnected`. Only one made with `writes` changes anything."""
+    """Every method may raise `Disconnected`. Only one made with `writes` changes anything."""
 
     nodes: NodeMap
 

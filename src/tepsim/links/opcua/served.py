@@ -1,6 +1,5 @@
 """A simulated plant as clients see it, and what their writes do to it."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ from tepsim.cosim.loop import Experiment
 from tepsim.cosim.stepped import SteppedPlant
 from tepsim.links.opcua import names
 from tepsim.links.opcua.space import Space, variant
-from tepsim.plant.signals import Signal
+from tepsim.plant.signals import Signal, range_of
 from tepsim.plant.wording import mention, plain_name
 from tepsim.results.metrics import beyond
 from tepsim.results.trouble import plain_reason
@@ -42,11 +41,8 @@ class Served:
         self.plant.advance()
         if self.plant.ending:
             self.trip_reason = plain_reason(self.plant.ending, self._signals)
-        for signal, value in zip(self._signals.readable, self.plant.readings, strict=True):
-            for limit in signal.limits:
-                is_trip = limit.kind == "trip" and beyond(signal.operating_point + value, limit)
-                if is_trip and not self.trip_reason and self._experiment.plant.is_linear:
-                    self.trip_reason = f"{mention(signal)} passed its {limit.side} trip limit"
+        if not self.trip_reason and self._experiment.plant.is_linear:
+            self.trip_reason = self._passed_trip_limit()
 
     @property
     def is_heartbeat_lost(self) -> bool:
@@ -83,6 +79,14 @@ class Served:
             is_on = partial(lambda name: name in self.plant.switched_on, name)
             await space.variable(folders["Disturbances"], node_id, description, is_on, partial(self._switch, name))
         await self._add_status(space, simulation)
+
+    def _passed_trip_limit(self) -> str:
+        """The first, in words. Empty if there is none."""
+        for signal, value in zip(self._signals.readable, self.plant.readings, strict=True):
+            for limit in signal.limits:
+                if limit.kind == "trip" and beyond(signal.operating_point + value, limit):
+                    return f"{mention(signal)} passed its {limit.side} trip limit"
+        return ""
 
     def _start(self) -> None:
         self.plant = SteppedPlant(self._experiment)
@@ -130,9 +134,7 @@ class Served:
         return lambda: float(signal.operating_point + getattr(self.plant, vector)[index])
 
     def _set(self, vector: str, index: int, signal: Signal, value: object) -> ua.Variant:
-        low = -math.inf if signal.minimum is None else signal.minimum
-        high = math.inf if signal.maximum is None else signal.maximum
-        clamped = float(np.clip(_number(value), low, high))
+        clamped = float(np.clip(_number(value), *range_of(signal)))
         getattr(self.plant, vector)[index] = clamped - signal.operating_point
         self._is_touched = True
         return variant(clamped)

@@ -23,7 +23,6 @@ def run_scenario(scenario: Scenario, progress: Progress | None = None, realtime:
     """One run of each compared controller under the same noise, paced at `realtime` times real time if given."""
     rows = scenario.steps + 1
     advance = counter(progress, "Simulating", rows * len(scenario.compare))
-    cost = scenario.cost
     trajectories = {}
     for name in scenario.compare:
         pacer = None if realtime is None else Pacer(float(realtime), scenario.plant.sampling.seconds)
@@ -39,7 +38,7 @@ def run_scenario(scenario: Scenario, progress: Progress | None = None, realtime:
         steps=scenario.steps,
         trajectories=trajectories,
         tags=scenario.tags,
-        weighed=tuple(signal.tag for signal, weights in zip(cost.signals, cost.weight, strict=True) if weights.any()),
+        weighed=scenario.cost.weighed_tags,
         replay=Replayed.of(scenario.experiment.replay) if scenario.experiment.replay else None,
         described=_described(scenario, trajectories.values()),
     )

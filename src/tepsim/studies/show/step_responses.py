@@ -1,13 +1,13 @@
 """Step responses of a plant's model, and of the full model that it was reduced from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.fit.identify import Fit
-from tepsim.lti.model import Model
+from tepsim.lti.model import Model, step_response
 from tepsim.plant.base import Plant
 
 _MOST_SIGNALS = 4
@@ -79,10 +79,6 @@ def _response(model: Model, rows: int) -> Matrix:
     B = model.B[:, :_MOST_SIGNALS]
     C = model.C[:_MOST_SIGNALS]
     D = model.D[:_MOST_SIGNALS, :_MOST_SIGNALS]
-    states = np.zeros_like(B)
-    outputs = []
     with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(rows):
-            outputs.append(C @ states + D)
-            states = model.A @ states + B
+        outputs = step_response(replace(model, B=B, C=C, D=D), rows)
     return np.nan_to_num(outputs).clip(-_LARGEST_VALUE, _LARGEST_VALUE)

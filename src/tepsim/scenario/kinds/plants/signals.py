@@ -5,12 +5,11 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tepsim.core import limits
 from tepsim.core.errors import counted
-from tepsim.plant.signals import Signal, Signals
+from tepsim.plant.signals import Signal, Signals, range_of
 from tepsim.scenario.tables.schema import Name, Number, Table
 from tepsim.scenario.tables.section import Place, Section
 
@@ -56,8 +55,7 @@ def _check_order(signal: Signal, place: Place) -> None:
 
 
 def _check_range(signal: Signal, place: Place) -> None:
-    low = -np.inf if signal.minimum is None else signal.minimum
-    high = np.inf if signal.maximum is None else signal.maximum
+    low, high = range_of(signal)
     if not low <= signal.operating_point <= high:
         raise place.error(
             f"found the range {low:g} to {high:g}, need it to hold the operating point, {signal.operating_point:g}"
