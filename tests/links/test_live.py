@@ -1,5 +1,6 @@
 """`tepsim live` against a control system that misbehaves on cue."""
 
+import gc
 import math
 import resource
 import signal
@@ -53,7 +54,10 @@ def fly(dcs, capfd):
         done.rows = read_csv("out/safe.csv") if Path("out/safe.csv").exists() else None
         return done
 
-    return fly
+    # After many tests, one full collection in this process can outlast a sample.
+    gc.disable()
+    yield fly
+    gc.enable()
 
 
 def column(rows, name):
