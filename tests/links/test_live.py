@@ -33,6 +33,14 @@ def dcs():
     system.stop()
 
 
+@pytest.fixture(autouse=True)
+def no_collection():
+    """After many tests, one full collection in this process, which holds the server, can outlast a sample."""
+    gc.disable()
+    yield
+    gc.enable()
+
+
 def table(steps=8, controllers=None, plant=PLANT, **live):
     usual = {
         "primary": gain(-0.5, feedback="level"),
@@ -54,10 +62,7 @@ def fly(dcs, capfd):
         done.rows = read_csv("out/safe.csv") if Path("out/safe.csv").exists() else None
         return done
 
-    # After many tests, one full collection in this process can outlast a sample.
-    gc.disable()
-    yield fly
-    gc.enable()
+    return fly
 
 
 def column(rows, name):
