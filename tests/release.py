@@ -1,15 +1,20 @@
 """What a release promises to keep. To record a new release, run `python tests/release.py FOLDER` at its commit."""
 
 import dataclasses
+import functools
 import inspect
 import json
 import sys
+import typing
 from pathlib import Path
 
 import typer
+from pydantic import BaseModel
 
 import tepsim
 from tepsim.cli.commands import app
+from tepsim.scenario.kinds import CONTROLLERS, NOISES, PLANTS
+from tepsim.scenario.validate.schemas import ScenarioTable
 
 SCENARIOS = Path(__file__).resolve().parents[1] / "scenarios"
 
@@ -35,6 +40,7 @@ def members_of(thing):
     return {name: parameters_of(method) if inspect.isfunction(method) else {} for name, method in methods.items()}
 
 
+@functools.cache
 def public_names():
     """Each name of `tepsim.__all__`, with its parameters, its members and the public classes that it derives from."""
     things = {name: getattr(tepsim, name) for name in tepsim.__all__}
@@ -52,6 +58,7 @@ def public_names():
     }
 
 
+@functools.cache
 def commands():
     """Each command's flags, and its arguments by position."""
     group = typer.main.get_command(app)
@@ -70,6 +77,24 @@ def flags_of(command):
             yield flag, facts
 
 
+@functools.cache
+def scenario_keys():
+    """The dotted keys of a scenario's own tables, and of each kind."""
+    groups = {"plant": PLANTS, "noise": NOISES, "controller": CONTROLLERS}
+    tables = {f"{group} {kind}": table for group, kinds in groups.items() for kind, table in kinds.items()}
+    return {name: sorted(set(keys_of(table))) for name, table in {"scenario": ScenarioTable, **tables}.items()}
+
+
+def keys_of(annotation):
+    for inner in typing.get_args(annotation):
+        yield from keys_of(inner)
+    if inspect.isclass(annotation) and not typing.get_origin(annotation) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            key = field.alias or name
+            yield key
+            yield from (f"{key}.{inner}" for inner in keys_of(field.annotation))
+
+
 def outcomes(scenario):
     """Status, cost and switches of each controller that a shipped scenario compares."""
     result = tepsim.run(SCENARIOS / f"{scenario}.toml")
@@ -79,7 +104,7 @@ def outcomes(scenario):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     recorded = {
-        "surface": {"names": public_names(), "commands": commands()},
+        "surface": {"names": public_names(), "commands": commands(), "keys": scenario_keys()},
         "outcomes": {path.stem: outcomes(path.stem) for path in sorted(SCENARIOS.glob("*.toml"))},
     }
     for name, content in recorded.items():
