@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint plots bench lowest
+.PHONY: demo test lint mutants plots bench lowest
 
 demo: .venv/.core
 	$(BIN)/tepsim run bad-update
@@ -15,6 +15,9 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+mutants: .venv/.test
+	$(BIN)/python tests/mutants/run.py $(ARGS)
 
 plots: .venv/.test
 	$(BIN)/python plots/make_logs.py
