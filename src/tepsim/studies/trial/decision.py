@@ -48,9 +48,9 @@ def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int
         costs = np.repeat(costs, 2)
         baseline = np.repeat(baseline, 2)
     low, high = ratio_interval(costs, baseline, error)
-    outcome, seeds_needed = _outcome(
-        rows, judge_costs(costs, baseline, margin, error) if paired else None, margin, error
-    )
+    on_costs = judge_costs(costs, baseline, margin, error) if paired else Judgement("within")
+    on_trips = _judge_added_trips(rows, margin, error)
+    outcome = _outcome(rows, on_trips, on_costs)
     failed = [row["fault"] for row in rows if row["status"] == "failed"]
     baseline_failed = [row[BASELINE + "fault"] for row in rows if row[BASELINE + "status"] == "failed"]
     return CaseResult(
@@ -73,22 +73,9 @@ def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int
         fallback_causes=_causes(rows),
         closest=tuple(_approach(rows, signal, limit) for signal in signals.limited for limit in signal.limits),
         noisy=not is_exact and _is_noisy(rows),
-        seeds_needed=seeds_needed,
+        seeds_needed=_seeds_needed(on_trips, on_costs, len(rows), len(paired)) if outcome == "open" else None,
         figures=_figures(paired, signals),
     )
-
-
-def _figures(paired: Sequence[Row], signals: Signals) -> dict[str, Figure]:
-    units = {"running_cost": Units.of(signals).cost, "production": Units.of(signals).production}
-    units |= {VARIABILITY + signal.tag: signal.unit for signal in signals.all if signal.has_tolerance}
-    figures = {}
-    for column, unit in units.items():
-        if paired and column in paired[0]:
-            own = np.array([row[column] for row in paired])
-            baseline = np.array([row[BASELINE + column] for row in paired])
-            interval = difference_interval(own - baseline, _ERROR / 2)
-            figures[column] = Figure(unit, float(own.mean()), float(baseline.mean()), *interval)
-    return figures
 
 
 def decide(cases: Mapping[str, CaseResult], seeds: int, risk: float | None) -> Ruling:
@@ -96,11 +83,12 @@ def decide(cases: Mapping[str, CaseResult], seeds: int, risk: float | None) -> R
     outcomes = {case.outcome for case in cases.values()}
     clean = [case for case in cases.values() if not case.added_trips and not case.baseline_failures]
     noisy = sum(case.noisy for case in clean)
+    # A case without noise counts once, however often it is run.
     independent = noisy * seeds + len(clean) - noisy
     bound = chance_bound(independent, _ERROR) if noisy else None
     if outcomes & {"added trip", "failed", "worse", "set point ignored"}:
         return Ruling("no-go", None, independent, None)
-    nothing_to_go_by = not any(case.compared or not case.trips for case in cases.values())
+    nothing_to_go_by = all(case.trips and not case.compared for case in cases.values())
     if "baseline failed" in outcomes or (nothing_to_go_by and "open" not in outcomes):
         return Ruling("undecided", None, independent, bound)
     needs = [case.seeds_needed for case in cases.values() if case.outcome == "open"]
@@ -113,31 +101,37 @@ def decide(cases: Mapping[str, CaseResult], seeds: int, risk: float | None) -> R
     return Ruling("undecided", more, independent, bound)
 
 
-def _outcome(rows: Sequence[Row], costs: Judgement | None, margin: float, error: float) -> tuple[Outcome, int | None]:
-    """And, if it is open, the seeds that it needs."""
+def _judge_added_trips(rows: Sequence[Row], margin: float, error: float) -> Judgement:
+    """Only where the baseline trips too may an added trip be chance."""
     added = _count(rows, "added_trip")
-    trips = Judgement("within")
-    if added and _count(rows, BASELINE + "tripped"):
-        trips = judge_trips(added, _prevented(rows), len(rows), margin, error)
-    elif added:
-        trips = Judgement("beyond")
-    settled: list[tuple[bool, Outcome]] = [
-        (trips.finding == "beyond", "added trip"),
-        (any(row["status"] == "failed" for row in rows), "failed"),
-        (costs is not None and costs.finding == "beyond", "worse"),
-        (2 * sum(_known(rows, "ignored_setpoint")) > len(rows), "set point ignored"),
-        (any(row[BASELINE + "status"] == "failed" for row in rows), "baseline failed"),
-    ]
-    for holds, outcome in settled:
-        if holds:
-            return outcome, None
-    needs = [trips.runs_needed] if trips.finding == "open" else []
-    if costs is not None and costs.finding == "open":
-        compared = sum(row["cost"] is not None and row[BASELINE + "cost"] is not None for row in rows)
-        needs.append(costs.runs_needed and math.ceil(costs.runs_needed * len(rows) / compared))
-    if not needs:
-        return "clear", None
-    return "open", None if None in needs else max(filter(None, needs))
+    if not added:
+        return Judgement("within")
+    if not _count(rows, BASELINE + "tripped"):
+        return Judgement("beyond")
+    return judge_trips(added, _prevented(rows), len(rows), margin, error)
+
+
+def _outcome(rows: Sequence[Row], on_trips: Judgement, on_costs: Judgement) -> Outcome:
+    """The first that holds."""
+    rules: dict[Outcome, bool] = {
+        "added trip": on_trips.finding == "beyond",
+        "failed": any(row["status"] == "failed" for row in rows),
+        "worse": on_costs.finding == "beyond",
+        "set point ignored": 2 * sum(_known(rows, "ignored_setpoint")) > len(rows),
+        "baseline failed": any(row[BASELINE + "status"] == "failed" for row in rows),
+        "open": "open" in (on_trips.finding, on_costs.finding),
+    }
+    return next((outcome for outcome, holds in rules.items() if holds), "clear")
+
+
+def _seeds_needed(on_trips: Judgement, on_costs: Judgement, runs: int, compared: int) -> int | None:
+    """To settle all that is open. None if no number would. Only the `compared` runs tell anything of the costs."""
+    needs = []
+    if on_trips.finding == "open":
+        needs.append(on_trips.runs_needed)
+    if on_costs.finding == "open":
+        needs.append(on_costs.runs_needed and math.ceil(on_costs.runs_needed * runs / compared))
+    return None if None in needs else max(filter(None, needs))
 
 
 def _count(rows: Sequence[Row], column: str) -> int:
@@ -169,6 +163,20 @@ def _causes(rows: Sequence[Row]) -> dict[str, float]:
     for row in rows:
         totals.update({name.removeprefix(CAUSE): share for name, share in row.items() if name.startswith(CAUSE)})
     return {cause: total / len(rows) for cause, total in totals.most_common()}
+
+
+def _figures(paired: Sequence[Row], signals: Signals) -> dict[str, Figure]:
+    money = Units.of(signals)
+    units = {"running_cost": money.cost, "production": money.production}
+    units |= {VARIABILITY + signal.tag: signal.unit for signal in signals.all if signal.has_tolerance}
+    figures = {}
+    for column, unit in units.items():
+        if paired and column in paired[0]:
+            own = np.array([row[column] for row in paired])
+            baseline = np.array([row[BASELINE + column] for row in paired])
+            interval = difference_interval(own - baseline, _ERROR / 2)
+            figures[column] = Figure(unit, float(own.mean()), float(baseline.mean()), *interval)
+    return figures
 
 
 def _approach(rows: Sequence[Row], signal: Signal, limit: Limit) -> Approach:

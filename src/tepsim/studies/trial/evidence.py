@@ -57,12 +57,12 @@ def difference_interval(differences: Vector, error: float) -> tuple[float | None
 
 def judge_costs(costs: Vector, baseline: Vector, margin: float, error: float) -> Judgement:
     """Whether the mean cost is within a share `margin` above the baseline's, by Student's paired test."""
+    if len(costs) < 2:
+        return Judgement("open", 2)
     size = max(float(costs.max()), float(baseline.max()))
     if size < _COST_FLOOR:
-        return Judgement("within") if len(costs) > 1 else Judgement("open", 2)
+        return Judgement("within")
     excess = (costs - (1 + margin) * baseline) / size - _ROUNDING
-    if len(excess) < 2:
-        return Judgement("open", 2)
     mean = float(excess.mean())
     spread = float(excess.std(ddof=1))
 
