@@ -24,7 +24,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 LAST_SURVIVORS = ROOT / ".mutants_cache"
 COPIED = ["src", "tests", "plant", "controllers", "scenarios"]
-# Imported once by each worker, which then forks for each change. None of them may import tepsim.
+# Imported once by each worker, which then forks for each change.
 LIBRARIES = "numpy scipy.linalg scipy.optimize scipy.signal scipy.stats control numba matplotlib.figure pydantic pytest"
 REQUIRED_PERCENT = 90
 # Python trusts its bytecode if a file's size and whole seconds are the same, so each change gets a time of its own.
@@ -143,7 +143,7 @@ def surviving(changes, part, workers):
 
 def prepare_worker(folder, part):
     """Move into a copy of the tree that is this worker's alone, and import what is slow to import."""
-    tree = Path(tempfile.mkdtemp(dir=folder))
+    tree = Path(tempfile.mkdtemp(dir=folder)).resolve()
     for name in COPIED:
         shutil.copytree(ROOT / name, tree / name, ignore=shutil.ignore_patterns("*.pyc"))
     shutil.copy(ROOT / "pyproject.toml", tree)
@@ -154,12 +154,13 @@ def prepare_worker(folder, part):
     os.environ.update(part.get("environment", {}))
     for library in LIBRARIES.split() + part.get("libraries", []):
         importlib.import_module(library)
-    assert "tepsim" not in sys.modules
     gc.freeze()  # Or else each child's collector would touch, and so copy, all of that memory.
 
 
 def try_change(change, tests, timeout):
-    file = Path(change.file)
+    file = Path(change.file).resolve()
+    if any(vars(module).get("__file__") == str(file) for name, module in sys.modules.items() if "tepsim" in name):
+        raise RuntimeError(f"The part's libraries import {change.file}, so a change in it would have no effect")
     original = file.read_bytes()
     file.write_text(change.text, encoding="utf-8")
     os.utime(file, (0, next(STAMPS)))
