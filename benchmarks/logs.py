@@ -51,7 +51,7 @@ def read(path):
 
 
 def read_alone(path):
-    with mock.patch("tepsim.files.plain_numbers._has_exact_pandas", return_value=False):
+    with mock.patch("tepsim.files.tables.lines._has_exact_pandas", return_value=False):
         return read(path)
 
 

@@ -11,8 +11,8 @@ import pytest
 from support import TEPSIM, contents, process, scenario, write
 
 import tepsim
-from tepsim.files import folder as folders
-from tepsim.files.folder import MANIFEST, replacing
+from tepsim.files.writing import folder as folders
+from tepsim.files.writing.folder import MANIFEST, replacing
 
 
 def save(folder, **files):

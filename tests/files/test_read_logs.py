@@ -13,7 +13,7 @@ from support import write
 
 import tepsim
 from tepsim.core.times import Sampling
-from tepsim.files.writing import write_csv
+from tepsim.files.writing.formats import write_csv
 from tepsim.plant.signals import Signal
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.section import Place, Section
@@ -146,8 +146,8 @@ def test_the_short_cut_through_plain_numbers_changes_nothing(monkeypatch, odd):
             return str(error)
 
     expected = outcome()
-    monkeypatch.setattr("tepsim.files.lines.WORTHWHILE_CHARACTERS", 0)
-    monkeypatch.setattr("tepsim.files.lines._CHARACTERS_FOR_A_THREAD", 3000)
+    monkeypatch.setattr("tepsim.files.tables.lines._WORTHWHILE_CHARACTERS", 0)
+    monkeypatch.setattr("tepsim.files.tables.lines._CHARACTERS_FOR_A_THREAD", 3000)
     if odd == "1,2":
-        monkeypatch.delattr("tepsim.files.lines._at_once")
+        monkeypatch.delattr("tepsim.files.tables.lines._at_once")
     assert outcome() == expected

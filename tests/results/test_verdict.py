@@ -4,7 +4,7 @@ from crowded import crowded
 from support import gain, read_csv, scenario, switch
 
 import tepsim
-from tepsim.files.names import cell_text, text_cell
+from tepsim.files.writing.names import cell_text, text_cell
 
 LEVEL = {"tag": "level", "unit": "m", "operating_point": 10, "alarm_high": 12, "trip_high": 14, "alarm_low": 7}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tepsim.core.errors import InputError, listed
-from tepsim.files.folder import replacing
+from tepsim.files.writing.folder import replacing
 from tepsim.links.export.block import block_of
 from tepsim.links.export.sources import names_for
 from tepsim.links.export.writing import write_block

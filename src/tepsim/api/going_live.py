@@ -12,8 +12,8 @@ from tepsim.api.stopping import stop_request
 from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.core.errors import InputError, TepsimError, listed
 from tepsim.cosim.recording import Ending
-from tepsim.files.folder import replacing
-from tepsim.files.writing import json_text, plain
+from tepsim.files.writing.folder import replacing
+from tepsim.files.writing.formats import json_text, plain
 from tepsim.links.live.field import Field
 from tepsim.links.live.node_map import NodeMap, check_table, place_of
 from tepsim.links.live.pilot import Pilot

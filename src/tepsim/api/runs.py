@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
 from tepsim.execution.progress import Progress
 from tepsim.execution.runner import open_runner
-from tepsim.files.folder import replacing
-from tepsim.files.names import file_stems
+from tepsim.files.writing.folder import replacing
+from tepsim.files.writing.names import file_stems
 from tepsim.report.run.printout import print_run
 from tepsim.report.shared.choices import check_choice, check_formats
 from tepsim.report.shared.terminal import Terminal

@@ -10,7 +10,7 @@ from tepsim.api.scenarios import PathLike
 from tepsim.api.sweeps import Sweep
 from tepsim.api.trials import Trial
 from tepsim.core.errors import InputError
-from tepsim.files.folder import replacing
+from tepsim.files.writing.folder import replacing
 from tepsim.results.live_reading import read_live_record
 from tepsim.results.provenance import SUMMARY_FILE
 from tepsim.results.reading import opened, read_provenance, read_run, rebuilt

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tepsim.api.scenarios import PathLike
-from tepsim.files.folder import replacing
+from tepsim.files.writing.folder import replacing
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.provenance import Provenance, refuse_other_result
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import tomli_w
 
-from tepsim.files.folder import replacing
-from tepsim.files.writing import plain
+from tepsim.files.writing.folder import replacing
+from tepsim.files.writing.formats import plain
 from tepsim.results.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 

@@ -40,7 +40,7 @@ def _flush_c_streams() -> None:
 
 def print_json(document: Any) -> None:
     """Print strict JSON. Whatever is printed as the process exits goes to standard error."""
-    from tepsim.files.writing import json_text
+    from tepsim.files.writing.formats import json_text
 
     sys.stdout.write(json_text(document))
     sys.stdout.flush()
@@ -50,8 +50,8 @@ def print_json(document: Any) -> None:
 
 def result_folder(out: Path | None, scenario: str, command: str) -> Path:
     """`out`, or else the default. Raises `InputError` if it cannot be written, so that no work is wasted."""
-    from tepsim.files.folder import check_replaceable
-    from tepsim.files.names import file_stems
+    from tepsim.files.writing.folder import check_replaceable
+    from tepsim.files.writing.names import file_stems
     from tepsim.results.provenance import refuse_other_result
 
     folder = out or Path("results", file_stems([scenario])[scenario], command)

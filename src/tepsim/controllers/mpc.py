@@ -11,6 +11,7 @@ from typing_extensions import override
 from tepsim.controllers.base import Controller, Sample
 from tepsim.core.arrays import Flags, Indices, Matrix, Vector
 from tepsim.core.errors import ControllerFault
+from tepsim.lti.analysis import or_one
 from tepsim.lti.model import Model
 from tepsim.lti.predictive import Design, predictions
 
@@ -96,7 +97,7 @@ class Blueprint:
         on_state, on_plan = predictions(design, on_this, on_next, self.horizon)
 
         reach = np.linalg.norm(on_plan, axis=1).reshape(self.horizon, -1).max(axis=0)[hard:]
-        give = np.where(reach > 0, reach, 1.0) / np.sqrt(_FIRMNESS)
+        give = or_one(reach) / np.sqrt(_FIRMNESS)
         slacks = np.kron(np.eye(self.horizon), np.pad(np.diag(give), ((hard, 0), (0, 0))))
         on_plan = np.hstack([on_plan, slacks])
         lengths = np.linalg.norm(on_plan, axis=1)

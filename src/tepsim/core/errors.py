@@ -53,19 +53,23 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     return text
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The nearest known word as a question, or else all of them."""
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question, or nothing if none is near."""
     # Imported here so that the command line can catch Ctrl-C the sooner.
     import difflib
 
     by_folded = {name.casefold(): name for name in known}
-    if not by_folded:
-        return "None is defined."
     folded = word.casefold()[:_LONGEST_COMPARED]
     close = difflib.get_close_matches(folded, by_folded, n=1, cutoff=_LEAST_LIKENESS)
-    if close:
-        return f"Did you mean {by_folded[close[0]]!r}?"
-    return f"Choose from: {listed(by_folded.values(), _MOST_CHOICES)}."
+    return f"Did you mean {by_folded[close[0]]!r}?" if close else ""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question, or else all of them."""
+    choices = {name.casefold(): name for name in known}.values()
+    if not choices:
+        return "None is defined."
+    return did_you_mean(word, choices) or f"Choose from: {listed(choices, _MOST_CHOICES)}."
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

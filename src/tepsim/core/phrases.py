@@ -31,9 +31,11 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def amount(value: float | None, unit: str = "", digits: int = 4) -> str:
     """As `quantity`, for an operator: "15.5 million" and "0.000012" in place of 1.552e7 and 1.2e-5."""
+    if value is None or not math.isfinite(value):
+        return _NO_VALUE
     text = number(value, digits)
-    if value is None or "e" not in text:
-        return text if text == _NO_VALUE else quantity(value, unit, digits)
+    if "e" not in text:
+        return quantity(value, unit, digits)
     size = abs(value)
     if _WRITTEN_OUT_FROM <= size < _WRITTEN_OUT_BELOW:
         text = f"{Decimal(text):,f}"

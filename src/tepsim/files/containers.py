@@ -3,17 +3,16 @@
 from collections.abc import Sequence
 
 from tepsim.core.errors import InputError, shown
-from tepsim.files.delimited import read_text_sheet
-from tepsim.files.json_arrays import read_json
-from tepsim.files.matlab import HDF5, read_mat
-from tepsim.files.matlab_tables import read_table
-from tepsim.files.numpy_arrays import read_npy, read_npz
-from tepsim.files.octave import OCTAVE_VARIABLE, read_octave
+from tepsim.files.arrays.json_arrays import read_json
+from tepsim.files.arrays.matlab import HDF5, read_mat, read_table
+from tepsim.files.arrays.numpy_arrays import read_npy, read_npz
+from tepsim.files.arrays.octave import OCTAVE_VARIABLE, read_octave
+from tepsim.files.arrays.variables import Variables
 from tepsim.files.options import Options
-from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source
-from tepsim.files.variable import Variables
-from tepsim.files.workbook import read_workbook_sheet
+from tepsim.files.tables.delimited import read_text_sheet
+from tepsim.files.tables.sheet import Sheet
+from tepsim.files.tables.workbook import read_workbook_sheet
 
 # The first bytes of each format.
 _OLD_OR_PROTECTED_WORKBOOK = b"\xd0\xcf\x11\xe0"

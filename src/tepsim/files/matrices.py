@@ -7,12 +7,21 @@ import numpy as np
 
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError, listed
-from tepsim.files.headings import counts_up
-from tepsim.files.labels import STEP_NAMES, bare, locate, mapping_advice, mentions, positions, time_columns
-from tepsim.files.naming import as_tags, check_mapping, with_names
+from tepsim.files.arrays.variables import Variables
 from tepsim.files.options import Options, setting
-from tepsim.files.sheet import Sheet
-from tepsim.files.variable import Variables
+from tepsim.files.tables.headings import counts_up
+from tepsim.files.tables.labels import (
+    STEP_NAMES,
+    as_tags,
+    bare,
+    check_mapping,
+    locate,
+    mapping_advice,
+    mentions,
+    positions,
+    time_columns,
+)
+from tepsim.files.tables.sheet import Sheet, with_names
 
 _Tags = Sequence[str]
 _MOST_LABELS_COMPARED = 2000

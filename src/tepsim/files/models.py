@@ -8,7 +8,7 @@ import numpy as np
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError, listed, shown
 from tepsim.core.times import SECONDS, split_time, unit_named
-from tepsim.files.variable import Variables
+from tepsim.files.arrays.variables import Variables
 
 _SAMPLE_TIMES = ("Ts", "dt", "sample_time", "SampleTime")
 _DELAYS = ("InputDelay", "OutputDelay", "IODelay", "InternalDelay")

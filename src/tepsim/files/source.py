@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tepsim.core import limits
-from tepsim.core.errors import InputError, shown, suggestion
+from tepsim.core.errors import InputError, did_you_mean, shown
 
 # What the handler "surrogateescape" makes of a byte that is not UTF-8.
 _STRAY = re.compile(r"[\udc80-\udcff]")
@@ -158,5 +158,4 @@ def read_source(path: Path, largest: int) -> Source:
 def _near_miss(path: Path) -> str:
     """A question about a file beside it that has a like name. The folder's other files are never listed."""
     neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-    hint = suggestion(path.name, neighbours)
-    return f" {hint}" if hint.endswith("?") else ""
+    return f" {did_you_mean(path.name, neighbours)}".rstrip()

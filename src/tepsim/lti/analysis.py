@@ -29,6 +29,11 @@ def symmetrised(matrix: Matrix) -> Matrix:
     return (matrix + matrix.T) / 2
 
 
+def or_one(sizes: Vector) -> Vector:
+    """The sizes as something to divide by: 1 stands in for each that is not above 0."""
+    return np.where(sizes > 0, sizes, 1.0)
+
+
 def spectral_radius(A: Matrix) -> float:
     """The largest modulus of an eigenvalue, or 0 if A is empty."""
     return float(np.abs(np.linalg.eigvals(A)).max(initial=0.0))

@@ -12,17 +12,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from tepsim.core.arrays import Indices, Matrix
-from tepsim.core.errors import InputError
-from tepsim.lti.analysis import (
-    LASTING_MODULUS,
-    format_mode,
-    square_root,
-    stationary_covariance,
-    symmetrised,
-    unreachable_mode,
-)
-from tepsim.lti.kalman import kalman_gain
-from tepsim.lti.lqr import cross_weighted_gain
+from tepsim.lti.analysis import or_one, square_root, stationary_covariance, symmetrised
+from tepsim.lti.lqr import cross_weighted_gain, kalman_gain, reading_spreads, require_detectable
 from tepsim.lti.model import Model
 from tepsim.lti.reduce import hankel_values, reduce
 from tepsim.lti.tracking import loads_and_offsets, tracking_gain, with_constants
@@ -106,9 +97,7 @@ def design(problem: Problem) -> Design:
     model = problem.model
     order, inputs = model.B.shape
     seen = replace(model, C=model.C[problem.reads], D=model.D[problem.reads])
-    hidden = unreachable_mode(seen.A.T, seen.C.T, LASTING_MODULUS)
-    if hidden is not None:
-        raise InputError(f"the feedback does not show the plant's mode at {format_mode(hidden)}, which does not decay")
+    require_detectable(seen)
     W = problem.W
     on_disturbances = np.zeros((len(model.C), 0))
     if problem.disturbed:
@@ -147,8 +136,7 @@ def _drift(seen: Model, on_state: Matrix, on_readings: Matrix, W: Matrix, V: Mat
     L = kalman_gain(seen.A, seen.C, W, V)
     closed = seen.A - seen.A @ L @ seen.C
     errors = stationary_covariance(closed, symmetrised(W + seen.A @ L @ V @ L.T @ seen.A.T))
-    variances = np.diag(seen.C @ errors @ seen.C.T + V)
-    spreads = np.sqrt(np.where(variances > 0, variances, 1.0))
+    spreads = reading_spreads(seen.C, errors, V)
     misses = np.linalg.solve(np.eye(seen.order) - closed, on_state - seen.A @ L @ on_readings)
     surprises = (seen.C @ misses + on_readings) / spreads[:, None]
     sizes = _sizes(surprises, axis=0)
@@ -196,8 +184,7 @@ def _jump(disturbed: Model) -> Matrix:
 
 
 def _sizes(matrix: Matrix, axis: int) -> Matrix:
-    norms = np.linalg.norm(matrix, axis=axis)
-    return np.asarray(np.where(norms > 0, norms, 1.0))
+    return or_one(np.linalg.norm(matrix, axis=axis))
 
 
 def predictions(design: Design, on_state: Matrix, on_next: Matrix, horizon: int) -> tuple[Matrix, Matrix]:

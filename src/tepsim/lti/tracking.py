@@ -8,7 +8,8 @@ import scipy.linalg
 
 from tepsim.core.arrays import Indices, Matrix
 from tepsim.core.errors import InputError
-from tepsim.lti.analysis import rescaled
+from tepsim.lti.analysis import or_one, rescaled
+from tepsim.lti.lqr import reading_spreads
 from tepsim.lti.model import Model
 
 # A steady gain below this share of an input's effect is rounding.
@@ -72,13 +73,11 @@ def loads_and_offsets(seen: Model) -> tuple[Matrix, Matrix]:
 def with_drifting_disturbances(disturbed: Model, W: Matrix, V: Matrix) -> Matrix:
     """W for the disturbances too. Each drifts by as much as would move the readings by their noise in a sample."""
     order = len(W)
-    C = disturbed.C[:, :order]
-    variances = np.diag(C @ W @ C.T + V)
-    spreads = np.sqrt(np.where(variances > 0, variances, 1.0))
+    spreads = reading_spreads(disturbed.C[:, :order], W, V)
     # A load takes some samples to show, if there is a dead time or a long lag.
     seen_later = disturbed.C @ np.linalg.matrix_power(disturbed.A, order)[:, order:]
     sensitivity = np.linalg.norm(seen_later / spreads[:, None], axis=0)
-    return np.asarray(scipy.linalg.block_diag(W, np.diag(1 / np.where(sensitivity > 0, sensitivity, 1.0) ** 2)))
+    return np.asarray(scipy.linalg.block_diag(W, np.diag(1 / or_one(sensitivity) ** 2)))
 
 
 def tracking_gain(disturbed: Model, K: Matrix, tracked: Indices) -> Matrix:
@@ -118,5 +117,4 @@ def _null_spaces(matrix: Matrix) -> tuple[Matrix, Matrix]:
 
 def _sizes(matrix: Matrix) -> Matrix:
     """The largest entry of each column, or 1 if it is all zeros."""
-    sizes = np.abs(matrix).max(axis=0)
-    return np.asarray(np.where(sizes > 0, sizes, 1.0))
+    return or_one(np.abs(matrix).max(axis=0))

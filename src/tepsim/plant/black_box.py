@@ -13,8 +13,8 @@ from typing_extensions import override
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.core.phrases import percent
-from tepsim.lti.from_steps import realise_steps
 from tepsim.lti.model import Model
+from tepsim.lti.realise import realise_steps
 from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.process import Process, ProcessRun, SmoothModel
 from tepsim.plant.signals import Signal, Signals, operating_points, range_of, tags_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tepsim.core.phrases import number, quoted
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
 from tepsim.results.provenance import Provenance
 from tepsim.results.statements import rounded
 

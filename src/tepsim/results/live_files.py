@@ -14,8 +14,8 @@ import numpy as np
 from tepsim.controllers.base import Decision
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import TepsimError
-from tepsim.files.names import file_stems, text_cell
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
+from tepsim.files.writing.names import file_stems, text_cell
 from tepsim.plant.replay import LAST_APPLIED
 from tepsim.plant.signals import Signals, operating_points, tags_of
 from tepsim.protection.kinds import KINDS

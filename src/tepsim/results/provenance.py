@@ -15,7 +15,7 @@ import numpy as np
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError
 from tepsim.core.version import __version__
-from tepsim.files.writing import json_text
+from tepsim.files.writing.formats import json_text
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.snapshot import snapshot
 

@@ -19,8 +19,8 @@ from tepsim.core.errors import InputError, counted, listed, shown
 from tepsim.core.times import Calendar, Sampling
 from tepsim.cosim.pacing import Deadlines
 from tepsim.cosim.recording import Ending
-from tepsim.files.labels import locate
 from tepsim.files.source import is_file, read_source
+from tepsim.files.tables.labels import locate
 from tepsim.plant.base import Disturbance
 from tepsim.plant.signals import Signal, Signals, tags_of
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND

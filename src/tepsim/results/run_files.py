@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tepsim.execution.progress import Progress, counter
-from tepsim.files.names import file_stems
-from tepsim.files.writing import plain, write_csv
+from tepsim.files.writing.formats import plain, write_csv
+from tepsim.files.writing.names import file_stems
 from tepsim.plant.signals import Signals, tags_of
 from tepsim.protection.kinds import UNNAMED_KIND
 from tepsim.protection.log import ProtectionLog

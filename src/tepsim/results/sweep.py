@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tepsim.core.errors import counted, suggestion
 from tepsim.core.phrases import number, percent, quoted
-from tepsim.files.writing import plain, write_csv
+from tepsim.files.writing.formats import plain, write_csv
 from tepsim.protection.base import ProtectionKind, Setting
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND, all_settings
 from tepsim.results.provenance import Provenance

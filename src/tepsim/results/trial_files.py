@@ -10,7 +10,7 @@ import tomli_w
 
 from tepsim.core import limits
 from tepsim.files.source import read_source
-from tepsim.files.writing import plain, write_csv
+from tepsim.files.writing.formats import plain, write_csv
 from tepsim.results.reading import opened, read_provenance, read_run, rebuilt
 from tepsim.results.run_files import DETAILS, write_run
 from tepsim.results.trial import Approach, CaseResult, Figure, Search, ShownRun, TrialRecord

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
 from tepsim.results.provenance import Provenance
 from tepsim.results.sweep import Point
 

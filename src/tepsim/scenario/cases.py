@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tepsim.core.errors import shown, suggestion
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
 from tepsim.plant.base import Disturbance, mode_changes, named_among
 from tepsim.scenario.build.doubts import about_setpoints
 from tepsim.scenario.build.other_plant import transplanted

@@ -9,10 +9,10 @@ import numpy as np
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError
 from tepsim.core.times import SECONDS
-from tepsim.files.labels import STEP_NAMES, TIME_NAMES, bare, seconds_in, time_columns, words_in
 from tepsim.files.logs.timestamps import compact_stamps, is_timestamp, read_stamps
 from tepsim.files.options import Options
-from tepsim.files.sheet import Sheet
+from tepsim.files.tables.labels import STEP_NAMES, TIME_NAMES, bare, seconds_in, time_columns, words_in
+from tepsim.files.tables.sheet import Sheet
 
 
 class _SerialDates(NamedTuple):

@@ -8,23 +8,25 @@ import numpy as np
 
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import InputError, counted, listed
-from tepsim.files.labels import (
+from tepsim.files.logs.clock import Clock, clock_in, find_clock, holds_timestamps, may_name_clock, runs_steadily
+from tepsim.files.logs.quality import rated_tag
+from tepsim.files.matrices import data_columns
+from tepsim.files.options import Column, Options, in_quotes, setting
+from tepsim.files.tables.labels import (
     STEP_NAMES,
     TAG_NAMES,
+    as_tags,
     bare,
+    check_mapping,
     locate,
     mapping_advice,
     mentions,
     positions,
+    require_position,
     unit_in,
     words_in,
 )
-from tepsim.files.logs.clock import Clock, clock_in, find_clock, holds_timestamps, may_name_clock, runs_steadily
-from tepsim.files.logs.quality import rated_tag
-from tepsim.files.matrices import data_columns
-from tepsim.files.naming import as_tags, check_mapping, require_position
-from tepsim.files.options import Column, Options, in_quotes, setting
-from tepsim.files.sheet import Sheet
+from tepsim.files.tables.sheet import Sheet
 
 _VALUE_NAMES = ("value", "val", "floatvalue", "pv", "reading", "wert", "messwert", "valeur", "valor", "valore")
 _UNIT_NAMES = ("unit", "units", "uom", "engunits", "engineeringunits", "einheit", "unité", "unidad")
@@ -171,9 +173,9 @@ def column_of_tags(sheet: Sheet, options: Options, tags: Sequence[str]) -> int |
     best = None
     most = 0
     for column, cells in sheet.texts.items():
-        if holds_timestamps(sheet, column) or not np.isnan(sheet.values[:, column]).all():
+        if holds_timestamps(sheet, column) or not sheet.is_all_text(column):
             continue
-        labels = list(dict.fromkeys(cells.tolist()))
+        labels = sheet.labels_down(column)
         if 2 * len(labels) > len(cells):
             continue
         named = len(locate(tags, as_tags(labels, options, tags))) + sum(map(bool, mentions(tags, labels).values()))
@@ -187,7 +189,7 @@ def column_of_tags(sheet: Sheet, options: Options, tags: Sequence[str]) -> int |
 def _long_parts(whole: Sheet, options: Options, tags: Sequence[str], tag_column: int) -> list[Part]:
     header = whole.header()
     cells = whole.texts[tag_column]
-    labels = list(dict.fromkeys(cells.tolist()))
+    labels = whole.labels_down(tag_column)
     check_mapping(labels, options, tags, whole.name)
     found = positions(tags, as_tags(labels, options, tags), f"{whole.name}: tag")
     if not found:

@@ -8,9 +8,9 @@ import numpy as np
 
 from tepsim.core.arrays import Flags
 from tepsim.core.errors import listed
-from tepsim.files.labels import bare
 from tepsim.files.options import setting
-from tepsim.files.sheet import Sheet
+from tepsim.files.tables.labels import bare
+from tepsim.files.tables.sheet import Sheet
 
 _RATING = re.compile(
     r"(?P<before>.*?)\W?(?:opc(?:ua|da)?|ua|data|value|item|tag|sample|point)?"

@@ -9,7 +9,7 @@ import numpy as np
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError, listed
 from tepsim.core.times import Sampling
-from tepsim.files.labels import locate
+from tepsim.files.arrays.variables import Variables
 from tepsim.files.logs.aligning import Aligned, Timed, on_one_origin, paired, resampled
 from tepsim.files.logs.clock import Clock, may_name_clock, runs_steadily
 from tepsim.files.logs.parts import Part, column_of_tags, find_parts
@@ -17,10 +17,9 @@ from tepsim.files.logs.spacing import Timeline, as_guessed, timeline_of
 from tepsim.files.logs.tagged import tagged_variables
 from tepsim.files.logs.values import TraceReader
 from tepsim.files.matrices import data_columns, order_by_labels, refuse_numbered_header
-from tepsim.files.naming import as_tags, check_mapping, with_names
 from tepsim.files.options import Options, in_quotes, setting
-from tepsim.files.sheet import Sheet
-from tepsim.files.variable import Variables
+from tepsim.files.tables.labels import as_tags, check_mapping, locate
+from tepsim.files.tables.sheet import Sheet, with_names
 
 # In samples: few enough for any number of gaps to add up in 64 bits.
 _LONGEST_GAP = 1e10
@@ -94,7 +93,7 @@ def labels_in(sheet: Sheet, options: Options, tags: Sequence[str]) -> list[str]:
     """What the log calls its signals, in its header or its column of tags, with the setting `columns` applied."""
     header = sheet.header([*tags, *options.labels])
     column = None if len(locate(tags, header)) > 1 else column_of_tags(sheet, options, tags)
-    labels = header if column is None else list(dict.fromkeys(sheet.texts[column].tolist()))
+    labels = header if column is None else sheet.labels_down(column)
     check_mapping(labels, options, tags, sheet.name)
     return as_tags(labels, options, tags)
 

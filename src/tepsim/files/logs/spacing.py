@@ -8,10 +8,10 @@ import numpy as np
 from tepsim.core.arrays import Flags, Indices, Vector
 from tepsim.core.errors import InputError, shown
 from tepsim.core.times import SECONDS, Sampling
-from tepsim.files.cells import is_number
 from tepsim.files.logs.clock import Clock, Scale
 from tepsim.files.options import RESAMPLE_ADVICE, SKIP_ADVICE, in_quotes, setting
-from tepsim.files.sheet import Sheet
+from tepsim.files.tables.cells import is_number
+from tepsim.files.tables.sheet import Sheet
 
 #: In sample times. A historian stamps each sample a little early or late, but its mean rate is exact.
 JITTER = 0.1

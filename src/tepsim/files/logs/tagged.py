@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError
-from tepsim.files.labels import TAG_NAMES, bare, locate, time_columns
+from tepsim.files.arrays.variables import Variables
 from tepsim.files.options import Options
-from tepsim.files.sheet import Sheet
-from tepsim.files.variable import Variables
+from tepsim.files.tables.labels import TAG_NAMES, bare, locate, time_columns
+from tepsim.files.tables.sheet import Sheet
 
 
 def tagged_variables(variables: Variables, options: Options, tags: Sequence[str]) -> Sheet | None:

@@ -8,12 +8,12 @@ import numpy as np
 from tepsim.core import limits
 from tepsim.core.arrays import Flags, Vector
 from tepsim.core.errors import InputError, shown
-from tepsim.files.cells import is_number, number
-from tepsim.files.labels import bare
 from tepsim.files.logs.parts import Part
 from tepsim.files.logs.quality import Rating, rated_tag, read_rating
 from tepsim.files.options import RESAMPLE_ADVICE, SKIP_ADVICE, Options, setting
-from tepsim.files.sheet import Sheet
+from tepsim.files.tables.cells import is_number, number
+from tepsim.files.tables.labels import bare
+from tepsim.files.tables.sheet import Sheet
 from tepsim.files.units import conversion
 
 

@@ -7,7 +7,7 @@ import jinja2
 import numpy as np
 
 from tepsim.core.version import __version__
-from tepsim.files.names import file_stems
+from tepsim.files.writing.names import file_stems
 from tepsim.links.export import spelling
 from tepsim.links.export.block import Block
 from tepsim.plant.signals import Signal, operating_points

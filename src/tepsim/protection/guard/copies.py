@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.lti.kalman import kalman_gain
+from tepsim.lti.lqr import kalman_gain
 from tepsim.plant.base import Plant, PlantCopy
 from tepsim.plant.signals import operating_points
 

@@ -8,8 +8,7 @@ from scipy.linalg import block_diag
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.lti.analysis import is_stable, spectral_radius, square_root, stationary_covariance, symmetrised
-from tepsim.lti.kalman import kalman_gain
-from tepsim.lti.lqr import optimal_regulator
+from tepsim.lti.lqr import kalman_gain, optimal_regulator
 from tepsim.plant.signals import tags_of
 from tepsim.protection.guard.layout import Design, Effects, Prices, Valves
 from tepsim.protection.guard.limits import design_limits

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tepsim.files.names import file_stems
+from tepsim.files.writing.names import file_stems
 from tepsim.report.run import figures
 from tepsim.report.run.explorer.data import pack, stroke_of
 from tepsim.report.run.explorer.diagrams import diagram_for

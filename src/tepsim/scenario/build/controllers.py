@@ -7,7 +7,7 @@ import numpy as np
 
 from tepsim.core.arrays import Flags
 from tepsim.core.phrases import joined, quoted
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
 from tepsim.plant.base import Plant
 from tepsim.scenario.build.timing import check_timing, read_timing
 from tepsim.scenario.kinds.base import Context, ControllerTable, LoopContext, PlantTable

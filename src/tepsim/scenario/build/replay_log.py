@@ -12,10 +12,10 @@ from pydantic import Field
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, listed, shown
-from tepsim.files.labels import locate, mapping_advice
 from tepsim.files.logs.bridging import Bridged, bridged
 from tepsim.files.logs.reading import Log, labels_in, read_log
 from tepsim.files.options import setting
+from tepsim.files.tables.labels import locate, mapping_advice
 from tepsim.plant.base import Plant
 from tepsim.plant.replay import LAST_APPLIED, Replay
 from tepsim.plant.signals import Signal, operating_points, tags_of

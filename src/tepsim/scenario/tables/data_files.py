@@ -16,14 +16,14 @@ from tepsim.core.errors import InputError, counted, shown
 from tepsim.core.shapes import fit_matrix, fit_semidefinite, real_array
 from tepsim.core.slips import slip_hint
 from tepsim.core.times import Sampling
+from tepsim.files.arrays.variables import Variables
 from tepsim.files.containers import read_file
 from tepsim.files.logs.reading import Log, bare_sheet, log_sheet, read_log, series_sheet
 from tepsim.files.matrices import in_order_of, matrix_in
-from tepsim.files.names import file_stems
 from tepsim.files.options import Options, parse_options
-from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source, read_source
-from tepsim.files.variable import Variables
+from tepsim.files.tables.sheet import Sheet
+from tepsim.files.writing.names import file_stems
 from tepsim.plant.signals import Signal
 from tepsim.scenario.tables.section import Key, Section
 

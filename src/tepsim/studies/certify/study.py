@@ -3,7 +3,7 @@
 from typing import Any
 
 from tepsim.core.errors import InputError
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
 from tepsim.protection.kinds import KINDS
 from tepsim.results.certificate import CertificateRecord
 from tepsim.results.provenance import Provenance

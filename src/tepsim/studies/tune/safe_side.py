@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from tepsim.core.phrases import quantity
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
 from tepsim.scenario.tables.tags import index_of
 from tepsim.studies.certify.switch.safety import Safety
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tepsim.certificates.dwell import DwellCondition
 from tepsim.execution.runner import Runner
-from tepsim.files.writing import plain
+from tepsim.files.writing.formats import plain
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.results.provenance import Provenance
 from tepsim.results.statements import Withheld, rounded

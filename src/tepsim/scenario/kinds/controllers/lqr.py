@@ -10,8 +10,7 @@ from tepsim.core import limits
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError
 from tepsim.lti.analysis import symmetrised
-from tepsim.lti.kalman import filtered_gain
-from tepsim.lti.lqr import cross_weighted_gain
+from tepsim.lti.lqr import cross_weighted_gain, filtered_gain
 from tepsim.lti.model import Model
 from tepsim.lti.tracking import tracking_gain, with_disturbances, with_drifting_disturbances
 from tepsim.scenario.kinds.base import LoopContext

@@ -14,8 +14,7 @@ from tepsim.core.times import SECONDS, Sampling, parse_time, split_time, typed_t
 from tepsim.lti.discretise import discretise, held_for
 from tepsim.lti.lqr import require_stabilisable
 from tepsim.lti.model import Channel, Model
-from tepsim.lti.modes import without_hidden_lasting_modes
-from tepsim.lti.reduce import reduce
+from tepsim.lti.reduce import reduce, without_hidden_lasting_modes
 from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import Signals
 from tepsim.scenario.kinds.base import Context, PlantTable

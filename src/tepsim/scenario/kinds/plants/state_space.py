@@ -12,8 +12,8 @@ from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError, shown
 from tepsim.core.shapes import fit_matrix, real_array
 from tepsim.core.times import SECONDS, Sampling, typed_time, unit_named
+from tepsim.files.arrays.variables import Variables
 from tepsim.files.models import StoredModel, model_in
-from tepsim.files.variable import Variables
 from tepsim.lti.model import Channel, Model
 from tepsim.lti.realise import with_input_pade
 from tepsim.plant.linear import LinearPlant

@@ -1,26 +1,88 @@
 """Turning rows of cells into a `Sheet`, a block at a time, so that a long log takes little more than its numbers."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim.core.arrays import Matrix
-from tepsim.files.blocks import Block, blocks_of, read_column
-from tepsim.files.cells import Notation, is_datum, is_number
-from tepsim.files.headings import find_headings, first_data_row
-from tepsim.files.labels import bare, locate
-from tepsim.files.rows import Row, as_label, width_of
-from tepsim.files.sheet import SAMPLE_ROWS, Sheet
+from tepsim.core.arrays import Indices, Matrix, Vector
+from tepsim.core.errors import InputError, counted
 from tepsim.files.source import check_entries
+from tepsim.files.tables.cells import Cell, Notation, Row, as_label, is_datum, is_number, number, width_of
+from tepsim.files.tables.headings import find_headings, first_data_row
+from tepsim.files.tables.labels import bare, locate
+from tepsim.files.tables.sheet import SAMPLE_ROWS, Sheet
 
+#: Exchanges points and commas.
+OTHER_MARKS = str.maketrans(",.", ".,")
+_CELLS_AT_ONCE = 50_000
 _SAMPLE_NUMBERS = 20 * SAMPLE_ROWS
 _LONGEST_PREAMBLE = 50 * SAMPLE_ROWS
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "summe", "mean", "average", "minimum", "maximum", "count")
 
 _Texts = dict[int, NDArray[Any]]
+
+
+class Block(NamedTuple):
+    """Some rows, by column. `lines` has each row's line in the file.
+
+    A `ready` block holds ASCII text in which the decimal mark is a point: if need be, by way of `OTHER_MARKS`.
+    An array holds finite numbers.
+    """
+
+    lines: NDArray[np.int64]
+    columns: Sequence[Sequence[Cell]] | Matrix
+    ready: bool = False
+
+
+def blocks_of(name: str, rows: Iterable[Row], width: int) -> Iterator[Block]:
+    """The rows that are no comments, at `width` cells each. Raises `InputError` for one that has more."""
+    rows = (row for row in rows if not row.comment)
+    while batch := list(itertools.islice(rows, max(1, _CELLS_AT_ONCE // width))):
+        cells = [row.cells if len(row.cells) == width else _fitted(name, row, width) for row in batch]
+        yield Block(np.array([row.line for row in batch], np.int64), list(zip(*cells, strict=True)))
+
+
+def _fitted(name: str, row: Row, width: int) -> Sequence[Cell]:
+    """The row's cells, with blanks added or dropped to make `width` of them."""
+    found = width_of(row.cells)
+    if found > width:
+        raise InputError(f"{name}, row {row.line}: found {counted(found, 'cell')}, but the rows above have {width}")
+    padding = [""] * (width - len(row.cells))
+    return [*row.cells[:width], *padding]
+
+
+def _read_column(cells: Sequence[Any], ready: bool, notation: Notation) -> tuple[Vector, Indices, list[str]]:
+    """The finite number in each cell or else NaN, the rows that have none, and their text without padding."""
+    values = _plain_numbers(cells, ready, notation)
+    rows = np.flatnonzero(~np.isfinite(values))
+    if not len(rows):
+        return values, rows, []
+    others = cells if len(rows) == len(cells) else [cells[row] for row in rows.tolist()]
+    if ready and notation.mark == ",":
+        others = "\n".join(others).translate(OTHER_MARKS).split("\n")
+    texts = list(map(str.strip if ready else as_label, others))
+    # Timestamps are all different, and none is a number.
+    if all(map(str.__contains__, texts, itertools.repeat(":"))):
+        return values, rows, texts
+    known = {cell: math.nan if notation.is_doubtful(cell) else number(cell, notation.mark) for cell in set(others)}
+    values[rows] = np.fromiter(map(known.__getitem__, others), float, len(others))
+    unread = np.isnan(values[rows])
+    return values, rows[unread], list(itertools.compress(texts, unread.tolist()))
+
+
+def _plain_numbers(cells: Sequence[Any], ready: bool, notation: Notation) -> Vector:
+    """Those that are spelt as a program would spell them. Any other cell gives NaN."""
+    from fastnumbers import try_array
+
+    if not ready:
+        marks = OTHER_MARKS if notation.mark == "," else {}
+        # The library would take ½ for a number.
+        cells = [(cell.translate(marks) if cell.isascii() else "") if isinstance(cell, str) else cell for cell in cells]
+    return np.asarray(try_array(cells, on_fail=math.nan, allow_underscores=False))
 
 
 def build_sheet(
@@ -98,7 +160,7 @@ def _convert(name: str, blocks: Iterable[Block], notation: Notation) -> tuple[Ma
         else:
             values = np.empty((len(block.columns), len(block.lines)))
             for column, cells in enumerate(block.columns):
-                values[column], rows, labels = read_column(cells, block.ready, notation)
+                values[column], rows, labels = _read_column(cells, block.ready, notation)
                 if labels:
                     unread.append((column, total + rows, labels))
         numbers.append(values)
@@ -116,7 +178,7 @@ def _without_headings(sheet: Sheet, above: list[Row]) -> Sheet:
     width = sheet.values.shape[1]
     if len(sheet.texts) < width:
         return sheet
-    spelt = [tuple(map(as_label, row.cells[: width_of(row.cells)])) for row in above if not row.comment]
+    spelt = [tuple(row.labels) for row in above if not row.comment]
     repeated = {(), *spelt}
     is_data = np.ones(len(sheet.values), bool)
     for row in np.flatnonzero(np.isnan(sheet.values).all(axis=1)).tolist():

@@ -13,12 +13,11 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError, listed, shown, suggestion
-from tepsim.files.building import build_sheet
-from tepsim.files.cells import Cell, find_notation, is_number
 from tepsim.files.options import Options, setting
-from tepsim.files.rows import Row, width_of
-from tepsim.files.sheet import Sheet
 from tepsim.files.source import Source, check_entries, open_archive, unreadable
+from tepsim.files.tables.building import build_sheet
+from tepsim.files.tables.cells import Cell, Row, find_notation, is_number, width_of
+from tepsim.files.tables.sheet import Sheet
 
 _EXCEL_ROWS = 1_048_576
 # In a number format, text that is shown as it stands.

@@ -1,9 +1,11 @@
-"""One cell of a table: a number as people and programs spell it, or else what it seems to be."""
+"""The cells of a table and their rows: a number as people and programs spell it, or else what a cell seems to be."""
 
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tepsim.core.errors import InputError, shown
 from tepsim.files.options import setting
@@ -165,3 +167,32 @@ def not_a_number(where: str, cell: str, notation: Notation, advice: str = "") ->
     found = shown(cell) if cell.strip() else "an empty cell"
     problem = f"{where}: found {found}, need a number"
     return InputError(f"{problem}. {advice}" if advice else problem)
+
+
+class Row(NamedTuple):
+    """`line` counts from 1, as an editor does. A `comment` is never data, but may be a heading."""
+
+    line: int
+    cells: Sequence[Cell]
+    comment: bool = False
+
+    @property
+    def labels(self) -> list[str]:
+        """Its cells as text, up to the last that is not blank."""
+        return [as_label(cell) for cell in self.cells[: width_of(self.cells)]]
+
+
+def width_of(cells: Sequence[Cell]) -> int:
+    """The number of cells up to the last that is not blank, since trailing separators add no columns."""
+    width = len(cells)
+    while width:
+        last = cells[width - 1]
+        if not isinstance(last, str) or last.strip():
+            break
+        width -= 1
+    return width
+
+
+def as_label(cell: Cell) -> str:
+    """A cell as text without padding. A workbook's number is spelt as the spreadsheet shows it."""
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"

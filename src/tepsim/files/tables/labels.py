@@ -1,14 +1,14 @@
-"""Finding tags among the labels of a file's columns, rows or variables."""
+"""Finding tags among the labels of a file's columns, rows or variables, with the help of the setting `columns`."""
 
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
-from tepsim.core.errors import InputError, listed, shown
+from tepsim.core.errors import InputError, listed, shown, suggestion
 from tepsim.core.times import SECONDS, unit_named
-from tepsim.files.names import cell_text
-from tepsim.files.options import in_quotes, setting
+from tepsim.files.options import Column, Options, in_quotes, setting
+from tepsim.files.writing.names import cell_text
 
 #: The `bare` labels of columns that give the time, and of those that count the rows.
 TIME_NAMES = frozenset(
@@ -142,3 +142,50 @@ def mapping_advice(tags: Sequence[str], labels: Sequence[str]) -> str:
         for tag, found in mentions(missing, labels).items()
     ]
     return "Say which is which, as in " + setting(f"columns = {{ {', '.join(pairs)} }}")
+
+
+def as_tags(labels: Sequence[str], options: Options, tags: Sequence[str]) -> list[str]:
+    """`labels`, with the tag in the place of each that `options.columns` gives to one of the `tags`."""
+    renamed = list(labels)
+    if not isinstance(options.columns, dict):
+        return renamed
+    given = {tag: column for tag, column in options.columns.items() if tag in tags}
+    places = {tag: position_of(column, labels) for tag, column in given.items()}
+    # A column that has the tag's own name is not meant.
+    for tag, index in locate(list(given), labels).items():
+        if places[tag] is not None:
+            renamed[index] = ""
+    for tag, place in places.items():
+        if place is not None:
+            renamed[place] = tag
+    return renamed
+
+
+def check_mapping(labels: Sequence[str], options: Options, tags: Sequence[str], name: str) -> None:
+    """Raises `InputError` unless `options.columns` gives each of the `tags` in it a label of its own in file `name`."""
+    if not isinstance(options.columns, dict):
+        return
+    taken: dict[int, str] = {}
+    for tag, column in options.columns.items():
+        if tag in tags:
+            place = require_position(column, labels, name, key="columns")
+            if taken.setdefault(place, tag) != tag:
+                raise InputError(f"found {shown(column)} for both {taken[place]} and {tag}", key="columns")
+        elif column in tags and position_of(tag, labels) is not None:
+            raise InputError(f"found {tag} = {shown(column)}, need the tag first, and then its column", key="columns")
+
+
+def position_of(column: Column, labels: Sequence[str]) -> int | None:
+    """Where the column of that label or number is, from 0."""
+    if isinstance(column, int):
+        return column - 1 if column <= len(labels) else None
+    return locate([column], labels).get(column)
+
+
+def require_position(column: Column, labels: Sequence[str], name: str, key: str) -> int:
+    """As `position_of`, in the file `name`. Raises `InputError` at the setting `key` if it is not there."""
+    place = position_of(column, labels)
+    if place is None:
+        hint = suggestion(str(column), filter(None, labels)) if any(labels) else "It has no header; give a number."
+        raise InputError(f"{name} has nothing labelled {shown(column)}. {hint}", key=key)
+    return place

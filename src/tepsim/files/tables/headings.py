@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tepsim.core.errors import InputError
-from tepsim.files.cells import Cell, is_datum, is_number
-from tepsim.files.labels import locate
-from tepsim.files.rows import Row, as_label, width_of
+from tepsim.files.tables.cells import Cell, Row, as_label, is_datum, is_number, width_of
+from tepsim.files.tables.labels import locate
 
 
 def first_data_row(name: str, sample: list[Row], tags: Sequence[str], header: bool | None) -> int:
@@ -87,7 +86,7 @@ def _is_stamped_alike(row: Row, data: Row) -> bool:
 
 def _is_numbered_header(row: Row, below: list[Row]) -> bool:
     """pandas numbers the columns that have no names, and leaves the corner empty."""
-    corner, *labels = _labels(row)
+    corner, *labels = row.labels
     return corner == "" and counts_up(labels) and all(other.cells[0] != "" for other in below)
 
 
@@ -103,7 +102,7 @@ def find_headings(above: list[Row], first: Row, width: int, tags: Sequence[str])
     """
     headings = []
     for row in above:
-        labels = _labels(row)
+        labels = row.labels
         if len(labels) == width - 1 and labels[0] and not is_number(first.cells[0]):
             labels.insert(0, "")  # no heading over the row labels
         named = len(locate(tags, labels))
@@ -112,7 +111,3 @@ def find_headings(above: list[Row], first: Row, width: int, tags: Sequence[str])
         if len(labels) == width or names_tags:
             headings.append(labels)
     return headings
-
-
-def _labels(row: Row) -> list[str]:
-    return [as_label(cell) for cell in row.cells[: width_of(row.cells)]]

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tepsim.core.arrays import Flags, Indices, Matrix
-from tepsim.core.errors import InputError
-from tepsim.files.cells import Notation, is_word, not_a_number
-from tepsim.files.labels import locate
+from tepsim.core.errors import InputError, counted
+from tepsim.files.options import Options
+from tepsim.files.tables.cells import Notation, is_word, not_a_number
+from tepsim.files.tables.labels import locate
 
 #: How many rows are looked at to tell what a table or a column holds.
 SAMPLE_ROWS = 200
@@ -70,9 +71,13 @@ class Sheet:
 
     def column_text(self, column: int) -> list[str]:
         """The `text` of each row."""
-        if self._is_all_text(column):
+        if self.is_all_text(column):
             return list(self.texts[column].tolist())
         return [self.text(row, column) for row in range(len(self.values))]
+
+    def labels_down(self, column: int) -> list[str]:
+        """The different cells of a column of text, in the order in which they first come."""
+        return list(dict.fromkeys(self.texts[column].tolist()))
 
     def is_blank(self, column: int) -> bool:
         """Whether every cell below the headings is empty."""
@@ -80,7 +85,7 @@ class Sheet:
 
     def holds_words(self, column: int) -> bool:
         """Labels, remarks or timestamps, as against numbers that could not be read."""
-        return self._is_all_text(column) and any(map(is_word, self.texts[column][:SAMPLE_ROWS]))
+        return self.is_all_text(column) and any(map(is_word, self.texts[column][:SAMPLE_ROWS]))
 
     def where(self, row: int, column: int) -> str:
         """A cell's place as the user sees it, as in "log.csv, row 4, column 3 (Level)"."""
@@ -93,5 +98,21 @@ class Sheet:
         error = not_a_number(self.where(row, column), self.text(row, column), self.notation, advice)
         return InputError(f"{error.problem}. {self.doubt}") if self.doubt else error
 
-    def _is_all_text(self, column: int) -> bool:
+    def is_all_text(self, column: int) -> bool:
+        """Whether no cell below the headings is a number."""
         return column in self.texts and bool(np.isnan(self.values[:, column]).all())
+
+
+def with_names(sheet: Sheet, options: Options) -> Sheet:
+    """The table under the names in `options.columns`, if that is a list. Raises `InputError` unless each has one."""
+    names = options.columns
+    if not isinstance(names, list):
+        return sheet
+    width = sheet.values.shape[1]
+    if len(names) != width:
+        raise InputError(
+            f"found {counted(len(names), 'name')}, but {sheet.name} has {counted(width, 'column')}. "
+            f'Name each, with "" for any that is not needed. {sheet.doubt}'.rstrip(),
+            key="columns",
+        )
+    return replace(sheet, headings=[names, *sheet.headings], doubt="", is_named=True)

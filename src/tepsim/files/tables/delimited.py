@@ -1,4 +1,4 @@
-"""Tables in text, with any usual separator."""
+"""Tables in text: with any usual separator, or as a matrix in code, such as K = [1 2; 3 4] or [[1, 2], [3, 4]]."""
 
 import csv
 import functools
@@ -8,13 +8,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from tepsim.core.errors import InputError
-from tepsim.files.building import build_sheet
-from tepsim.files.cells import Notation, find_notation, is_number
-from tepsim.files.lines import COMMENT, blocks_in, lines_in, rows_in
-from tepsim.files.literal import literal_rows
 from tepsim.files.options import Options, setting
-from tepsim.files.sheet import SAMPLE_ROWS, Sheet
 from tepsim.files.source import Source
+from tepsim.files.tables.building import build_sheet
+from tepsim.files.tables.cells import Notation, Row, find_notation, is_number
+from tepsim.files.tables.lines import COMMENT, blocks_in, lines_in, rows_in
+from tepsim.files.tables.sheet import SAMPLE_ROWS, Sheet
 
 # A separator that no line holds.
 _ONE_COLUMN = "\x1f"
@@ -26,6 +25,14 @@ _ONE_NUMBER_WITH_COMMA = re.compile(r"\s*[-+−]?\d+(,\d*[1-9]\d*([eE][-+]?\d+)?
 _TRIED_LINES = 20
 _TRIED_CHARACTERS = 2000
 _ASK_DECIMAL = "If its commas are decimal marks, write " + setting('decimal = ","') + '; if not, decimal = "."'
+_LITERAL = re.compile(
+    r"\s*(?:[\w.]+\s*=\s*)?"  # K =
+    r"(?:(?:np\.|numpy\.)?array\()?"
+    r"\[(?P<inside>[^=]*)\]\)?"
+    r"\s*(?P<transposed>')?\s*;?\s*"
+)
+# The outer brackets are looked for within so many characters of the ends, so that a long log is not searched.
+_REACH = 10_000
 
 
 def read_text_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sheet:
@@ -37,7 +44,7 @@ def read_text_sheet(source: Source, options: Options, tags: Sequence[str]) -> Sh
     text = source.text(options.encoding)
     if _is_binary(text):
         raise InputError(f"{name} is not text. Need CSV or other text, .xlsx, .mat, .npy, .npz or .json.")
-    literal = literal_rows(name, text)
+    literal = _literal_rows(name, text)
     if literal:
         return build_sheet(name, iter(literal), Notation(), tags=(), header=False)
 
@@ -122,3 +129,29 @@ def _digits_in_numbers(text: str, separator: str) -> int:
     spaces_may_group = separator in "\t;|"
     numbers = [cell for cell in cells if is_number(cell) and (spaces_may_group or " " not in cell)]
     return sum(char.isdigit() for cell in numbers for char in cell)
+
+
+def _literal_rows(name: str, text: str) -> list[Row]:
+    """The matrix's rows, or none unless a matrix in brackets is all that the text holds."""
+    if "[" not in text[:_REACH] or "]" not in text[-_REACH:]:
+        return []
+    uncommented = re.sub(r"[%#].*", "", text)
+    continued = re.sub(r"\.\.\..*\n", " ", uncommented)
+    match = _LITERAL.fullmatch(continued.strip())
+    if not match:
+        return []
+    inside = match["inside"]
+    has_several_brackets = re.search(r"\]\s*,?\s*\[", inside)
+    brackets_hold_rows = "[[" in text or re.search(r"\]\s*,?\s*\n", inside)
+    if has_several_brackets and not brackets_hold_rows:
+        raise InputError(f"{name} joins several matrices, need one")
+    row_end = r"[;\]]" if "[" in inside else r"[;\n]"
+    lines = re.split(row_end, inside)
+    if any(re.search(r"\d,\d", line) and re.search(r"\d +[-+]?\d", line) for line in lines):
+        raise InputError(f"{name} separates numbers by both commas and spaces. In brackets, need decimal points.")
+    cells_by_line = [re.findall(r"[^\s,\[]+", line) for line in lines]
+    rows = [cells for cells in cells_by_line if cells]
+    is_rectangular = len(set(map(len, rows))) == 1
+    if match["transposed"] and is_rectangular:
+        rows = [list(column) for column in zip(*rows, strict=True)]
+    return [Row(line, cells) for line, cells in enumerate(rows, 1)]

@@ -8,8 +8,8 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix
+from tepsim.files.arrays.variables import Variable, holding
 from tepsim.files.source import Source, check_entries, unreadable
-from tepsim.files.variable import Variable, holding
 
 #: How a variable begins, within a file's first bytes.
 OCTAVE_VARIABLE = re.compile(rb"^[#%] name: \S+\r?\n[#%] type: ", re.MULTILINE)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tepsim.files.names import text_cell
+from tepsim.files.writing.names import text_cell
 
 _CELLS_AT_ONCE = 100_000
 

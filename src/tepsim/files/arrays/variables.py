@@ -24,7 +24,7 @@ class Variable:
     """A value that `load` builds. `shape` is empty where the file does not declare one.
 
     The kind "object" is an instance of a MATLAB class, which only MATLAB can open, and "table" one of the two
-    classes that `matlab_tables` can. "octave" is what Octave must save in another format.
+    classes that `matlab.read_table` can. "octave" is what Octave must save in another format.
     """
 
     kind: Kind

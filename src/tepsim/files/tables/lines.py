@@ -1,15 +1,20 @@
 """Splitting text into rows of cells: a line at a time, or many lines at once where they are all alike."""
 
 import csv
+import functools
+import io
 import itertools
+import os
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
 
 import numpy as np
 
-from tepsim.files.blocks import OTHER_MARKS, Block, blocks_of
-from tepsim.files.plain_numbers import WORTHWHILE_CHARACTERS, read_plain_numbers
-from tepsim.files.rows import Row
+from tepsim.core.arrays import Matrix
+from tepsim.files.tables.building import OTHER_MARKS, Block, blocks_of
+from tepsim.files.tables.cells import Row
 
 _COMMENT_MARK = (
     r"(?:"
@@ -32,6 +37,11 @@ _CHARACTERS_AT_ONCE = 60_000
 _CHARACTERS_FOR_A_THREAD = 1_000_000
 # Stands as a cell between two rows. The text has none of its own.
 _ROW_END = "\0"
+# Shorter text is read sooner than pandas is imported.
+_WORTHWHILE_CHARACTERS = 30_000_000
+# Earlier versions can be wrong in the last digit.
+_EXACT_SINCE = [3, 1]
+_MOST_THREADS = 4
 
 
 def lines_in(text: str, start: int = 0) -> Iterator[str]:
@@ -77,8 +87,8 @@ def rows_in(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterat
 def blocks_in(name: str, text: str, separator: str, mark: str, line: int, width: int) -> Iterator[Block]:
     """What `rows_in` gives from `line` on, at `width` cells a row. `mark` is the decimal mark."""
     start = sum(len(each) + 1 for each in itertools.islice(lines_in(text), line - 1))
-    if len(text) > WORTHWHILE_CHARACTERS:
-        numbers = read_plain_numbers(text, _chunks(text, start, _CHARACTERS_FOR_A_THREAD), separator, mark, width)
+    if len(text) > _WORTHWHILE_CHARACTERS:
+        numbers = _read_plain_numbers(text, _chunks(text, start, _CHARACTERS_FOR_A_THREAD), separator, mark, width)
         for values in numbers or ():
             yield Block(np.arange(line, line + len(values)), values.T)
             line += len(values)
@@ -137,3 +147,46 @@ def _cells_and_row_ends(chunk: str, separator: str) -> tuple[list[str], int]:
     marked = chunk.replace("\n", f"{separator}{_ROW_END}{separator}")
     line_ends = (len(marked) - len(chunk)) // 2
     return marked.split(None if separator == " " else separator), line_ends + 1
+
+
+def _read_plain_numbers(
+    text: str, chunks: Iterator[slice], separator: str, mark: str, width: int
+) -> list[Matrix] | None:
+    """Each chunk of lines as rows x `width`. None if any line is something else, or without a suitable pandas.
+
+    It gives the same numbers as the usual way in about a third of the time, which is not worth 80 MB to everyone.
+    """
+    if not _has_exact_pandas() or separator == " " or not separator.isascii():
+        return None
+    read = functools.partial(_read_with_pandas, text, separator=separator, mark=mark, width=width)
+    blocks = [read(next(chunks))]
+    if blocks[0] is not None:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+            blocks += threads.map(read, chunks)
+    complete = [block for block in blocks if block is not None]
+    return complete if len(complete) == len(blocks) else None
+
+
+def _has_exact_pandas() -> bool:
+    try:
+        release = metadata.version("pandas").split(".")[:2]
+    except metadata.PackageNotFoundError:
+        return False
+    return all(map(str.isdecimal, release)) and list(map(int, release)) >= _EXACT_SINCE
+
+
+def _read_with_pandas(text: str, span: slice, separator: str, mark: str, width: int) -> Matrix | None:
+    content = text[span].encode()
+    # pandas would also take words such as True.
+    if separator == mark or content.translate(None, f"0123456789+-eE\n{separator}{mark}".encode()):
+        return None
+    import pandas as pd
+
+    settings = {"header": None, "dtype": float, "na_filter": False, "skip_blank_lines": False}
+    try:
+        values = pd.read_csv(io.BytesIO(content), sep=separator, decimal=mark, **settings).to_numpy()
+    except ValueError:
+        return None
+    # A blank line at the end would go uncounted.
+    is_whole = values.shape[1] == width and not content.endswith(b"\n") and np.isfinite(values).all()
+    return values if is_whole else None

@@ -11,10 +11,10 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError, counted, shown
-from tepsim.files.cells import Notation, number
+from tepsim.files.arrays.variables import Variable, holding
 from tepsim.files.options import Options
 from tepsim.files.source import Source, check_entries, unreadable
-from tepsim.files.variable import Variable, holding
+from tepsim.files.tables.cells import Notation, number
 
 
 def read_json(source: Source, options: Options) -> dict[str, Variable]:

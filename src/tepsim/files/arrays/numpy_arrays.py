@@ -9,8 +9,8 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError
+from tepsim.files.arrays.variables import Variable, kind_of
 from tepsim.files.source import Source, check_entries, open_archive, unreadable
-from tepsim.files.variable import Variable, kind_of
 
 _FLOAT_BYTES = 8
 _COMPLEX_BYTES = 16

@@ -1,0 +1,1 @@
+"""Tables of cells, from text or a workbook. Each becomes a `Sheet`."""

@@ -1,0 +1,1 @@
+"""Writing results safely: their folder, the names of their files, and CSV and JSON."""
