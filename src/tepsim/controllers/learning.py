@@ -9,7 +9,7 @@ from typing_extensions import override
 from tepsim.controllers.base import Controller, Sample, Wrapper
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import ControllerFault, InputError
-from tepsim.lti.identify import Regression
+from tepsim.lti.identify import StateRegression
 from tepsim.lti.lqr import optimal_regulator
 
 # The regression takes its rows in batches of at most this many.
@@ -70,7 +70,7 @@ class OnlineLearner(Controller):
     def __init__(
         self,
         gain: Matrix,
-        data: Regression,
+        data: StateRegression,
         Q: Matrix,
         R: Matrix,
         probing_root: Matrix,

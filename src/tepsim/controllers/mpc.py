@@ -13,7 +13,7 @@ from tepsim.core.arrays import Flags, Indices, Matrix, Vector
 from tepsim.core.errors import ControllerFault
 from tepsim.lti.analysis import or_one
 from tepsim.lti.model import Model
-from tepsim.lti.predictive import Design, predictions
+from tepsim.lti.predictive import MpcDesign, predictions
 
 # Passing a soft limit costs this many times the plan that would avoid it, where that is easiest.
 _FIRMNESS = 1e3
@@ -34,7 +34,7 @@ class Bounds(NamedTuple):
     highest_output: Vector
 
 
-class Program(NamedTuple):
+class QuadraticProgram(NamedTuple):
     """Least |w|² with lower ≤ `on_state` z + `on_plan` w ≤ upper. Each step has rows for inputs, moves and outputs."""
 
     on_state: Matrix
@@ -45,14 +45,14 @@ class Program(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Blueprint:
+class MpcBlueprint:
     """All that the runs of one controller share. `reads` and `limited` are places among the design's outputs.
 
     `signals` has each such output's place among the plant's readings. The limited ones that are `corrected` keep, over
     the horizon, the gap between their reading and their estimate. `timeout` is in seconds.
     """
 
-    design: Design
+    design: MpcDesign
     signals: Indices
     reads: Indices
     limited: Indices
@@ -86,7 +86,7 @@ class Blueprint:
         return Model(A=A, B=B, C=design.gain @ A, D=design.gain @ B, continuous=False)
 
     @cached_property
-    def program(self) -> Program:
+    def program(self) -> QuadraticProgram:
         """The plan is followed by a slack for each soft row, which has a price like that of the plan."""
         design = self.design
         last_input = np.eye(len(design.A))[design.last_input]
@@ -101,7 +101,7 @@ class Blueprint:
         slacks = np.kron(np.eye(self.horizon), np.pad(np.diag(give), ((hard, 0), (0, 0))))
         on_plan = np.hstack([on_plan, slacks])
         lengths = np.linalg.norm(on_plan, axis=1)
-        return Program(on_state, on_plan, lengths, np.ascontiguousarray(on_plan / lengths[:, None]))
+        return QuadraticProgram(on_state, on_plan, lengths, np.ascontiguousarray(on_plan / lengths[:, None]))
 
 
 class Mpc(Controller):
@@ -110,7 +110,7 @@ class Mpc(Controller):
     The estimate follows the inputs that were really applied. A solve that fails or is late is a `ControllerFault`.
     """
 
-    def __init__(self, blueprint: Blueprint) -> None:
+    def __init__(self, blueprint: MpcBlueprint) -> None:
         self._blueprint = blueprint
         design = blueprint.design
         self._read_rows = design.C[blueprint.reads]
@@ -215,7 +215,7 @@ class Mpc(Controller):
         return np.asarray(np.minimum(np.maximum(u, last_input - bounds.move), last_input + bounds.move))
 
 
-def _new_solver(program: Program, lower: Vector, upper: Vector, timeout: float) -> Any:
+def _new_solver(program: QuadraticProgram, lower: Vector, upper: Vector, timeout: float) -> Any:
     import daqp
 
     unknowns = program.normalised.shape[1]

@@ -19,7 +19,7 @@ _AMPLE_STEPS_PER_UNKNOWN = 10
 _EXACT = 1e-9
 
 
-class Regression:
+class StateRegression:
     """Fits x[k+1] ≈ A x[k] + B u[k]. It keeps a triangular factor of the data, so its size is constant."""
 
     def __init__(self, state_tags: Sequence[str], input_tags: Sequence[str]) -> None:

@@ -27,7 +27,7 @@ _ALIKE = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class MpcProblem:
     """`model` has an output for each signal that is read, weighed or limited. The index arrays say which is which.
 
     The stage cost is y'(weight)y + u'Ru + Δu'SΔu, and W and V are the covariances on the state and on what is read.
@@ -46,7 +46,7 @@ class Problem:
     disturbed: bool
     tracked: Indices
 
-    def held_for(self, samples: int) -> "Problem":
+    def held_for(self, samples: int) -> "MpcProblem":
         """With each input held for so many samples."""
         one = self.model
         held = one
@@ -56,7 +56,7 @@ class Problem:
             W = one.A @ W @ one.A.T + self.W
         return replace(self, model=held, W=symmetrised(W))
 
-    def reduced(self, most: int) -> "Problem":
+    def reduced(self, most: int) -> "MpcProblem":
         """By balanced truncation from the inputs and the noise, to at most so many states besides the lasting modes."""
         model = self.model
         inputs = model.B.shape[1]
@@ -75,7 +75,7 @@ class Problem:
         return replace(self, model=replace(model, A=small.A, B=B, C=small.C * output_sizes), W=noise @ noise.T)
 
 
-class Design(NamedTuple):
+class MpcDesign(NamedTuple):
     """On z = (x, last u, d), which moves as z[k+1] = A z + B u, and whose outputs are read as C z.
 
     The estimate is z + L (y − C[reads] z), and `jump` moves it at once by a change of the reads' set points.
@@ -92,7 +92,7 @@ class Design(NamedTuple):
     last_input: slice
 
 
-def design(problem: Problem) -> Design:
+def design(problem: MpcProblem) -> MpcDesign:
     """Raises `InputError` if the plant cannot be stabilised from these readings, or the tracked ones cannot be held."""
     model = problem.model
     order, inputs = model.B.shape
@@ -116,7 +116,7 @@ def design(problem: Problem) -> Design:
     B[last_input] = np.eye(inputs)
     C = np.hstack([model.C, model.D, on_disturbances])
     gain, price = _gain(problem, A, B, C)
-    return Design(
+    return MpcDesign(
         A=A,
         B=B,
         C=C,
@@ -145,7 +145,7 @@ def _drift(seen: Model, on_state: Matrix, on_readings: Matrix, W: Matrix, V: Mat
     return np.asarray(symmetrised(spread) / np.outer(sizes, sizes) / _LEARNING_STEPS**2)
 
 
-def _gain(problem: Problem, A: Matrix, B: Matrix, C: Matrix) -> tuple[Matrix, Matrix]:
+def _gain(problem: MpcProblem, A: Matrix, B: Matrix, C: Matrix) -> tuple[Matrix, Matrix]:
     """G, and the R + B'XB by which a departure from it is priced."""
     order, inputs = problem.model.B.shape
     steered = order + inputs
@@ -187,7 +187,7 @@ def _sizes(matrix: Matrix, axis: int) -> Matrix:
     return or_one(np.linalg.norm(matrix, axis=axis))
 
 
-def predictions(design: Design, on_state: Matrix, on_next: Matrix, horizon: int) -> tuple[Matrix, Matrix]:
+def predictions(design: MpcDesign, on_state: Matrix, on_next: Matrix, horizon: int) -> tuple[Matrix, Matrix]:
     """F and M, where F z + M w has `on_state` z[k] + `on_next` z[k+1] for each k of the horizon in turn.
 
     w is the plan, with v[k] = `design.root` w[k].

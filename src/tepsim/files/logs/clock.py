@@ -60,7 +60,7 @@ class Scale(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class LogClock:
     """The column that times a table. `ticks` has its reading for each row, and NaN where there is none.
 
     Without `scales` it counts steps. One that is `guessed` has a label that clocks have, and runs steadily.
@@ -74,7 +74,7 @@ class Clock:
     zone: float = 0.0
 
 
-def find_clock(sheet: Sheet, header: Sequence[str], free: Sequence[int], options: Options) -> Clock | None:
+def find_clock(sheet: Sheet, header: Sequence[str], free: Sequence[int], options: Options) -> LogClock | None:
     """The clock among the columns `free`: one named as a time, or else timestamps, a guess, or a count of steps."""
     free = [column for column in free if not sheet.is_blank(column)]
     named = [column for column in time_columns(header) if column in free]
@@ -87,11 +87,11 @@ def find_clock(sheet: Sheet, header: Sequence[str], free: Sequence[int], options
             return replace(clock_in(sheet, header, [column], options), guessed=True)
     for column in free:
         if bare(header[column]) in STEP_NAMES | {"k"}:
-            return Clock(column, ticks=sheet.values[:, column], scales=())
+            return LogClock(column, ticks=sheet.values[:, column], scales=())
     return None
 
 
-def clock_in(sheet: Sheet, header: Sequence[str], columns: Sequence[int], options: Options) -> Clock:
+def clock_in(sheet: Sheet, header: Sequence[str], columns: Sequence[int], options: Options) -> LogClock:
     """The clock in the first of `columns`. The second may have the other half of its timestamps."""
     column = columns[0]
     if not holds_timestamps(sheet, column):
@@ -102,7 +102,7 @@ def clock_in(sheet: Sheet, header: Sequence[str], columns: Sequence[int], option
     if len(columns) > 1:
         cells = _with_other_half(cells, sheet.column_text(columns[1]))
     stamps = read_stamps(cells, options.dates, where=lambda row: sheet.where(row, column))
-    return Clock(column, stamps.seconds, (Scale(1.0, stamps.origin),), zone=stamps.zone)
+    return LogClock(column, stamps.seconds, (Scale(1.0, stamps.origin),), zone=stamps.zone)
 
 
 def may_name_clock(label: str) -> bool:
@@ -146,7 +146,7 @@ def _with_other_half(first: list[str], second: list[str]) -> list[str]:
     return first
 
 
-def _clock_of_numbers(sheet: Sheet, column: int, label: str, given_unit: str | None) -> Clock:
+def _clock_of_numbers(sheet: Sheet, column: int, label: str, given_unit: str | None) -> LogClock:
     ticks = sheet.values[:, column]
     earliest = np.fmin.reduce(ticks)
     dated = [Scale(each.unit, -each.epoch * each.unit) for each in _SERIAL_DATES if each.low < earliest < each.high]
@@ -154,8 +154,8 @@ def _clock_of_numbers(sheet: Sheet, column: int, label: str, given_unit: str | N
     spellings = [*reversed(words_in(label)), bare(label).removeprefix("time"), *(row[column] for row in sheet.headings)]
     unit = float(SECONDS[given_unit]) if given_unit else next(filter(None, map(seconds_in, spellings)), None)
     if unit:
-        return Clock(column, ticks, (next((scale for scale in dated if scale.unit == unit), Scale(unit)),))
+        return LogClock(column, ticks, (next((scale for scale in dated if scale.unit == unit), Scale(unit)),))
     stamps = compact_stamps(ticks)
     if stamps:
-        return Clock(column, stamps.seconds, (Scale(1.0, stamps.origin),))
-    return Clock(column, ticks, (*dated, Scale(None)))
+        return LogClock(column, stamps.seconds, (Scale(1.0, stamps.origin),))
+    return LogClock(column, ticks, (*dated, Scale(None)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import InputError, counted, listed
-from tepsim.files.logs.clock import Clock, clock_in, find_clock, holds_timestamps, may_name_clock, runs_steadily
+from tepsim.files.logs.clock import LogClock, clock_in, find_clock, holds_timestamps, may_name_clock, runs_steadily
 from tepsim.files.logs.quality import rated_tag
 from tepsim.files.matrices import data_columns
 from tepsim.files.options import Column, Options, in_quotes, setting
@@ -45,7 +45,7 @@ class Part:
     columns: dict[str, int]
     units: dict[str, str]
     others: list[int]
-    clock: Clock | None
+    clock: LogClock | None
 
 
 def find_parts(sheet: Sheet, options: Options, tags: Sequence[str]) -> list[Part]:
@@ -73,7 +73,7 @@ def _given(options: Options, key: str, tags: Sequence[str]) -> Column | None:
     return options.columns.get(key) if isinstance(options.columns, dict) and key not in tags else None
 
 
-def _clock(sheet: Sheet, header: list[str], free: list[int], options: Options, tags: Sequence[str]) -> Clock | None:
+def _clock(sheet: Sheet, header: list[str], free: list[int], options: Options, tags: Sequence[str]) -> LogClock | None:
     given = _given(options, "time", tags)
     if given is False:
         return None

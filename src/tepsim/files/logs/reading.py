@@ -11,7 +11,7 @@ from tepsim.core.errors import InputError, listed
 from tepsim.core.times import Sampling
 from tepsim.files.arrays.variables import Variables
 from tepsim.files.logs.aligning import Aligned, Timed, on_one_origin, paired, resampled
-from tepsim.files.logs.clock import Clock, may_name_clock, runs_steadily
+from tepsim.files.logs.clock import LogClock, may_name_clock, runs_steadily
 from tepsim.files.logs.parts import Part, column_of_tags, find_parts
 from tepsim.files.logs.spacing import Timeline, as_guessed, timeline_of
 from tepsim.files.logs.tagged import tagged_variables
@@ -139,7 +139,7 @@ def _timeline(part: Part, options: Options, sampling: Sampling, notes: list[str]
             raise InputError(f'this needs a clock. Name its column in {sheet.name}, as in time = "Time"', key=key)
     if not has_times and options.time is None:
         notes.extend(_steady_columns(part))
-    clock = part.clock or Clock(0, np.arange(len(sheet.values), dtype=float), scales=())
+    clock = part.clock or LogClock(0, np.arange(len(sheet.values), dtype=float), scales=())
     timeline = timeline_of(sheet, clock, sampling, options.gaps == "skip")
     return as_guessed(timeline, notes) if clock.guessed else timeline
 

@@ -8,7 +8,7 @@ import numpy as np
 from tepsim.core.arrays import Flags, Indices, Vector
 from tepsim.core.errors import InputError, shown
 from tepsim.core.times import SECONDS, Sampling
-from tepsim.files.logs.clock import Clock, Scale
+from tepsim.files.logs.clock import LogClock, Scale
 from tepsim.files.options import RESAMPLE_ADVICE, SKIP_ADVICE, in_quotes, setting
 from tepsim.files.tables.cells import is_number
 from tepsim.files.tables.sheet import Sheet
@@ -30,7 +30,7 @@ class Timeline:
     """
 
     sheet: Sheet
-    clock: Clock
+    clock: LogClock
     sampling: Sampling
     rows: Indices
     times: Vector
@@ -108,7 +108,7 @@ class Timeline:
         )
 
 
-def timeline_of(sheet: Sheet, clock: Clock, sampling: Sampling, skip: bool) -> Timeline:
+def timeline_of(sheet: Sheet, clock: LogClock, sampling: Sampling, skip: bool) -> Timeline:
     """Raises `InputError` if no time can be read, and without `skip` if any cannot."""
     unread = ~np.isfinite(clock.ticks)
     if unread.all():
@@ -173,7 +173,7 @@ def _even_share(times: Vector) -> float:
     return float(np.mean(np.abs(steps - usual) <= 2 * JITTER * usual)) if usual else 0.0
 
 
-def _likeliest_scale(clock: Clock, ticks: Vector, sampling: Sampling) -> Scale:
+def _likeliest_scale(clock: LogClock, ticks: Vector, sampling: Sampling) -> Scale:
     """Unix time if the numbers are that large; else that which brings the usual step nearest to one sample."""
     scales = clock.scales or (Scale(None),)
     # A count of short units may grow that large, but not one of minutes.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError, counted
 from tepsim.files.source import check_entries
-from tepsim.files.tables.cells import Cell, Notation, Row, as_label, is_datum, is_number, number, width_of
+from tepsim.files.tables.cells import Cell, CellRow, Notation, as_label, is_datum, is_number, number, width_of
 from tepsim.files.tables.headings import find_headings, first_data_row
 from tepsim.files.tables.labels import bare, locate
 from tepsim.files.tables.sheet import SAMPLE_ROWS, Sheet
@@ -26,7 +26,7 @@ _SUMMARIES = ("total", "totals", "grandtotal", "sum", "summe", "mean", "average"
 _Texts = dict[int, NDArray[Any]]
 
 
-class Block(NamedTuple):
+class CellBlock(NamedTuple):
     """Some rows, by column. `lines` has each row's line in the file.
 
     A `ready` block holds ASCII text in which the decimal mark is a point: if need be, by way of `OTHER_MARKS`.
@@ -38,15 +38,15 @@ class Block(NamedTuple):
     ready: bool = False
 
 
-def blocks_of(name: str, rows: Iterable[Row], width: int) -> Iterator[Block]:
+def blocks_of(name: str, rows: Iterable[CellRow], width: int) -> Iterator[CellBlock]:
     """The rows that are no comments, at `width` cells each. Raises `InputError` for one that has more."""
     rows = (row for row in rows if not row.comment)
     while batch := list(itertools.islice(rows, max(1, _CELLS_AT_ONCE // width))):
         cells = [row.cells if len(row.cells) == width else _fitted(name, row, width) for row in batch]
-        yield Block(np.array([row.line for row in batch], np.int64), list(zip(*cells, strict=True)))
+        yield CellBlock(np.array([row.line for row in batch], np.int64), list(zip(*cells, strict=True)))
 
 
-def _fitted(name: str, row: Row, width: int) -> Sequence[Cell]:
+def _fitted(name: str, row: CellRow, width: int) -> Sequence[Cell]:
     """The row's cells, with blanks added or dropped to make `width` of them."""
     found = width_of(row.cells)
     if found > width:
@@ -87,11 +87,11 @@ def _plain_numbers(cells: Sequence[Any], ready: bool, notation: Notation) -> Vec
 
 def build_sheet(
     name: str,
-    rows: Iterator[Row],
+    rows: Iterator[CellRow],
     notation: Notation,
     tags: Sequence[str],
     header: bool | None,
-    read_blocks: Callable[[int, int], Iterable[Block]] | None = None,
+    read_blocks: Callable[[int, int], Iterable[CellBlock]] | None = None,
 ) -> Sheet:
     """The table in `rows`, without titles, comments, blank rows, repeated headings and footers.
 
@@ -120,7 +120,7 @@ def build_sheet(
     return sheet.only(slice(end))
 
 
-def _take_sample(rows: Iterator[Row]) -> list[Row]:
+def _take_sample(rows: Iterator[CellRow]) -> list[CellRow]:
     """Enough rows to tell the table's layout. The others stay in `rows`."""
     sample = []
     numbers = 0
@@ -147,7 +147,7 @@ def _is_footer(texts: _Texts, row: int, width: int, tags: Sequence[str]) -> bool
     return is_remark or is_summary
 
 
-def _convert(name: str, blocks: Iterable[Block], notation: Notation) -> tuple[Matrix, NDArray[np.int64], _Texts]:
+def _convert(name: str, blocks: Iterable[CellBlock], notation: Notation) -> tuple[Matrix, NDArray[np.int64], _Texts]:
     """A sheet's `values`, `lines` and `texts`."""
     numbers = []
     lines = []
@@ -173,7 +173,7 @@ def _convert(name: str, blocks: Iterable[Block], notation: Notation) -> tuple[Ma
     return np.concatenate(numbers, axis=1).T, np.concatenate(lines), texts
 
 
-def _without_headings(sheet: Sheet, above: list[Row]) -> Sheet:
+def _without_headings(sheet: Sheet, above: list[CellRow]) -> Sheet:
     """Without blank rows, and the titles and headings that a report repeats on each page."""
     width = sheet.values.shape[1]
     if len(sheet.texts) < width:

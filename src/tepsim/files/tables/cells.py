@@ -169,7 +169,7 @@ def not_a_number(where: str, cell: str, notation: Notation, advice: str = "") ->
     return InputError(f"{problem}. {advice}" if advice else problem)
 
 
-class Row(NamedTuple):
+class CellRow(NamedTuple):
     """`line` counts from 1, as an editor does. A `comment` is never data, but may be a heading."""
 
     line: int

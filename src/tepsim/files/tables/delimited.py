@@ -11,7 +11,7 @@ from tepsim.core.errors import InputError
 from tepsim.files.options import Options, setting
 from tepsim.files.source import Source
 from tepsim.files.tables.building import build_sheet
-from tepsim.files.tables.cells import Notation, Row, find_notation, is_number
+from tepsim.files.tables.cells import CellRow, Notation, find_notation, is_number
 from tepsim.files.tables.lines import COMMENT, blocks_in, lines_in, rows_in
 from tepsim.files.tables.sheet import SAMPLE_ROWS, Sheet
 
@@ -131,7 +131,7 @@ def _digits_in_numbers(text: str, separator: str) -> int:
     return sum(char.isdigit() for cell in numbers for char in cell)
 
 
-def _literal_rows(name: str, text: str) -> list[Row]:
+def _literal_rows(name: str, text: str) -> list[CellRow]:
     """The matrix's rows, or none unless a matrix in brackets is all that the text holds."""
     if "[" not in text[:_REACH] or "]" not in text[-_REACH:]:
         return []
@@ -154,4 +154,4 @@ def _literal_rows(name: str, text: str) -> list[Row]:
     is_rectangular = len(set(map(len, rows))) == 1
     if match["transposed"] and is_rectangular:
         rows = [list(column) for column in zip(*rows, strict=True)]
-    return [Row(line, cells) for line, cells in enumerate(rows, 1)]
+    return [CellRow(line, cells) for line, cells in enumerate(rows, 1)]

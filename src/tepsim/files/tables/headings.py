@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tepsim.core.errors import InputError
-from tepsim.files.tables.cells import Cell, Row, as_label, is_datum, is_number, width_of
+from tepsim.files.tables.cells import Cell, CellRow, as_label, is_datum, is_number, width_of
 from tepsim.files.tables.labels import locate
 
 
-def first_data_row(name: str, sample: list[Row], tags: Sequence[str], header: bool | None) -> int:
+def first_data_row(name: str, sample: list[CellRow], tags: Sequence[str], header: bool | None) -> int:
     """The index in `sample` at which the data begin. Raises `InputError` if it holds no numbers.
 
     `header` says whether the first row of numbers is a heading; None leaves that to its looks.
@@ -33,13 +33,13 @@ def first_data_row(name: str, sample: list[Row], tags: Sequence[str], header: bo
     return start
 
 
-def _numeric_columns(row: Row) -> set[int]:
+def _numeric_columns(row: CellRow) -> set[int]:
     if row.comment:
         return set()
     return {column for column, cell in enumerate(row.cells) if is_number(cell)}
 
 
-def _row_of_tags(sample: list[Row], numeric: list[set[int]], tags: Sequence[str]) -> int | None:
+def _row_of_tags(sample: list[CellRow], numeric: list[set[int]], tags: Sequence[str]) -> int | None:
     """The first of the rows that name most tags, unless there is data above it."""
     counts = []
     for row, columns in zip(sample, numeric, strict=True):
@@ -60,7 +60,7 @@ def _is_stamp(cell: Cell) -> bool:
     return isinstance(cell, str) and ":" in cell and is_datum(cell)
 
 
-def _start_of_numbers(sample: list[Row], numeric: list[set[int]], last: int) -> int:
+def _start_of_numbers(sample: list[CellRow], numeric: list[set[int]], last: int) -> int:
     """The first row with a number in each column that usually has one, or else the row `last`."""
     counts = Counter(itertools.chain.from_iterable(numeric))
     most = max(counts.values())
@@ -78,13 +78,13 @@ def _start_of_numbers(sample: list[Row], numeric: list[set[int]], last: int) -> 
     return start
 
 
-def _is_stamped_alike(row: Row, data: Row) -> bool:
+def _is_stamped_alike(row: CellRow, data: CellRow) -> bool:
     """Whether it is as wide as a row of data, with timestamps in the same columns."""
     stamps = [_is_stamp(cell) for cell in row.cells[: width_of(row.cells)]]
     return any(stamps) and stamps == [_is_stamp(cell) for cell in data.cells[: width_of(data.cells)]]
 
 
-def _is_numbered_header(row: Row, below: list[Row]) -> bool:
+def _is_numbered_header(row: CellRow, below: list[CellRow]) -> bool:
     """pandas numbers the columns that have no names, and leaves the corner empty."""
     corner, *labels = row.labels
     return corner == "" and counts_up(labels) and all(other.cells[0] != "" for other in below)
@@ -95,7 +95,7 @@ def counts_up(cells: Sequence[str]) -> bool:
     return any(list(cells) == [str(first + at) for at in range(len(cells))] for first in (0, 1))
 
 
-def find_headings(above: list[Row], first: Row, width: int, tags: Sequence[str]) -> list[list[str]]:
+def find_headings(above: list[CellRow], first: CellRow, width: int, tags: Sequence[str]) -> list[list[str]]:
     """The labels of those rows `above` the data that span its `width` or name tags, as against titles and remarks.
 
     `first` is the first row of data.

@@ -13,8 +13,8 @@ from importlib import metadata
 import numpy as np
 
 from tepsim.core.arrays import Matrix
-from tepsim.files.tables.building import OTHER_MARKS, Block, blocks_of
-from tepsim.files.tables.cells import Row
+from tepsim.files.tables.building import OTHER_MARKS, CellBlock, blocks_of
+from tepsim.files.tables.cells import CellRow
 
 _COMMENT_MARK = (
     r"(?:"
@@ -61,7 +61,7 @@ def _chunks(text: str, start: int, size: int = _CHARACTERS_AT_ONCE) -> Iterator[
         start = last if end < 0 else end + 1
 
 
-def rows_in(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
+def rows_in(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[CellRow]:
     """Raises `csv.Error` where a quote is left open."""
     numbered = enumerate(lines, first_line)
     for line, text in numbered:
@@ -81,16 +81,16 @@ def rows_in(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterat
                 raise csv.Error(f"a cell in row {line} does not end")
         else:
             cells = text.split(separator)
-        yield Row(line, cells, bool(comment))
+        yield CellRow(line, cells, bool(comment))
 
 
-def blocks_in(name: str, text: str, separator: str, mark: str, line: int, width: int) -> Iterator[Block]:
+def blocks_in(name: str, text: str, separator: str, mark: str, line: int, width: int) -> Iterator[CellBlock]:
     """What `rows_in` gives from `line` on, at `width` cells a row. `mark` is the decimal mark."""
     start = sum(len(each) + 1 for each in itertools.islice(lines_in(text), line - 1))
     if len(text) > _WORTHWHILE_CHARACTERS:
         numbers = _read_plain_numbers(text, _chunks(text, start, _CHARACTERS_FOR_A_THREAD), separator, mark, width)
         for values in numbers or ():
-            yield Block(np.arange(line, line + len(values)), values.T)
+            yield CellBlock(np.arange(line, line + len(values)), values.T)
             line += len(values)
         if numbers:
             return
@@ -110,7 +110,7 @@ def blocks_in(name: str, text: str, separator: str, mark: str, line: int, width:
             line += len(lines)
 
 
-def _at_once(chunk: str, separator: str, mark: str, line: int, width: int) -> Block | None:
+def _at_once(chunk: str, separator: str, mark: str, line: int, width: int) -> CellBlock | None:
     """None unless each line is a row of data with as many cells as the others."""
     if _needs_care(chunk, separator):
         return None
@@ -124,7 +124,7 @@ def _at_once(chunk: str, separator: str, mark: str, line: int, width: int) -> Bl
         return None
     if any("".join(cells[margin::stride]).strip() for margin in range(width, stride - 1)):
         return None
-    return Block(np.arange(line, line + rows), [cells[column::stride] for column in range(width)], ready)
+    return CellBlock(np.arange(line, line + rows), [cells[column::stride] for column in range(width)], ready)
 
 
 def _needs_care(chunk: str, separator: str) -> bool:

@@ -16,7 +16,7 @@ from tepsim.core.errors import InputError, listed, shown, suggestion
 from tepsim.files.options import Options, setting
 from tepsim.files.source import Source, check_entries, open_archive, unreadable
 from tepsim.files.tables.building import build_sheet
-from tepsim.files.tables.cells import Cell, Row, find_notation, is_number, width_of
+from tepsim.files.tables.cells import Cell, CellRow, find_notation, is_number, width_of
 from tepsim.files.tables.sheet import Sheet
 
 _EXCEL_ROWS = 1_048_576
@@ -53,7 +53,7 @@ def read_workbook_sheet(source: Source, options: Options, tags: Sequence[str]) -
     return replace(sheet, percent={column: np.isin(sheet.lines, lines) for column, lines in percent_lines.items()})
 
 
-def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> tuple[str, list[Row]]:
+def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> tuple[str, list[CellRow]]:
     """`wanted` is a title in any letter case, or else a position from 1."""
     titles = [title for title in sheets if title.strip().casefold() == wanted.strip().casefold()]
     titles += [title for position, title in enumerate(sheets, 1) if str(position) == wanted]
@@ -62,7 +62,7 @@ def _named_sheet(source: Source, sheets: dict[str, Any], wanted: str) -> tuple[s
     return titles[0], _rows(source, sheets[titles[0]])
 
 
-def _only_filled_sheet(source: Source, sheets: dict[str, Any]) -> tuple[str, list[Row]]:
+def _only_filled_sheet(source: Source, sheets: dict[str, Any]) -> tuple[str, list[CellRow]]:
     visible = {title: _rows(source, sheet) for title, sheet in sheets.items() if sheet.sheet_state == "visible"}
     filled = [title for title, rows in visible.items() if any(is_number(cell) for row in rows for cell in row.cells)]
     if not filled:
@@ -75,7 +75,7 @@ def _only_filled_sheet(source: Source, sheets: dict[str, Any]) -> tuple[str, lis
     return filled[0], visible[filled[0]]
 
 
-def _rows(source: Source, sheet: Any) -> list[Row]:
+def _rows(source: Source, sheet: Any) -> list[CellRow]:
     # The size that a sheet declares is often wrong, in either direction.
     sheet.reset_dimensions()
     rows = []
@@ -87,7 +87,7 @@ def _rows(source: Source, sheet: Any) -> list[Row]:
             widest = max(widest, len(values))
             check_entries(str(source.path), (line, widest))
             cells = [_cell(value) for value in values]
-            rows.append(Row(line, cells[: width_of(cells)]))
+            rows.append(CellRow(line, cells[: width_of(cells)]))
     return rows
 
 

@@ -14,7 +14,7 @@ _SETTLED_AFTER = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FittedPath:
     """`covariance` is of the path's own parameters and then its `coefficients`. Time is counted in samples."""
 
     path: Path
@@ -62,7 +62,7 @@ class Estimate:
         return math.sqrt(max(self.covariance[index, index], 0))
 
 
-def estimates(data: Regression, structure: Structure) -> dict[int, Estimate]:
+def estimates(data: Regression, structure: Structure) -> dict[int, FittedPath]:
     """By input. The errors are to first order, and take the structure as right."""
     coefficients, _ = data.solved(structure)
     covariance = _covariance(data, structure, coefficients)
@@ -73,7 +73,7 @@ def estimates(data: Regression, structure: Structure) -> dict[int, Estimate]:
     for path in structure.paths:
         count = path.zeros + 1
         own = [*range(nonlinear, nonlinear + len(path.parameters)), *range(linear + taken, linear + taken + count)]
-        found[path.input] = Estimate(path, coefficients[taken : taken + count], covariance[np.ix_(own, own)])
+        found[path.input] = FittedPath(path, coefficients[taken : taken + count], covariance[np.ix_(own, own)])
         nonlinear += len(path.parameters)
         taken += count
     return found

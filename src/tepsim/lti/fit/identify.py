@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.lti.fit.estimate import Estimate, estimates
+from tepsim.lti.fit.estimate import FittedPath, estimates
 from tepsim.lti.fit.excitation import moving_together, own_shares
 from tepsim.lti.fit.regression import Regression, Structure
 from tepsim.lti.fit.search import choose
@@ -29,8 +29,8 @@ class OutputFit:
     the inputs alone, by another fit that saw only the log's first part.
     """
 
-    paths: dict[int, Estimate]
-    dropped: dict[int, Estimate]
+    paths: dict[int, FittedPath]
+    dropped: dict[int, FittedPath]
     at_rest: float
     misses: Vector
     predicted: Vector

@@ -7,7 +7,7 @@ import numpy as np
 from tepsim.core.arrays import Flags, Vector
 from tepsim.core.errors import InputError, listed
 from tepsim.files.logs.reading import Log
-from tepsim.lti.identify import Regression
+from tepsim.lti.identify import StateRegression
 from tepsim.plant.signals import Signal, operating_points
 from tepsim.scenario.kinds.controllers.learned_plans import Problem
 
@@ -27,7 +27,7 @@ class LoggedData:
     log: Log
     states: tuple[Signal, ...]
 
-    def regression(self, deviations: bool, logged_states: str | None) -> tuple[Regression, list[str]]:
+    def regression(self, deviations: bool, logged_states: str | None) -> tuple[StateRegression, list[str]]:
         """The data, and remarks on how it was taken. Raises `InputError` if a tag lies far from its operating point.
 
         Unless told, states are deviations as in a result's CSV, or in engineering units if the log plainly says so.
@@ -67,12 +67,12 @@ class LoggedData:
         moves = _FAR * spread > _CONSTANT * np.abs(mean)
         return np.asarray(np.abs(mean - self._centres(in_units)) / np.where(moves, spread, np.inf))
 
-    def _fit(self, in_units: Flags) -> Regression:
+    def _fit(self, in_units: Flags) -> StateRegression:
         width = len(self.problem.feedback)
         stretches = replace(self.log, values=self.log.values - self._centres(in_units)).stretches()
         return self.problem.regression(*((each[:, :width], each[:, width:]) for each in stretches))
 
-    def _checked(self, in_units: Flags) -> Regression:
+    def _checked(self, in_units: Flags) -> StateRegression:
         for index in np.flatnonzero(self._distances(in_units) > _FAR):
             signal = self._signals[index]
             mean = self.log.values[:, index].mean() + in_units[index] * self.log.offsets[index]

@@ -11,7 +11,7 @@ from tepsim.controllers.linear import LinearSystem
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import InputError
 from tepsim.cosim.loop import simulate
-from tepsim.lti.identify import History, Regression
+from tepsim.lti.identify import History, StateRegression
 from tepsim.lti.lqr import optimal_regulator
 from tepsim.lti.model import Model
 from tepsim.noise.base import Stream
@@ -44,14 +44,14 @@ class Problem:
         """On the feedback and its history."""
         return np.pad(self.Q, (0, len(self.history.tags) - len(self.Q)))
 
-    def regression(self, *stretches: tuple[Matrix, Matrix]) -> Regression:
+    def regression(self, *stretches: tuple[Matrix, Matrix]) -> StateRegression:
         """The data of `stretches`, each the feedback and the inputs of consecutive samples, as deviations."""
-        data = Regression(self.history.tags, tags_of(self.inputs))
+        data = StateRegression(self.history.tags, tags_of(self.inputs))
         for feedback, inputs in stretches:
             data.add_stretch(*self.history.rows(feedback, inputs))
         return data
 
-    def solve(self, data: Regression) -> Plan:
+    def solve(self, data: StateRegression) -> Plan:
         """The optimal controller for the fit to `data`. Raises `InputError` if there is no fit, or no such gain."""
         A, B = data.solve()
         try:
@@ -118,7 +118,7 @@ class ExperimentPlan(Plan):
             self.latest[noise] = learned
         return learned
 
-    def _experiment(self, assembly: Assembly) -> Regression:
+    def _experiment(self, assembly: Assembly) -> StateRegression:
         base = assembly.controllers.experiment
         entry = assembly.entry
         if isinstance(base.noise, Recorded) and len(base.noise.rows) < self.samples:

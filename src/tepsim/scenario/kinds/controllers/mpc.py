@@ -9,7 +9,7 @@ from pydantic import Field
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.mpc import Blueprint, Mpc
+from tepsim.controllers.mpc import Mpc, MpcBlueprint
 from tepsim.core import limits
 from tepsim.core.arrays import Indices, Matrix
 from tepsim.core.errors import InputError, listed
@@ -37,8 +37,8 @@ _LONGEST_PERIOD = 1000
 class MpcPlan(Plan):
     """`blueprint` is the design for `problem`. `slower` keeps the plans for longer periods."""
 
-    problem: predictive.Problem
-    blueprint: Blueprint
+    problem: predictive.MpcProblem
+    blueprint: MpcBlueprint
     details: dict[str, object]
     slower: dict[Fraction, Plan] = field(default_factory=dict)
 
@@ -125,7 +125,7 @@ class MpcTable(QuadraticTable):
         if plant.cancels_trims and self.R is None:
             is_valve = np.array([each.total is not None for each in self.moved_signals(context)])
             R = R + np.diag(_DEARER_TRIMS * np.diag(R) * is_valve)
-        problem = predictive.Problem(
+        problem = predictive.MpcProblem(
             model=model,
             reads=np.searchsorted(signals, reads),
             weighed=np.searchsorted(signals, weighed),
@@ -151,7 +151,7 @@ class MpcTable(QuadraticTable):
 
         bounds = input_bounds(context, self.moved_signals(context), outputs)
         horizon = self._horizon(model, len(moves) + len(outputs.signals), context)
-        blueprint = Blueprint(
+        blueprint = MpcBlueprint(
             design=design,
             signals=signals,
             reads=problem.reads,
@@ -170,8 +170,8 @@ class MpcTable(QuadraticTable):
         return MpcPlan(problem, blueprint, details)
 
     def _tracking_design(
-        self, problem: predictive.Problem, reads: Indices, context: LoopContext
-    ) -> tuple[predictive.Problem, predictive.Design]:
+        self, problem: predictive.MpcProblem, reads: Indices, context: LoopContext
+    ) -> tuple[predictive.MpcProblem, predictive.MpcDesign]:
         """Unless `track` is typed: all weighed outputs if it can, or else those with a set point, or else none."""
         section = context.section
         if self.track is not None or not problem.disturbed:

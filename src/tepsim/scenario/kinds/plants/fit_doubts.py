@@ -6,7 +6,7 @@ import numpy as np
 
 from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, number, percent, quantity, with_error
-from tepsim.lti.fit.estimate import Estimate
+from tepsim.lti.fit.estimate import FittedPath
 from tepsim.lti.fit.identify import UNDER_FEEDBACK, Fit, moving_columns
 from tepsim.plant.signals import Signals
 
@@ -93,7 +93,7 @@ def _about_signs(fit: Fit, signals: Signals) -> Iterator[str]:
                 )
 
 
-def _is_negligible(fit: Fit, output: int, estimate: Estimate) -> bool:
+def _is_negligible(fit: Fit, output: int, estimate: FittedPath) -> bool:
     response, error = estimate.step_response(int(min(estimate.settling, len(fit.inputs) / 2)) + 2)
     reach = (abs(response[-1]) + _BAND * error[-1]) * fit.inputs[:, estimate.path.input].std()
     return bool(reach < _NEGLIGIBLE * fit.outputs[:, output].std())

@@ -8,7 +8,7 @@ import numpy as np
 
 from tepsim.core.arrays import Vector
 from tepsim.core.times import Sampling
-from tepsim.lti.fit.estimate import Estimate
+from tepsim.lti.fit.estimate import FittedPath
 from tepsim.lti.fit.identify import Fit
 from tepsim.plant.signals import Signal, Signals
 
@@ -68,7 +68,7 @@ def _by_tag(signals: tuple[Signal, ...], variances: Vector) -> dict[str, float]:
     return {signal.tag: rounded(variance, 3) for signal, variance in zip(signals, variances, strict=True)}
 
 
-def _polynomials(estimate: Estimate, period: float) -> dict[str, Any]:
+def _polynomials(estimate: FittedPath, period: float) -> dict[str, Any]:
     def in_plant_time(polynomial: Vector) -> list[float]:
         return list(map(rounded, polynomial * period ** np.arange(len(polynomial))[::-1]))
 
