@@ -1,11 +1,8 @@
 """Logs of known plants, made without tepsim, and the table that fits a model to one."""
 
-import json
-
 import numpy as np
 import scipy.optimize
 import scipy.signal
-from support import command, scenario, write
 
 #: Input, output, gain, lag and dead time.
 WOOD_BERRY = [(0, 0, 12.8, 16.7, 1), (1, 0, -18.9, 21, 3), (0, 1, 6.6, 10.9, 7), (1, 1, -19.4, 14.4, 3)]
@@ -49,14 +46,6 @@ def identified(moves, readings, **keys):
         "outputs": outputs,
         "sample_time": "1 min",
     } | keys
-
-
-def shown(capfd, plant):
-    """What `show` says of the fit, with the notes."""
-    done = command(capfd, "show", write("fit.toml", scenario(plant)), "--json", "--no-plots", "--out", "shown")
-    assert done.status == 0, done.err
-    facts = json.loads(done.out)
-    return facts["plant"]["fit"] | {"notes": " ".join(facts["notes"])}
 
 
 def first_order_prediction(moves, logged, seen):

@@ -1,16 +1,25 @@
 """The kind `identified`, against plants that are known."""
 
+import json
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from step_tests import WOOD_BERRY, column, drift, first_order_prediction, identified, response, shown, steps
+from step_tests import WOOD_BERRY, column, drift, first_order_prediction, identified, response, steps
 from support import assert_tidy, command, gain, guard, notes_of, refusal, scenario, step_response, write
 
 import tepsim
 from tepsim.report.show.figure import check_figure, step_figure
 from tepsim.studies.show.step_responses import step_responses
+
+
+def shown(capfd, plant):
+    """What `show` says of the fit, with the notes."""
+    done = command(capfd, "show", write("fit.toml", scenario(plant)), "--json", "--no-plots", "--out", "shown")
+    assert done.status == 0, done.err
+    facts = json.loads(done.out)
+    return facts["plant"]["fit"] | {"notes": " ".join(facts["notes"])}
 
 
 @pytest.mark.parametrize("seed", range(3))
