@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from tepsim.api.trials import Trial, trial
     from tepsim.controllers.base import Sample
     from tepsim.protection.switch.standalone import Switched
-    from tepsim.results.run import Trajectory
+    from tepsim.results.run.record import Trajectory
     from tepsim.scenario.build.scenario import Scenario
 
 __all__ = [
@@ -57,7 +57,7 @@ _HOMES = {
     "Scenario": "scenario.build.scenario",
     "Sweep": "api.sweeps",
     "Switched": "protection.switch.standalone",
-    "Trajectory": "results.run",
+    "Trajectory": "results.run.record",
     "Trial": "api.trials",
     "Tuning": "api.guarantees",
     "certify": "api.guarantees",

@@ -13,7 +13,7 @@ import tepsim
 from tepsim.certificates.dwell import DwellCondition
 from tepsim.certificates.riccati import cost_certificate
 from tepsim.lti.switched import GainLoop, SwitchedLoop
-from tepsim.results.statements import rounded, tiny
+from tepsim.results.shared.statements import rounded, tiny
 
 
 def assert_is_a_certificate(loop, found):

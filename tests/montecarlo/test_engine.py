@@ -19,7 +19,7 @@ from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import kernel_loop
 from tepsim.montecarlo.moments import Moments
 from tepsim.montecarlo.plain import Batch
-from tepsim.studies.sweep.study import compiled_loop
+from tepsim.studies.linear_switch import compiled_loop
 
 CASES = reference("scalar-cases.json")["cases"]
 

@@ -9,7 +9,7 @@ from tepsim.files.writing.folder import replacing
 from tepsim.links.export.block import block_of
 from tepsim.links.export.sources import names_for
 from tepsim.links.export.writing import write_block
-from tepsim.results.provenance import Provenance
+from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.protections import kinds_as_typed, protections_of
 
@@ -33,10 +33,11 @@ def export(scenario: Scenario, folder: Path, only_compared: bool) -> dict[str, A
     provenance = Provenance.of(scenario)
     with replacing(folder) as staging:
         exported = {name: write_block(blocks[name], names[name], provenance.fingerprint, staging) for name in blocks}
-        summary = provenance.summary("export") | {
+        facts = {
             "fingerprint": provenance.fingerprint,
             "period_seconds": scenario.plant.sampling.seconds,
             "controllers": {name: asdict(each) for name, each in exported.items()},
         }
+        summary = provenance.summary("export", facts)
         provenance.write(staging, summary)
     return summary

@@ -20,10 +20,10 @@ from tepsim.links.live.pilot import Pilot
 from tepsim.links.live.sampler import Sampler
 from tepsim.links.live.session import Session
 from tepsim.links.opcua.client import Connection, Disconnected, Endpoint
-from tepsim.results.live import Live
-from tepsim.results.live_files import LiveLayout, LiveWriter, file_of, first_summary, write_header
-from tepsim.results.live_reading import EmptyRecord, read_live_record
-from tepsim.results.provenance import SUMMARY_FILE, Provenance
+from tepsim.results.live.reading import EmptyRecord, read_live_record
+from tepsim.results.live.writing import LiveLayout, LiveWriter, file_of, first_summary, write_header
+from tepsim.results.run.record import Live
+from tepsim.results.shared.provenance import SUMMARY_FILE, Provenance
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.scenario.protections import chosen_protection, protections_of

@@ -1,18 +1,13 @@
 """Certifying a protection, and choosing a switch's settings."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
-
-from typing_extensions import override
 
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import ScenarioSource, as_designed
-from tepsim.execution.progress import Progress
+from tepsim.execution.job import Progress
 from tepsim.execution.runner import open_runner
 from tepsim.report.certify.page import print_certificate, write_certificate_report
-from tepsim.report.shared.terminal import Terminal
 from tepsim.report.tune.page import print_tuning, write_tuning_report
 from tepsim.results.certificate import CertificateRecord
 from tepsim.results.tuning import TuningRecord
@@ -28,32 +23,22 @@ if TYPE_CHECKING:
 class Certificate(CertificateRecord, Saved):
     """The outcome of `certify`. `certificate["switched"]["cost_bound"]` is a figure, or None if not certified."""
 
-    @override
-    def _draw(self, folder: Path, formats: Sequence[str]) -> None:
-        write_certificate_report(self, folder, formats)
-
-    @override
-    def _print(self, terminal: Terminal) -> None:
-        print_certificate(terminal, self)
+    _draw = write_certificate_report
+    _print = print_certificate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning(TuningRecord, Saved):
     """The outcome of `tune`: `threshold`, `dwell`, `safe_threshold`, `cheap_threshold`, `meets` and `toml`."""
 
+    _draw = write_tuning_report
+    _print = print_tuning
+
     def figures(self) -> dict[str, "Figure"]:
         """The report's matplotlib figure, by the name of its file."""
         from tepsim.report.tune.figure import both_sides
 
         return {"tune": both_sides(self)}
-
-    @override
-    def _draw(self, folder: Path, formats: Sequence[str]) -> None:
-        write_tuning_report(self, folder, formats)
-
-    @override
-    def _print(self, terminal: Terminal) -> None:
-        print_tuning(terminal, self)
 
 
 def certify(scenario: Scenario | ScenarioSource, *, only_compared: bool = False) -> Certificate:

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
-from tepsim.execution.progress import Progress
+from tepsim.execution.job import Progress
 from tepsim.execution.runner import open_runner
 from tepsim.files.writing.folder import replacing
 from tepsim.files.writing.names import file_stems
-from tepsim.report.run.printout import print_run
-from tepsim.report.shared.choices import check_choice, check_formats
+from tepsim.report.run.scorecard import print_run
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.provenance import refuse_other_result
-from tepsim.results.run import RunRecord
-from tepsim.results.run_files import summarise, write_run
-from tepsim.results.verdict import Assessment, assess
+from tepsim.results.run.files import summarise, write_run
+from tepsim.results.run.record import RunRecord
+from tepsim.results.run.verdict import Assessment, assess
+from tepsim.results.shared.reading import refuse_other_result
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.loading import with_controllers
 from tepsim.studies.resuming import checkpoints_for
@@ -146,11 +145,3 @@ def run(
         first = run_scenario(scenario, progress, realtime)
         record = with_repeats(first, scenario, repeats, runner)
     return Result(**vars(record))
-
-
-def check_drawing(
-    scenario: Scenario, formats: Sequence[str], tags: Sequence[str] | None, start: Time, stop: Time
-) -> None:
-    """Raise now what `Result.save` would raise after the run."""
-    check_formats(formats)
-    check_choice(scenario.plant.signals, scenario.plant.sampling, scenario.steps, tags, start, stop)

@@ -11,13 +11,14 @@ from tepsim.api.sweeps import Sweep
 from tepsim.api.trials import Trial
 from tepsim.core.errors import InputError
 from tepsim.files.writing.folder import replacing
-from tepsim.results.live_reading import read_live_record
-from tepsim.results.provenance import SUMMARY_FILE
-from tepsim.results.reading import opened, read_provenance, read_run, rebuilt
-from tepsim.results.run import RunRecord
-from tepsim.results.side_by_side import side_by_side
+from tepsim.results.live.reading import read_live_record
+from tepsim.results.run.files import read_run
+from tepsim.results.run.record import RunRecord
+from tepsim.results.run.side_by_side import side_by_side
+from tepsim.results.shared.provenance import SUMMARY_FILE
+from tepsim.results.shared.reading import opened, read_provenance, rebuilt
 from tepsim.results.sweep import Point
-from tepsim.results.trial_files import read_trial
+from tepsim.results.trial.files import read_trial
 
 AnyResult = Result | Sweep | Certificate | Tuning | Trial
 
@@ -69,11 +70,10 @@ def redraw(
 
 
 def _from_summary(folder: Path, summary: dict[str, Any]) -> Sweep | Certificate | Tuning:
-    fields: dict[str, Any] = {}
+    given: dict[str, Any] = {"provenance": read_provenance(folder, summary)}
     if "points" in summary:
-        fields["points"] = tuple(Point.from_row(row) for row in summary["points"])
-    fields["provenance"] = read_provenance(folder, summary)
-    return rebuilt(_SUMMARISED[summary["command"]], summary, **fields)
+        given["points"] = tuple(map(Point.from_row, summary["points"]))
+    return rebuilt(_SUMMARISED[summary["command"]], summary, **given)
 
 
 def _open_run(folder: Path) -> RunRecord:

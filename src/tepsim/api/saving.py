@@ -8,11 +8,12 @@ from typing import Any
 from tepsim.api.scenarios import PathLike
 from tepsim.files.writing.folder import replacing
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.provenance import Provenance, refuse_other_result
+from tepsim.results.shared.provenance import Provenance
+from tepsim.results.shared.reading import refuse_other_result
 
 
 class Saved(ABC):
-    """A result that can be saved. Each kind says how it is drawn and printed, and may write more files."""
+    """A result that can be saved. Each kind names the functions that draw and print it, and may write more files."""
 
     provenance: Provenance
 

@@ -8,7 +8,7 @@ import tomli_w
 
 from tepsim.files.writing.folder import replacing
 from tepsim.files.writing.formats import plain
-from tepsim.results.provenance import Provenance
+from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 
 _PLANT_FILE = "plant.toml"

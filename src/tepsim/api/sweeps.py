@@ -1,19 +1,14 @@
 """Sweeping the settings of a protection."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
-
-from typing_extensions import override
 
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import PathLike, ScenarioSource, as_designed
-from tepsim.execution.progress import Progress
+from tepsim.execution.job import Progress
 from tepsim.execution.runner import open_runner
-from tepsim.report.shared.terminal import Terminal
 from tepsim.report.sweep.page import print_sweep, write_sweep_report
-from tepsim.results.sweep import SweepRecord, write_sweep_csv
+from tepsim.results.sweep import SweepRecord, write_sweep
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.resuming import checkpoints_for
 
@@ -25,27 +20,15 @@ if TYPE_CHECKING:
 class Sweep(SweepRecord, Saved):
     """The outcome of `sweep`. `result["relative_gap"]` is a column of sweep.csv, and `points` are its rows."""
 
-    @override
-    def _write(self, folder: Path) -> None:
-        super()._write(folder)
-        write_sweep_csv(self, folder)
-
-    @override
-    def _draw(self, folder: Path, formats: Sequence[str]) -> None:
-        write_sweep_report(self, folder, formats)
-
-    @override
-    def _print(self, terminal: Terminal) -> None:
-        print_sweep(terminal, self)
+    _write = write_sweep
+    _draw = write_sweep_report
+    _print = print_sweep
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by the names of their files."""
-        from tepsim.report.sweep import figures as sweep_figures
+        from tepsim.report.sweep.figures import drawings
 
-        figures = {"sweep": sweep_figures.curves({"": self}, self.provenance.title)}
-        if sweep_figures.has_map(self):
-            figures["sweep-map"] = sweep_figures.settings_map(self)
-        return figures
+        return {stem: draw() for stem, draw in drawings(self).items()}
 
 
 def sweep(

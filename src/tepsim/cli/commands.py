@@ -3,19 +3,23 @@
 import contextlib
 import datetime
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from tepsim.cli import onto_plant, options
-from tepsim.cli.loading import load_scenario
-from tepsim.cli.options import split
+from tepsim.cli.options import load_scenario, split
 from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
 from tepsim.core.version import __version__
 
 if TYPE_CHECKING:
+    from tepsim.api.saving import Saved
     from tepsim.scenario.build.scenario import Scenario
+
+_Saved = TypeVar("_Saved", bound="Saved")
 
 # A paced run that takes longer than this says so first.
 _LONG_WAIT_SECONDS = 10
@@ -42,6 +46,29 @@ def _announce_pace(scenario: "Scenario", realtime: float) -> None:
     seconds = paced_seconds(scenario, realtime)
     if seconds > _LONG_WAIT_SECONDS:
         print(f"At this pace the runs take {datetime.timedelta(seconds=round(seconds))}.")
+
+
+def _saved_study(
+    command: str,
+    load: Callable[[], "Scenario"],
+    study: Callable[..., _Saved],
+    out: Path | None,
+    formats: list[str] | None,
+    plots: bool,
+) -> tuple[_Saved, Path]:
+    """The result of a study that can resume, and its folder. Mistakes in the options are found before it starts."""
+    from tepsim.execution.checkpoint import resumable
+    from tepsim.report.shared.choices import check_formats
+    from tepsim.report.shared.terminal import progress_bar
+
+    with chatter_to_stderr(), progress_bar() as progress:
+        scenario = load()
+        folder = result_folder(out, scenario.name, command)
+        suffixes = check_formats(split(formats) or ())
+        with resumable(folder) as checkpoint:
+            result = study(scenario, checkpoint=checkpoint, progress=progress)
+            result.save(folder, plots=plots, formats=suffixes)
+    return result, folder
 
 
 @app.callback()
@@ -78,7 +105,8 @@ def run(
     --workers and --scheduler spread the repeats. After an interrupt, the same command resumes them.
     """
     from tepsim.api import runs
-    from tepsim.api.resuming import resumable
+    from tepsim.execution.checkpoint import resumable
+    from tepsim.report.shared.choices import check_choice, check_formats
     from tepsim.report.shared.terminal import progress_bar
 
     suffixes = split(formats) or ()
@@ -86,7 +114,9 @@ def run(
     with chatter_to_stderr(), progress_bar() as progress:
         loaded = load_scenario(scenario, settings, compare, controllers, trust)
         folder = result_folder(out, loaded.name, "run")
-        runs.check_drawing(loaded, formats=suffixes, tags=tags, start=start, stop=stop)
+        # What saving would refuse is refused before the run.
+        check_formats(suffixes)
+        check_choice(loaded.plant.signals, loaded.plant.sampling, loaded.steps, tags, start, stop)
         if realtime is not None:
             _announce_pace(loaded, realtime)
         # A single run has nothing to resume, and must not discard what interrupted repeats have left.
@@ -131,19 +161,10 @@ def trial(
     After an interrupt, the same command resumes.
     """
     from tepsim.api import trials
-    from tepsim.api.resuming import resumable
-    from tepsim.report.shared.choices import check_formats
-    from tepsim.report.shared.terminal import progress_bar
 
-    with chatter_to_stderr(), progress_bar() as progress:
-        loaded = load_scenario(scenario, settings, compare, controllers, trust)
-        folder = result_folder(out, loaded.name, "trial")
-        suffixes = check_formats(split(formats) or ())
-        with resumable(folder) as checkpoint:
-            result = trials.trial(
-                loaded, search=search, workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
-            )
-            result.save(folder, plots=not no_plots, formats=suffixes)
+    load = partial(load_scenario, scenario, settings, compare, controllers, trust)
+    study = partial(trials.trial, search=search, workers=workers, scheduler=scheduler)
+    result, folder = _saved_study("trial", load, study, out, formats, plots=not no_plots)
     present(result, folder, as_json)
     if gate and not result.passed:
         raise typer.Exit(_GATE_CLOSED)
@@ -168,19 +189,10 @@ def sweep(
     After an interrupt, the same command resumes.
     """
     from tepsim.api import sweeps
-    from tepsim.api.resuming import resumable
-    from tepsim.report.shared.choices import check_formats
-    from tepsim.report.shared.terminal import progress_bar
 
-    with chatter_to_stderr(), progress_bar() as progress:
-        loaded = load_scenario(scenario, settings, compare, controllers, trust)
-        folder = result_folder(out, loaded.name, "sweep")
-        suffixes = check_formats(split(formats) or ())
-        with resumable(folder) as checkpoint:
-            result = sweeps.sweep(
-                loaded, workers=workers, scheduler=scheduler, checkpoint=checkpoint, progress=progress
-            )
-            result.save(folder, plots=not no_plots, formats=suffixes)
+    load = partial(load_scenario, scenario, settings, compare, controllers, trust)
+    study = partial(sweeps.sweep, workers=workers, scheduler=scheduler)
+    result, folder = _saved_study("sweep", load, study, out, formats, plots=not no_plots)
     present(result, folder, as_json)
 
 

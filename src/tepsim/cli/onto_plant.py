@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Option
 
 from tepsim.cli import options
-from tepsim.cli.loading import load_scenario
+from tepsim.cli.options import load_scenario
 from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
 from tepsim.core.errors import InputError, TepsimError
 from tepsim.core.extras import lack_of

@@ -1,9 +1,12 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share, and the scenario that they describe."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from tepsim.scenario.build.scenario import Scenario
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or a name from `tepsim list`.")]
 Out = Annotated[
@@ -42,3 +45,14 @@ def split(values: list[str] | None) -> list[str] | None:
         return None
     items = [item.strip() for value in values for item in value.split(",")]
     return [item for item in items if item]
+
+
+def load_scenario(
+    scenario: str, settings: list[str] | None, compare: list[str] | None, controllers: list[str] | None, trust: bool
+) -> "Scenario":
+    """With --set, --compare and --controller applied. Raises `InputError` for a mistake in it."""
+    from tepsim.api.scenarios import load
+    from tepsim.scenario.merge.settings import read_controllers
+
+    added = read_controllers(controllers or ())
+    return load(scenario, set=settings or (), compare=split(compare), controllers=added, trust=trust)

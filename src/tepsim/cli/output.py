@@ -1,4 +1,4 @@
-"""Keeping standard output for the answer alone."""
+"""Where a command's result goes: its folder, and standard output, which is kept for the answer alone."""
 
 import atexit
 import contextlib
@@ -52,7 +52,7 @@ def result_folder(out: Path | None, scenario: str, command: str) -> Path:
     """`out`, or else the default. Raises `InputError` if it cannot be written, so that no work is wasted."""
     from tepsim.files.writing.folder import check_replaceable
     from tepsim.files.writing.names import file_stems
-    from tepsim.results.provenance import refuse_other_result
+    from tepsim.results.shared.reading import refuse_other_result
 
     folder = out or Path("results", file_stems([scenario])[scenario], command)
     check_replaceable(folder)

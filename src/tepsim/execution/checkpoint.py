@@ -4,6 +4,7 @@ import contextlib
 import os
 import time
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -19,6 +20,9 @@ _SHORTEST_PAUSE_SECONDS = 0.5
 # A total that grows takes ever longer to save. Pausing this many times as long keeps that under 5 % of the time.
 _PAUSE_PER_SAVE = 20
 _UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
+
+# Leaves room for the suffix within a file system's limit.
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,15 @@ def discard_checkpoints(folder: Path) -> None:
         path.unlink()
     with contextlib.suppress(OSError):
         folder.rmdir()
+
+
+@contextlib.contextmanager
+def resumable(folder: Path) -> Iterator[Path]:
+    """A hidden checkpoint folder beside a result folder. It is removed only if the block ends without an exception."""
+    folder = folder.resolve()
+    checkpoint = folder.parent / f".{folder.name[:_LONGEST_NAME]}.resume"
+    yield checkpoint
+    discard_checkpoints(checkpoint)
 
 
 class RunningTotal(Generic[_Total]):

@@ -1,10 +1,13 @@
-"""Work that is cut into numbered blocks."""
+"""Work that is cut into numbered blocks, and how far it has come."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 _Outcome = TypeVar("_Outcome", covariant=True)
+
+#: Called with what is being done, how much of it is done, and how much there is.
+Progress = Callable[[str, int, int], None]
 
 
 class Job(Protocol[_Outcome]):
@@ -41,3 +44,16 @@ class Split:
 
 def always_wanted() -> None:
     """The `check` of a block that nothing calls off."""
+
+
+def counter(progress: Progress | None, task: str, total: int) -> Callable[[int], None]:
+    """A function that adds to the work done on `task`."""
+    done = 0
+
+    def advance(amount: int) -> None:
+        nonlocal done
+        done += amount
+        if progress:
+            progress(task, done, total)
+
+    return advance

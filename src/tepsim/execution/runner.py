@@ -14,8 +14,7 @@ from typing import Generic, TypeVar
 from tepsim.core.errors import InputError, shown
 from tepsim.execution.checkpoint import Checkpoints, RunningTotal
 from tepsim.execution.cluster import Cluster
-from tepsim.execution.job import Job, always_wanted
-from tepsim.execution.progress import Progress, counter
+from tepsim.execution.job import Job, Progress, always_wanted, counter
 from tepsim.execution.storage import Storage
 from tepsim.execution.workers import Submit, in_processes, on_cluster, on_threads
 

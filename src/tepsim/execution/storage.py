@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -56,3 +56,9 @@ class RowStorage:
         """What was a NumPy scalar comes back as Python's own."""
         rows: list[Row] = json.loads(arrays["rows"].tobytes())
         return rows
+
+
+def as_columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
+    """Each column that any row has, in order of appearance, with None for a row that lacks it."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}

@@ -7,6 +7,7 @@ import contextlib
 import functools
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -15,17 +16,18 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from tepsim.core.errors import TepsimError
+from tepsim.core.errors import InputError, TepsimError
 from tepsim.core.version import __version__
 from tepsim.execution.cluster import Cluster
-from tepsim.execution.job import Job
-from tepsim.execution.packing import pack, run_alone, run_packed
+from tepsim.execution.job import Job, always_wanted
 
 #: Starts the block with this number, and returns a function that waits for its outcome.
 Submit = Callable[[int], Callable[[], Any]]
 
 # The workers fill the cores between them, so more threads inside each would only compete.
 _ONE_THREAD_EACH = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @contextlib.contextmanager
@@ -50,7 +52,7 @@ def in_processes(job: Job[Any], workers: int) -> Iterator[Submit]:
     # Unlike multiprocessing, loky does not run the user's main script again in each worker.
     import loky
 
-    packed = pack(job)
+    packed = _pack(job)
     # Nothing is ever sent. On any system, the workers' end closes when this process is gone.
     lifeline, held = multiprocessing.Pipe(duplex=False)
     executor = loky.ProcessPoolExecutor(
@@ -59,7 +61,7 @@ def in_processes(job: Job[Any], workers: int) -> Iterator[Submit]:
     not_ours = _loky_workers()
     finished = False
     try:
-        yield lambda block: executor.submit(run_packed, __version__, packed, block).result
+        yield lambda block: executor.submit(_run_packed, __version__, packed, block).result
         finished = True
     except loky.BrokenProcessPool:
         raise TepsimError("a worker process died. A controller may have crashed it; try --workers 1.") from None
@@ -74,7 +76,7 @@ def in_processes(job: Job[Any], workers: int) -> Iterator[Submit]:
 @contextlib.contextmanager
 def on_cluster(job: Job[Any], cluster: Cluster, releases_gil: bool) -> Iterator[Submit]:
     """For any job that can be packed. Dask drops a block once nobody waits for it."""
-    yield functools.partial(cluster.submit, run_packed if releases_gil else run_alone, __version__, pack(job))
+    yield functools.partial(cluster.submit, _run_packed if releases_gil else _run_alone, __version__, _pack(job))
 
 
 def _loky_workers() -> set[BaseProcess]:
@@ -101,3 +103,32 @@ def _leave_with(lifeline: Connection) -> None:
     with contextlib.suppress(EOFError, OSError):
         lifeline.recv_bytes()
     os._exit(1)
+
+
+def _pack(job: Job[Any]) -> bytes:
+    """The job with all that it refers to. Raises `InputError` if some of that cannot leave this process."""
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except Exception as error:
+        raise InputError(f"a controller or plant cannot be sent to a worker ({error}); use workers=1") from error
+
+
+def _run_packed(version: str, packed: bytes, block: int) -> Any:
+    """In a worker: the outcome of one block. Raises `TepsimError` unless the worker has the sender's `version`."""
+    if version != __version__:
+        raise TepsimError(f"a worker has tepsim {__version__}, need {version}")
+    return _unpack(packed).run(block, always_wanted)
+
+
+def _run_alone(version: str, packed: bytes, block: int) -> Any:
+    """As `_run_packed`, but one at a time in a worker with threads, since users' code shares modules and a folder."""
+    with _ONE_AT_A_TIME:
+        return _run_packed(version, packed, block)
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Job[Any]:
+    job: Job[Any] = pickle.loads(packed)
+    return job

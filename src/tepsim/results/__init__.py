@@ -1,1 +1,1 @@
-"""Records, provenance, metrics, events, verdicts and statements, and their files."""
+"""Records, their verdicts and their files: a folder or a module for each command, and `shared`."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from tepsim.core.phrases import number, quoted
-from tepsim.files.writing.formats import plain
-from tepsim.results.provenance import Provenance
-from tepsim.results.statements import rounded
+from tepsim.protection.kinds import all_settings
+from tepsim.results.shared.provenance import Provenance
+from tepsim.results.shared.statements import rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,9 +31,21 @@ class CertificateRecord:
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        facts = {"verdict": self.verdict, "controllers": self.controllers}
-        summary: dict[str, Any] = plain(self.provenance.summary("certify") | facts)
-        return summary
+        return self.provenance.summary("certify", {"verdict": self.verdict, "controllers": self.controllers})
+
+
+def certificate_heading(name: str, certificate: Mapping[str, Any], digits: int | None = None) -> str:
+    """The controller's name and whichever settings its certificate holds, as in "safe: threshold 3, dwell 10".
+
+    With `digits`, a setting that need not be whole is shown to that many.
+    """
+    phrases = []
+    for setting in all_settings().values():
+        if setting.name in certificate:
+            value = certificate[setting.name]
+            text = setting.format(value) if setting.whole or digits is None else number(value, digits)
+            phrases.append(f"{setting.name} {text}")
+    return f"{name}: {', '.join(phrases)}" if phrases else name
 
 
 def _guarantee(name: str, certificate: Mapping[str, Any]) -> str:

@@ -11,15 +11,30 @@ from numpy.typing import NDArray
 
 from tepsim.core.errors import counted, suggestion
 from tepsim.core.phrases import number, percent, quoted
-from tepsim.files.writing.formats import plain, write_csv
+from tepsim.execution.storage import as_columns
+from tepsim.files.writing.formats import write_csv
 from tepsim.protection.base import ProtectionKind, Setting
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND, all_settings
-from tepsim.results.provenance import Provenance
+from tepsim.results.shared.provenance import Provenance
 
 #: The `method` of a point at which the protection never acted, so that its cost is unknown.
 NO_TRIGGER = "no trigger seen"
+#: That of a point at which every sample was made to hold a trigger, and of one at which it is too rare even for that.
+CONDITIONAL = "conditional"
+OUT_OF_RANGE = "out of range"
 #: What a point `covers` if its figures hold for a run of any length.
 LONG_RUN = "long run"
+_ONLY = " only"
+
+
+def first_steps(steps: int) -> str:
+    """What a point `covers` if its figures hold for no longer than this."""
+    return f"first {steps} steps{_ONLY}"
+
+
+def briefly(covers: str) -> str:
+    """What a point `covers`, for a table's cell."""
+    return covers.removesuffix(_ONLY)
 
 
 @dataclass(frozen=True)
@@ -146,7 +161,7 @@ class SweepRecord:
     def _place(self, point: Point) -> str:
         """The point in words, by its first setting and any that vary."""
         named = dict.fromkeys([self.settings[0], *self.varied])
-        return " and ".join(f"{setting.name} {setting.format(point.row[setting.name])}" for setting in named)
+        return " and ".join(setting_in_words(setting, point) for setting in named)
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -155,11 +170,15 @@ class SweepRecord:
             del facts["protection"]
         facts["verdict"] = self.verdict
         facts["points"] = [point.row for point in self.points]
-        summary: dict[str, Any] = plain(self.provenance.summary("sweep") | facts)
-        return summary
+        return self.provenance.summary("sweep", facts)
 
 
-def write_sweep_csv(record: SweepRecord, folder: Path) -> None:
-    """Write sweep.csv into `folder`, with a row for each point."""
-    columns = {name: [getattr(point, name) for point in record.points] for name in record.points[0].row}
-    write_csv(folder / "sweep.csv", columns)
+def setting_in_words(setting: Setting, point: Point) -> str:
+    """Such as "dwell 10"."""
+    return f"{setting.name} {setting.format(point.row[setting.name])}"
+
+
+def write_sweep(record: SweepRecord, folder: Path) -> None:
+    """Fill the empty `folder` with the summary, the scenario's files, and sweep.csv with a row for each point."""
+    record.provenance.write(folder, record.summary())
+    write_csv(folder / "sweep.csv", as_columns([point.row for point in record.points]))

@@ -1,6 +1,6 @@
 """What is known of a controller without simulating it."""
 
-from tepsim.results.run import Design, Swap
+from tepsim.results.run.record import Design, Swap
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from tepsim.execution.checkpoint import Checkpoints
-from tepsim.results.provenance import Provenance
+from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 
 

@@ -9,7 +9,7 @@ from tepsim.cosim.pacing import Pacer
 from tepsim.cosim.recording import Recording
 from tepsim.execution.job import Split
 from tepsim.plant.signals import operating_points
-from tepsim.results.run import Design, Trajectory
+from tepsim.results.run.record import Design, Trajectory
 from tepsim.scenario.build.scenario import Scenario
 
 #: Below this, starting worker processes takes longer than the work.

@@ -12,7 +12,7 @@ from support import (
 from switched_scenarios import guarded
 
 import tepsim
-from tepsim.results.statements import rounded
+from tepsim.results.shared.statements import rounded
 
 
 def test_tune_finds_both_sides(capfd, browser):

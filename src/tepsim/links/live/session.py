@@ -14,7 +14,7 @@ from tepsim.links.live.pilot import Answer, Pilot
 from tepsim.links.live.reading import Reading
 from tepsim.links.live.sampler import MISSED, Sampler
 from tepsim.links.opcua.client import Disconnected
-from tepsim.results.live_files import LiveRow, LiveWriter
+from tepsim.results.live.writing import LiveRow, LiveWriter
 
 _LET_GO = "tepsim has let go, and its heartbeat has stopped"
 

@@ -14,8 +14,8 @@ from tepsim.links.opcua import names
 from tepsim.links.opcua.space import Space, variant
 from tepsim.plant.signals import Signal, range_of
 from tepsim.plant.wording import mention, plain_name
-from tepsim.results.metrics import beyond
-from tepsim.results.trouble import plain_reason
+from tepsim.results.run.metrics import beyond
+from tepsim.results.run.trouble import plain_reason
 
 # After so many samples without a beat, whoever wrote the heartbeat counts as gone.
 _MISSED_BEATS = 3

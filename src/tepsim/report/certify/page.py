@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tepsim.report.shared.certificate import certificate_heading
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.certificate import CertificateRecord
+from tepsim.results.certificate import CertificateRecord, certificate_heading
 
 
-def print_certificate(terminal: Terminal, record: CertificateRecord) -> None:
+def print_certificate(record: CertificateRecord, terminal: Terminal) -> None:
     """Print every statement of each certificate under its assumptions, and then the verdict."""
     terminal.say(record.provenance.title, "bold")
     for name, certificate in record.controllers.items():
@@ -38,11 +37,4 @@ def write_certificate_report(record: CertificateRecord, folder: Path, formats: S
     # Imported here, so that printing alone does not wait for Jinja.
     from tepsim.report.shared.page import write_page
 
-    write_page(
-        folder,
-        "certify/page.html",
-        record.provenance,
-        verdict=record.verdict,
-        notes=record.provenance.notes,
-        certificates=record.controllers,
-    )
+    write_page(folder, "certify/page.html", record.provenance, verdict=record.verdict, certificates=record.controllers)

@@ -14,7 +14,7 @@ from tepsim.report.run.stack import Stack
 from tepsim.report.run.view import View
 from tepsim.report.shared.canvas import NARROW, WIDE, Canvas, KeyEntry
 from tepsim.report.shared.style import FAINT_INK, RED, drawing
-from tepsim.results.run import Trajectory
+from tepsim.results.run.record import Trajectory
 
 _SHEET_COLUMNS = 4
 # The width of a column of trends where there are only one or two.

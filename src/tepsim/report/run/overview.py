@@ -13,7 +13,7 @@ from tepsim.report.run.stack import Stack
 from tepsim.report.run.view import View, runs_away
 from tepsim.report.shared.canvas import NARROW, Canvas
 from tepsim.report.shared.style import FAINT_INK, Style, drawing
-from tepsim.results.run import Trajectory
+from tepsim.results.run.record import Trajectory
 
 #: In inches, to stand beside the scorecard.
 BESIDE = 7.6

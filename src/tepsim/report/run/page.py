@@ -7,9 +7,8 @@ from typing import Any
 
 from tepsim.files.writing.names import file_stems
 from tepsim.report.run import figures
-from tepsim.report.run.explorer.data import pack, stroke_of
+from tepsim.report.run.explorer.data import pack, script, stroke_of
 from tepsim.report.run.explorer.diagrams import diagram_for
-from tepsim.report.run.explorer.script import script
 from tepsim.report.run.overview import overview
 from tepsim.report.run.scorecard import (
     brief_scorecard,
@@ -22,7 +21,7 @@ from tepsim.report.run.scorecard import (
 from tepsim.report.run.view import View
 from tepsim.report.shared.images import Gallery, Picture
 from tepsim.report.shared.page import write_page
-from tepsim.results.events import list_events
+from tepsim.results.run.events import list_events
 
 _MOST_EVENTS = 200
 # The level of alarm of each kind of event that is abnormal.

@@ -14,12 +14,11 @@ from tepsim.protection.base import Chart, ProtectionKind
 from tepsim.protection.log import ProtectionLog
 from tepsim.report.run.scales import Extent, Scale
 from tepsim.report.run.stack import LIMIT_STYLES, SideLabel, Stack, limit_style, reference_labels
-from tepsim.report.run.traces import POINT, draw_trace
 from tepsim.report.run.view import MOST_POINTS, Envelope
-from tepsim.report.shared.style import FAINT_INK, FALLBACK, GRID, INK, NORMAL_BAND, Style
+from tepsim.report.shared.style import FAINT_INK, FALLBACK, GRID, INK, NORMAL_BAND, RED, Style
 from tepsim.report.shared.ticks import linear_ticks, log_axis
-from tepsim.results.metrics import beyond
-from tepsim.results.run import Trajectory
+from tepsim.results.run.metrics import beyond
+from tepsim.results.run.record import Trajectory
 
 _OPERATING_POINT: Style = {"color": FAINT_INK, "linewidth": 0.6}
 _ENVELOPE: Style = {"facecolor": "#b4c6d6"}
@@ -38,6 +37,15 @@ _CHART_HEIGHT = 1.8
 _CHART_MARGIN = 1.1
 _MOST_BOUND_LABELS = 5
 _MOST_TRIGGER_MARKS = 200
+
+# What the single marks on a trace have in common.
+_POINT: Style = {"linestyle": "", "markersize": 6.5, "markeredgecolor": "white", "markeredgewidth": 0.5}
+_ENDED: Style = _POINT | {"color": RED, "marker": "X", "markersize": 7}
+
+# Values are clipped this many heights of the panel away, which keeps a line's slope and spares the renderer.
+_OVERSHOOT = 100
+# A trace that is off the scale for more than this share of its rest would paint over the others, so it fades.
+_MOSTLY = 0.3
 
 
 def trend_panel(
@@ -61,7 +69,7 @@ def trend_panel(
         if envelope and (shows_a_limit or _holds(scale, view.reach_of(envelope, signal))):
             _draw_envelope(stack, axes, envelope, signal.tag, held)
         tripped_at = run.ending.value if run.ending and run.ending.tag == signal.tag else None
-        draw_trace(stack, axes, run, run[signal.tag], tripped_at, drawstyle="steps-post" if held else "default")
+        _draw_trace(stack, axes, run, run[signal.tag], tripped_at, drawstyle="steps-post" if held else "default")
         _mark_crossings(stack, axes, run, signal, scale)
 
 
@@ -118,7 +126,7 @@ def _mark_crossings(stack: Stack, axes: Axes, run: Trajectory, signal: Signal, s
     for limit in signal.limits:
         flags = beyond(run[signal.tag][rows], limit)
         if flags.any() and scale[0] <= limit.value <= scale[1]:
-            mark = {"marker": _CROSSING_MARKERS[limit.kind], "color": LIMIT_STYLES[limit.kind]["color"], **POINT}
+            mark = {"marker": _CROSSING_MARKERS[limit.kind], "color": LIMIT_STYLES[limit.kind]["color"], **_POINT}
             axes.plot(run.time[rows][flags.argmax()], limit.value, zorder=5, **mark)
             stack.marks[f"first past {limit.kind}"] = mark
 
@@ -147,7 +155,7 @@ def log_panel(
     log_axis(axes, "y", low / _LOG_MARGIN, high * _LOG_MARGIN, count=max(3, round(height * 3)))
     for run, values in zip(runs, series, strict=True):
         # Zero has no place on a log scale, so it is drawn just under the edge.
-        draw_trace(stack, axes, run, np.maximum(values, low / 2))
+        _draw_trace(stack, axes, run, np.maximum(values, low / 2))
 
 
 def charge_strip(stack: Stack, run: Trajectory, named: bool = False) -> None:
@@ -188,7 +196,7 @@ def protection_panel(stack: Stack, run: Trajectory, log: ProtectionLog, kind: Pr
     scale = _chart_scale(chart, _finite(shown[chart.trend]), bounds)
     axes = stack.panel([run], _CHART_HEIGHT, chart.heading, chart.detail)
     _linear_scale(axes, scale, _CHART_HEIGHT)
-    draw_trace(stack, axes, run, log.evidence[chart.trend])
+    _draw_trace(stack, axes, run, log.evidence[chart.trend])
     axes.plot(*stack.view.trace(run, log.evidence[chart.bound]), color=INK, linewidth=1.1, drawstyle="steps-post")
     # A bound that keeps growing is labelled where it ends.
     labelled = bounds if len(bounds) <= _MOST_BOUND_LABELS else bounds[-1:]
@@ -223,3 +231,59 @@ def _mark_triggers(stack: Stack, axes: Axes, run: Trajectory, log: ProtectionLog
 
 def _finite(values: Vector) -> Vector:
     return values[np.isfinite(values)]
+
+
+def _draw_trace(
+    stack: Stack,
+    axes: Axes,
+    run: Trajectory,
+    series: Vector,
+    tripped_at: float | None = None,
+    drawstyle: str = "default",
+) -> None:
+    """Draw `series`, which has a value for each row, on axes whose scale is set.
+
+    `tripped_at` is its value at the moment of a trip, which no row holds.
+    """
+    view = stack.view
+    time, values = view.trace(run, series)
+    if run.ending and tripped_at is not None:
+        time = np.r_[time, run.ending.time]
+        values = np.r_[values, tripped_at]
+    style: Style = view.style(run) | {"linewidth": stack.line_width, "drawstyle": drawstyle}
+    low, high = axes.get_ylim()
+    outside = values > high
+    if axes.get_yscale() == "linear":
+        outside |= values < low
+    leaves = int(outside.argmax()) if outside.any() else len(values)
+    axes.plot(time[: leaves + 1], _near(values[: leaves + 1], low, high), **style)
+    if outside.any():
+        _draw_rest(axes, time[leaves:], values[leaves:], outside[leaves:], style)
+        _mark_leaving(stack, axes, max(time[leaves], view.start), values[leaves], style["color"])
+    if run.ending and len(values) and view.start <= run.ending.time <= view.stop:
+        last = np.nan_to_num(values[-1], nan=low).clip(low, high)
+        axes.plot(run.ending.time, last, clip_on=False, zorder=6, **_ENDED)
+        stack.marks["run ended early"] = _ENDED
+
+
+def _near(values: Vector, low: float, high: float) -> Vector:
+    far = _OVERSHOOT * (high - low)
+    return values.clip(low - far, high + far)
+
+
+def _draw_rest(axes: Axes, time: Vector, values: Vector, outside: Flags, style: Style) -> None:
+    """The trace from where it first left the scale, under the others. A faded one runs along the panel's edge."""
+    low, high = axes.get_ylim()
+    if outside.mean() > _MOSTLY:
+        inset = _OVERSHOOT * (high - low) / 6000
+        axes.plot(time, values.clip(low + inset, high - inset), alpha=0.28, zorder=1.9, **style)
+    else:
+        axes.plot(time, _near(values, low, high), alpha=1, zorder=1.9, **style)
+
+
+def _mark_leaving(stack: Stack, axes: Axes, time: float, value: float, colour: str) -> None:
+    low, high = axes.get_ylim()
+    edge = high if value > high else low
+    marker = "^" if value > high else "v"
+    axes.plot(time, edge, marker=marker, color=colour, clip_on=False, zorder=5, **_POINT)
+    stack.marks["leaves the scale"] = {"marker": "^", "color": FAINT_INK, **_POINT}

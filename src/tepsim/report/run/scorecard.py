@@ -1,19 +1,23 @@
-"""The tables of a run, as text, for both the page and the terminal."""
+"""The tables of a run, as text for both the page and the terminal, and what `tepsim run` prints."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from tepsim.core.phrases import amount, percent
 from tepsim.plant.signals import Signal
 from tepsim.plant.wording import figure, labelled, mention, name_among
-from tepsim.report.shared.table import Cell, Row
-from tepsim.results.advice import Advice
-from tepsim.results.metrics import Metrics
-from tepsim.results.money import Units
-from tepsim.results.responses import Response
-from tepsim.results.run import Estimate, Repeats, RunRecord, Trajectory
-from tepsim.results.verdict import Assessment
+from tepsim.report.shared.table import Cell, Row, with_unit
+from tepsim.report.shared.terminal import Terminal
+from tepsim.results.run.advice import Advice
+from tepsim.results.run.metrics import Metrics
+from tepsim.results.run.record import Estimate, Repeats, RunRecord, Trajectory, limit_named
+from tepsim.results.run.responses import Response
+from tepsim.results.run.verdict import Assessment
+from tepsim.results.shared.money import Units
 
-RESPONSES = "IAE; overshoot; settling time"
+# On the terminal. The page has them all.
+_MOST_RESPONSES = 5
+
+_RESPONSES = "IAE; overshoot; settling time"
 _MOST_SWINGS = 3
 _FAILURES = {
     "diverged": "Runs that diverged",
@@ -21,6 +25,32 @@ _FAILURES = {
     "failed": "Runs that failed",
     "destabilised": "Learned gains that destabilise",
 }
+
+
+def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> None:
+    """Print the title, the headline, the scorecards, the rest of the verdict and the notes."""
+    headline, *grounds = assessment.verdict
+    terminal.say(record.provenance.title, "bold")
+    terminal.say()
+    terminal.say(headline, "bold")
+    terminal.say()
+    repeated = repeats_scorecard(record)
+    if repeated:
+        _print_scorecard(terminal, record, repeated, corner="All runs (95 % interval)")
+    _print_scorecard(terminal, record, scorecard(record, assessment), corner="First run" if repeated else "")
+    _print_scorecard(terminal, record, engineers_scorecard(record, assessment), corner="For the engineer")
+    answers = response_rows(record, assessment)
+    if len(answers) > _MOST_RESPONSES:
+        answers = response_rows(record, assessment, kinds=["set point"])[:_MOST_RESPONSES]
+    if answers:
+        _print_scorecard(terminal, record, answers, corner=_RESPONSES)
+    terminal.lines(grounds)
+    terminal.notes(notes_of(record))
+
+
+def _print_scorecard(terminal: Terminal, record: RunRecord, rows: list[Row], corner: str) -> None:
+    terminal.grid(corner, record, rows)
+    terminal.say()
 
 
 def brief_scorecard(record: RunRecord, assessment: Assessment) -> tuple[list[str], list[Row]]:
@@ -74,7 +104,7 @@ def engineers_scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
 def _swing_rows(record: RunRecord, advice: Advice) -> Iterator[Row]:
     by_tag = record.signals.by_tag
     for tag in advice.tags[:_MOST_SWINGS]:
-        label = _with_unit(f"Swing of {name_among(record.signals, tag)}", by_tag[tag].unit)
+        label = with_unit(f"Swing of {name_among(record.signals, tag)}", by_tag[tag].unit)
         yield _number_row(label, [advice.swings[tag].get(name) for name in record], digits=3)
 
 
@@ -84,10 +114,6 @@ def _time_row(label: str, record: RunRecord, times: Iterable[float | None]) -> R
 
 def _number_row(label: str, values: Iterable[float | None], digits: int = 4) -> Row:
     return Row(label, [Cell(amount(value, digits=digits)) for value in values])
-
-
-def _with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
 
 
 def _status(run: Trajectory) -> Cell:
@@ -101,14 +127,14 @@ def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
     costs = [each.running_cost for each in metrics]
     made = [each.production for each in metrics]
     if record.signals.in_role("running cost"):
-        yield _number_row(_with_unit("Running cost", units.cost), costs)
+        yield _number_row(with_unit("Running cost", units.cost), costs)
     if record.signals.in_role("production"):
-        yield _number_row(_with_unit("Production", units.production), made)
+        yield _number_row(with_unit("Production", units.production), made)
     if units.of_unit_cost:
         unit_costs = [
             cost / amount if cost is not None and amount else None for cost, amount in zip(costs, made, strict=True)
         ]
-        yield _number_row(_with_unit("Cost of a unit made", units.of_unit_cost), unit_costs)
+        yield _number_row(with_unit("Cost of a unit made", units.of_unit_cost), unit_costs)
 
 
 def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
@@ -128,11 +154,9 @@ def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str
         for name in record
     }
     rows = []
-    for key in dict.fromkeys(key for own in answers.values() for key in own):
-        time, event, tag = key
-        name = mention(record.signals.by_tag[tag])
-        subject = name + event.removeprefix(tag) if event.startswith(f"{tag} ") else f"{name} after {event}"
-        label = f"{subject} at {record.sampling.moment(time)}"
+    for key, response in {key: each for own in answers.values() for key, each in own.items()}.items():
+        what = "set point" if response.kind == "set point" else f"after {response.event}"
+        label = f"{mention(record.signals.by_tag[response.tag])} {what} at {record.sampling.moment(response.time)}"
         rows.append(Row(label, [_response_cell(answers[name].get(key), record) for name in record]))
     return rows
 
@@ -169,7 +193,7 @@ def _travel_rows(inputs: Sequence[Signal], metrics: Sequence[Metrics]) -> Iterat
     for unit in dict.fromkeys(signal.unit for signal in inputs):
         tags = [signal.tag for signal in inputs if signal.unit == unit]
         totals = [sum(each.valve_travel[tag] for tag in tags) for each in metrics]
-        yield _number_row(_with_unit("Valve travel", unit), totals)
+        yield _number_row(with_unit("Valve travel", unit), totals)
 
 
 def _protection_rows(runs: Sequence[Trajectory]) -> Iterator[Row]:
@@ -215,10 +239,10 @@ def _failure_rows(repeats: Sequence[Repeats | None]) -> Iterator[Row]:
 
 
 def _crossing_rows(record: RunRecord, repeats: Sequence[Repeats | None], limits: Iterable[str]) -> Iterator[Row]:
-    """A row even for a limit that was never crossed. A limit is named by its tag, side and kind."""
+    """A row even for a limit that was never crossed."""
     for limit in limits:
         shares = [each.crossed.get(limit) if each else None for each in repeats]
-        tag, side, kind = limit.rsplit(" ", 2)
+        tag, side, kind = limit_named(limit)
         label = f"Runs past the {side} {kind} of {mention(record.signals.by_tag[tag])}"
         yield _estimate_row(label, shares, percent, level=kind)
 

@@ -22,10 +22,9 @@ from tepsim.report.shared.canvas import (
     Canvas,
     KeyEntry,
 )
-from tepsim.report.shared.lettering import text_width
-from tepsim.report.shared.style import AMBER, FAINT_INK, INK, RED, Style
+from tepsim.report.shared.style import AMBER, FAINT_INK, INK, RED, Style, text_width
 from tepsim.report.shared.ticks import date_ticks, span_ticks
-from tepsim.results.run import Trajectory
+from tepsim.results.run.record import Trajectory
 
 #: The line of a limit, by its kind.
 LIMIT_STYLES: dict[str, Style] = {

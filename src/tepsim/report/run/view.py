@@ -14,9 +14,9 @@ from tepsim.plant.signals import Limit, Signal, Signals, tags_of
 from tepsim.report.run.scales import Extent, Scale, fitted_scale
 from tepsim.report.shared.choices import check_choice, chosen_tags
 from tepsim.report.shared.style import Style, line_style
-from tepsim.results.metrics import beyond
-from tepsim.results.run import RunRecord, Trajectory
-from tepsim.results.verdict import Assessment
+from tepsim.results.run.metrics import beyond
+from tepsim.results.run.record import RunRecord, Trajectory
+from tepsim.results.run.verdict import Assessment
 
 _BUCKETS = 1000
 #: A longer trace is thinned to about this many points, two from each bucket.
@@ -86,9 +86,8 @@ class View:
     @cached_property
     def texts(self) -> list[str]:
         """Every text of the user's that a figure may show."""
-        labels = [text for signal in self.record.signals.all for text in (signal.tag, signal.description, signal.unit)]
         swaps = [swap.to for run in self.record.values() for swap in run.design.swaps]
-        return [self.record.provenance.title, *self.record, *labels, *swaps]
+        return [self.record.provenance.title, *self.record, *texts_of(self.record.signals), *swaps]
 
     def envelope(self, run: Trajectory, signal: Signal) -> Envelope | None:
         """Where `signal` is certified to stay under `run`. None without a certificate, or the fallback's own run."""
@@ -173,6 +172,11 @@ class View:
         rest = signal.operating_point
         allowed = (signal.tolerance or 0) + (signal.relative_tolerance or 0) * abs(rest)
         return rest - allowed, rest + allowed
+
+
+def texts_of(signals: Signals) -> list[str]:
+    """Their tags, descriptions and units, which a figure's fonts must cover."""
+    return [text for signal in signals.all for text in (signal.tag, signal.description, signal.unit)]
 
 
 def runs_away(run: Trajectory) -> bool:

@@ -12,8 +12,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import NullLocator
 from matplotlib.transforms import Affine2D
 
-from tepsim.report.shared.lettering import fitted, text_width
-from tepsim.report.shared.style import FAINT_INK, INK, Style
+from tepsim.report.shared.style import FAINT_INK, INK, Style, fitted, text_width
 
 DPI = 150
 #: The width of a figure for a screen, and for a phone.

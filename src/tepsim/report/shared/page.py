@@ -7,9 +7,9 @@ from typing import Any
 
 import jinja2
 
-from tepsim.core import phrases
-from tepsim.report.shared.certificate import certificate_heading
-from tepsim.results.provenance import Provenance
+from tepsim.core.phrases import number
+from tepsim.results.certificate import certificate_heading
+from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.snapshot import SCENARIO_FILE
 
 _REPORT_FILE = "report.html"
@@ -20,7 +20,8 @@ _MOST_LISTINGS = 5
 def write_page(folder: Path, template: str, provenance: Provenance, script: str = "", **content: Any) -> None:
     """Write report.html into `folder`. `template` is a path within tepsim/report, and `content` its variables.
 
-    Every template needs `verdict` and `notes`. All text is escaped, and the browser runs no code but `script`.
+    Every template needs `verdict`, and shows the provenance's `notes` unless it is given others. All text is escaped,
+    and the browser runs no code but `script`.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tepsim.report", "."),
@@ -29,9 +30,10 @@ def write_page(folder: Path, template: str, provenance: Provenance, script: str 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": phrases.number, "percent": phrases.percent}
+    environment.filters["number"] = number
     environment.globals["certificate_heading"] = certificate_heading
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    content.setdefault("notes", provenance.notes)
     scenarios = [name for name in provenance.files if Path(name).name == SCENARIO_FILE]
     listings = {name: _listing(provenance.files[name]) for name in scenarios[:_MOST_LISTINGS]}
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

@@ -15,3 +15,8 @@ class Row(NamedTuple):
 
     label: str
     cells: list[Cell]
+
+
+def with_unit(label: str, unit: str) -> str:
+    """A heading such as "Running cost ($/h)". The unit may be empty."""
+    return f"{label} ({unit})" if unit else label

@@ -11,10 +11,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tepsim.report.shared.table import Cell
+from tepsim.report.shared.table import Cell, Row
 
 if TYPE_CHECKING:
-    from tepsim.execution.progress import Progress
+    from tepsim.execution.job import Progress
 
 _STYLES = {"alarm": "yellow", "trip": "bold red"}
 # Work that is over sooner than this shows no bar.
@@ -58,6 +58,10 @@ class Terminal:
         for row in rows:
             table.add_row(*map(_styled, row))
         self._console.print(table)
+
+    def grid(self, corner: str, headings: Iterable[str], rows: Iterable[Row], words: int = 1) -> None:
+        """A `table` whose first column has the labels of the rows, under `corner`."""
+        self.table([corner, *headings], ([row.label, *row.cells] for row in rows), words)
 
     def catalogue(self, entries: Mapping[str, Mapping[str, str]]) -> None:
         """Print each folder, and under it the name and one-line description of each thing in it."""

@@ -12,6 +12,7 @@ from tepsim.lti.fit.identify import Fit
 from tepsim.plant.base import Plant
 from tepsim.report.shared.canvas import DETAIL_SIZE, LEFT, MARGIN, OVERHANG, WIDE, Canvas
 from tepsim.report.shared.style import Style, drawing, line_style
+from tepsim.report.shared.table import with_unit
 from tepsim.report.shared.ticks import linear_ticks
 from tepsim.studies.show.step_responses import StepResponses
 
@@ -55,10 +56,9 @@ def step_figure(responses: StepResponses) -> Figure:
             values = np.array([curve[:, row] for curve in curves.values()])
             reach = _BAND_REACH * (np.abs(values).max() or np.inf)
             scale = _scale(values if band is None else np.append(values, band[:, :, row].clip(-reach, reach)))
-            unit = f" ({output.unit})" if output.unit else ""
             for column, source in enumerate(signals.inputs[:inputs]):
                 left = column * column_width
-                heading = f"{source.tag} → {output.tag}{unit}"
+                heading = f"{source.tag} → {with_unit(output.tag, output.unit)}"
                 canvas.text(left + MARGIN, top + 0.2, heading, room=room, size=DETAIL_SIZE)
                 axes = canvas.axes(left + LEFT, top + _HEADING_HEIGHT, axes_width, _PANEL_HEIGHT)
                 _draw(axes, responses.time, values[:, :, column], styles, scale, labelled=row == outputs - 1)
@@ -85,8 +85,7 @@ def check_figure(plant: Plant, fit: Fit) -> Figure:
         top = canvas.key(MARGIN, 0.4, canvas.room, entries)
         shown = signals.outputs[:_MOST_CHECKED]
         for index, signal in enumerate(shown):
-            unit = f" ({signal.unit})" if signal.unit else ""
-            heading = f"{signal.tag}{unit}: figure of fit {percent(fit.figure(index))} where not seen"
+            heading = f"{with_unit(signal.tag, signal.unit)}: figure of fit {percent(fit.figure(index))} where not seen"
             canvas.text(MARGIN, top + 0.2, heading, room=canvas.room, size=DETAIL_SIZE)
             axes = canvas.axes(LEFT, top + _HEADING_HEIGHT, canvas.width - LEFT - OVERHANG, _PANEL_HEIGHT)
             curves = np.array([fit.outputs[:, index], fit.by_output[index].predicted])

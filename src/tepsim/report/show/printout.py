@@ -65,7 +65,7 @@ def _print_controller(terminal: Terminal, name: str, controller: Facts, tags: Ta
 
 
 def _print_plant(terminal: Terminal, plant: Facts, tags: Tags) -> None:
-    sizes = ", ".join(counted(len(names), role.removesuffix("s")) for role, names in tags.items())
+    sizes = ", ".join(counted(len(tags[f"{noun}s"]), noun) for noun in ("state", "input", "output"))
     terminal.say(f"\nPlant: {plant['description'] or sizes}", "bold")
     rows = [_signal_row(signal, "input") for signal in plant["inputs"]]
     rows += [_signal_row(signal, "output") for signal in plant["outputs"]]

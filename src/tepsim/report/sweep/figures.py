@@ -1,8 +1,9 @@
 """The figures of a sweep: curves along one setting, and a map over two. Lengths are in inches."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +18,7 @@ from tepsim.protection.base import Setting
 from tepsim.report.shared.canvas import LEFT, MARGIN, NARROW, OVERHANG, PADDING, SMALL_SIZE, WIDE, Canvas, KeyEntry
 from tepsim.report.shared.style import FAINT_INK, INTERVAL_ERRORS, PAPER, Style, drawing, line_style
 from tepsim.report.shared.ticks import linear_ticks, log_axis, tick_label
-from tepsim.results.sweep import Point, SweepRecord
+from tepsim.results.sweep import CONDITIONAL, SweepRecord, setting_in_words
 
 _HEADINGS = {
     "relative_gap": "Size of the relative cost gap",
@@ -61,6 +62,14 @@ class _Curve:
         return self[self.along.name]
 
 
+def drawings(record: SweepRecord) -> dict[str, Callable[..., Figure]]:
+    """By the name of its file, the function that draws each figure at a `width`. A map needs two settings that vary."""
+    figures: dict[str, Callable[..., Figure]] = {"sweep": partial(curves, {"": record}, record.provenance.title)}
+    if len(record.varied) == 2:
+        figures["sweep-map"] = partial(_settings_map, record)
+    return figures
+
+
 def curves(records: Mapping[str, SweepRecord], title: str, width: float = WIDE) -> Figure:
     """Relative gap (or cost) and fallback share on log-log axes, with 95 % intervals.
 
@@ -102,16 +111,16 @@ def _curves_of(label: str, record: SweepRecord) -> list[_Curve]:
     """Along the first setting that varies: one for each combination of the others, or for a few of them."""
     along = (record.varied or record.settings)[0]
     others = [setting for setting in record.settings if setting != along]
-    names = np.array([_describe(point, others) for point in record.points])
-    distinct = list(dict.fromkeys(names))
+    held = [tuple(point.row[setting.name] for setting in others) for point in record.points]
+    distinct = list(dict.fromkeys(held))
     evenly_spaced = np.linspace(0, len(distinct) - 1, _MOST_CURVES).round().astype(int)
-    shown = [distinct[index] for index in np.unique(evenly_spaced)]
     prefix = f"{label}, " if label else ""
-    return [_Curve(label=f"{prefix}{name}", record=record, rows=names == name, along=along) for name in shown]
-
-
-def _describe(point: Point, settings: Sequence[Setting]) -> str:
-    return ", ".join(f"{setting.name} {setting.format(point.row[setting.name])}" for setting in settings)
+    lines = []
+    for index in np.unique(evenly_spaced):
+        rows = np.array([values == distinct[index] for values in held])
+        name = ", ".join(setting_in_words(setting, record.points[rows.argmax()]) for setting in others)
+        lines.append(_Curve(label=prefix + name, record=record, rows=rows, along=along))
+    return lines
 
 
 def _style(index: int) -> Style:
@@ -174,7 +183,7 @@ def _range_of_sizes(lines: Sequence[_Curve], column: str, reference: float | Non
 def _kinds_of_point(curve: _Curve, column: str) -> list[tuple[str, Flags, Style]]:
     """The label, rows and marker of each."""
     positive = curve[column] > 0
-    conditional = curve["method"] == "conditional"
+    conditional = curve["method"] == CONDITIONAL
     return [
         ("sampled directly", positive & ~conditional, _DIRECT),
         ("conditional sampling", positive & conditional, _CONDITIONAL),
@@ -182,12 +191,7 @@ def _kinds_of_point(curve: _Curve, column: str) -> list[tuple[str, Flags, Style]
     ]
 
 
-def has_map(record: SweepRecord) -> bool:
-    """Whether exactly two settings vary, as `settings_map` needs."""
-    return len(record.varied) == 2
-
-
-def settings_map(record: SweepRecord, width: float = WIDE) -> Figure:
+def _settings_map(record: SweepRecord, width: float = WIDE) -> Figure:
     """The size of the relative gap (or the cost) as a colour on a log scale, over the two settings that vary."""
     column = _cost_column(record)
     across, up = record.varied

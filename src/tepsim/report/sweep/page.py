@@ -1,13 +1,12 @@
 """A sweep, on the terminal and as a page."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 from tepsim.core.phrases import percent, with_error
 from tepsim.report.shared.table import Cell, Row
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.sweep import SweepRecord
+from tepsim.results.sweep import SweepRecord, briefly
 
 _MOST_ROWS = 400
 
@@ -29,16 +28,16 @@ def _table(record: SweepRecord) -> tuple[list[str], list[Row]]:
         texts.append(with_error(point.fallback_fraction, point.fallback_fraction_se))
         if any_ended:
             texts.append(percent(point.ended_early))
-        texts += [point.method, point.covers.removesuffix(" only")]
+        texts += [point.method, briefly(point.covers)]
         rows.append(Row(label, [Cell(text) for text in texts]))
     return headings, rows
 
 
-def print_sweep(terminal: Terminal, record: SweepRecord) -> None:
+def print_sweep(record: SweepRecord, terminal: Terminal) -> None:
     """Print the title, the table of points, the verdict and the notes."""
     headings, rows = _table(record)
     terminal.say(record.provenance.title + "\n", "bold")
-    terminal.table(headings, ([row.label, *row.cells] for row in rows), words=0)
+    terminal.grid(headings[0], headings[1:], rows, words=0)
     footnote = "± is one standard error."
     if len(rows) < len(record.points):
         footnote += " sweep.csv has the other rows."
@@ -52,15 +51,14 @@ def write_sweep_report(record: SweepRecord, folder: Path, formats: Sequence[str]
     # Imported here, so that printing alone does not wait for matplotlib.
     from tepsim.report.shared.images import Gallery
     from tepsim.report.shared.page import write_page
-    from tepsim.report.sweep import figures
+    from tepsim.report.sweep.figures import drawings
 
-    title = record.provenance.title
-    gallery = Gallery(folder, formats, [title])
-    alt = f"Cost and share of time in fallback against the {record.settings[0].name}"
-    pictures = [gallery.picture("sweep", alt, partial(figures.curves, {"": record}, title))]
-    if figures.has_map(record):
-        alt = "A map over " + " and ".join(setting.name for setting in record.varied)
-        pictures.append(gallery.picture("sweep-map", alt, partial(figures.settings_map, record)))
+    gallery = Gallery(folder, formats, [record.provenance.title])
+    alts = {
+        "sweep": f"Cost and share of time in fallback against the {record.settings[0].name}",
+        "sweep-map": "A map over " + " and ".join(setting.name for setting in record.varied),
+    }
+    pictures = [gallery.picture(stem, alts[stem], draw) for stem, draw in drawings(record).items()]
     headings, rows = _table(record)
     write_page(
         folder,
@@ -68,7 +66,6 @@ def write_sweep_report(record: SweepRecord, folder: Path, formats: Sequence[str]
         record.provenance,
         record=record,
         verdict=record.verdict,
-        notes=record.provenance.notes,
         pictures=pictures,
         headings=headings,
         rows=rows,

@@ -12,12 +12,11 @@ from tepsim.core.phrases import percent
 from tepsim.report.run.figures import overlay
 from tepsim.report.run.view import make_view
 from tepsim.report.shared.canvas import DETAIL_SIZE, LABEL_SIZE, MARGIN, NARROW, PADDING, WIDE, Canvas, KeyEntry
-from tepsim.report.shared.lettering import text_width
-from tepsim.report.shared.style import AMBER, FAINT_INK, INK, NORMAL_BAND, RED, Style, drawing
+from tepsim.report.shared.style import AMBER, FAINT_INK, INK, NORMAL_BAND, RED, Style, drawing, text_width
 from tepsim.report.shared.ticks import log_axis
 from tepsim.report.trial.tables import LEVELS
-from tepsim.results.trial import CaseResult, ShownRun, TrialRecord
-from tepsim.results.verdict import assess
+from tepsim.results.run.verdict import assess
+from tepsim.results.trial.record import CaseResult, ShownRun, TrialRecord, shown_runs
 
 _ROW = 0.23
 _MOST_CASES = 40
@@ -33,9 +32,8 @@ _LEAST_RATIO = 1e-6
 
 def drawings(trial: TrialRecord) -> dict[str, Callable[..., Figure]]:
     """By the name of its file, the function that draws each figure at a `width`."""
-    found = [trial.search.run] if trial.search else []
-    trends = {stem_of(run): partial(run_trends, run) for run in (*trial.worst, *found)}
-    return {"cases": partial(overview, trial), **trends}
+    trends = {stem_of(run): partial(_run_trends, run) for run in shown_runs(trial)}
+    return {"cases": partial(_overview, trial), **trends}
 
 
 def stem_of(run: ShownRun) -> str:
@@ -43,13 +41,13 @@ def stem_of(run: ShownRun) -> str:
     return Path(run.path).name
 
 
-def run_trends(run: ShownRun, width: float = WIDE) -> Figure:
+def _run_trends(run: ShownRun, width: float = WIDE) -> Figure:
     """The tags that matter most in that run, with the controller over the baseline."""
     view = make_view(run.record, assess(run.record))
     return overlay(view, view.signals[:_TRENDS], width)
 
 
-def overview(trial: TrialRecord, width: float = WIDE) -> Figure:
+def _overview(trial: TrialRecord, width: float = WIDE) -> Figure:
     """A row for each case: its cost against the baseline's with the interval, and its trips in words."""
     cases = _worst_cases(trial)
     with drawing(trial.cases):

@@ -7,21 +7,21 @@ from pathlib import Path
 from tepsim.core.errors import counted
 from tepsim.report.shared.terminal import Terminal
 from tepsim.report.trial.tables import case_table, figure_table, limit_table
-from tepsim.results.trial import ShownRun, TrialRecord
-from tepsim.results.trial_verdict import trial_verdict
+from tepsim.results.trial.record import ShownRun, TrialRecord, shown_runs
+from tepsim.results.trial.verdict import trial_verdict
 
 
-def print_trial(terminal: Terminal, trial: TrialRecord) -> None:
+def print_trial(trial: TrialRecord, terminal: Terminal) -> None:
     """Print the title, the table of cases, the verdict and the notes."""
     headings, rows = case_table(trial, whole=False)
     terminal.say(trial.provenance.title + "\n", "bold")
-    terminal.table(["Case", *headings], ([row.label, *row.cells] for row in rows), words=2)
+    terminal.grid("Case", headings, rows, words=2)
     has_intervals = any(case.noisy for case in trial.cases.values())
     confidence = " The intervals hold together with 95 % confidence." if has_intervals else ""
     terminal.say(f"\nEach case has {counted(trial.seeds, 'run')}.{confidence}\n")
     headings, rows = figure_table(trial, whole=False)
     if headings:
-        terminal.table(["Case (baseline)", *headings], ([row.label, *row.cells] for row in rows))
+        terminal.grid("Case (baseline)", headings, rows)
         terminal.say()
     headline, *grounds = trial_verdict(trial)
     terminal.say(headline, "bold")
@@ -32,13 +32,13 @@ def print_trial(terminal: Terminal, trial: TrialRecord) -> None:
 def write_trial_report(trial: TrialRecord, folder: Path, formats: Sequence[str] = ()) -> None:
     """Write report.html and its figures into `folder`. Figures are PNG, and also in the further `formats`."""
     # Imported here, so that printing alone does not wait for matplotlib.
+    from tepsim.report.run.view import texts_of
     from tepsim.report.shared.images import Gallery
     from tepsim.report.shared.page import write_page
     from tepsim.report.trial.figures import drawings, stem_of
 
-    shown = [*trial.worst, *([trial.search.run] if trial.search else [])]
-    signals = [signal for run in shown for signal in run.record.signals.all]
-    labels = [text for signal in signals for text in (signal.tag, signal.description, signal.unit)]
+    shown = shown_runs(trial)
+    labels = [text for run in shown for text in texts_of(run.record.signals)]
     gallery = Gallery(folder, formats, [trial.controller, trial.baseline, *trial.cases, *labels])
     alts = {stem_of(run): f"Trends in {run.case}. {run.why}" for run in shown}
     alts["cases"] = "The cost of each case against the baseline's, and its trips"
@@ -48,7 +48,6 @@ def write_trial_report(trial: TrialRecord, folder: Path, formats: Sequence[str] 
         trial.provenance,
         trial=trial,
         verdict=trial_verdict(trial),
-        notes=trial.provenance.notes,
         pictures={stem: gallery.picture(stem, alts[stem], draw) for stem, draw in drawings(trial).items()},
         cases=case_table(trial, whole=True),
         figures=figure_table(trial, whole=True),

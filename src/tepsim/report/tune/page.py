@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tepsim.core.phrases import number
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.statements import rounded
+from tepsim.results.shared.statements import rounded
 from tepsim.results.tuning import TuningRecord
 
 
@@ -22,7 +22,7 @@ def _largest_threshold(largest: float | None) -> str:
     return number(rounded(largest, up=False))
 
 
-def print_tuning(terminal: Terminal, record: TuningRecord) -> None:
+def print_tuning(record: TuningRecord, terminal: Terminal) -> None:
     """Print the threshold that each limit allows, the verdict, and the lines to paste into the scenario."""
     terminal.say(record.provenance.title + "\n", "bold")
     terminal.table(["Limit", "Largest certified threshold"], _limit_rows(record))
@@ -43,13 +43,7 @@ def write_tuning_report(record: TuningRecord, folder: Path, formats: Sequence[st
     gallery = Gallery(folder, formats, [record.provenance.title, *record.limits])
     alt = "Certified risk and estimated loss against the threshold"
     picture = gallery.picture("tune", alt, partial(both_sides, record))
+    rows = _limit_rows(record)
     write_page(
-        folder,
-        "tune/page.html",
-        record.provenance,
-        verdict=record.verdict,
-        notes=record.provenance.notes,
-        record=record,
-        image=picture,
-        rows=_limit_rows(record),
+        folder, "tune/page.html", record.provenance, verdict=record.verdict, record=record, image=picture, rows=rows
     )

@@ -6,10 +6,9 @@ from typing import Any
 from tepsim.core.phrases import number, quantity
 from tepsim.plant.signals import Side, Signal
 from tepsim.protection.guard.limits import distance_to_limit
-from tepsim.results.statements import Group, Withheld, rounded
+from tepsim.results.shared.statements import CROSS_TERM, Findings, Group, Withheld, rounded
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.guarded import GuardPlan
-from tepsim.studies.certify.findings import CROSS_TERM, Findings
 
 _ASSUMED = "The plant is linear, the guard's model is exact, and no input saturates."
 _DIRECTIONS: dict[Side, str] = {"high": "upwards", "low": "downwards"}

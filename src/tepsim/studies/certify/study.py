@@ -1,17 +1,25 @@
 """The certificate of each protection in a scenario. A new kind takes a `Certifier` and a line in `_CERTIFIERS`."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from tepsim.core.errors import InputError
 from tepsim.files.writing.formats import plain
 from tepsim.protection.kinds import KINDS
 from tepsim.results.certificate import CertificateRecord
-from tepsim.results.provenance import Provenance
+from tepsim.results.shared.provenance import Provenance
+from tepsim.results.shared.statements import Findings
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.protections import protections_of
-from tepsim.studies.certify.findings import Certifier
 from tepsim.studies.certify.guard import certify_guard
 from tepsim.studies.certify.switch.certificate import certify_switch
+
+
+class Certifier(Protocol):
+    """Certifies protections of one kind."""
+
+    def __call__(self, scenario: Scenario, name: str, *, whole: bool) -> Findings:
+        """Unless `whole`, only what holds for any primary. What cannot be certified is withheld, never raised."""
+
 
 # By the protection's `kind`. A kind that is not here has no certificate.
 _CERTIFIERS: dict[str, Certifier] = {

@@ -1,26 +1,30 @@
 """`run --repeats`: the same comparison under many noise realisations."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
+from scipy.special import betaincinv, stdtrit
 
 from tepsim.core import limits
 from tepsim.core.errors import InputError, shown
 from tepsim.cosim.recording import Status
 from tepsim.execution.job import Split
 from tepsim.execution.runner import Runner, Task
-from tepsim.execution.storage import Row, RowStorage
-from tepsim.results.metrics import Metrics, measure
-from tepsim.results.run import Repeats, RunRecord, Trajectory
+from tepsim.execution.storage import Row, RowStorage, as_columns
+from tepsim.results.run.metrics import Metrics, measure
+from tepsim.results.run.record import Estimate, Repeats, RunRecord, Trajectory, limit_key
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.studies.run.estimates import mean_of, share_of
 from tepsim.studies.simulation import STEPS_WORTH_WORKERS, run_controller, split_repeats, work_in_steps
 
 _AVERAGED = ("cost", "time_in_alarm", "fallback_fraction", "switches")
 # Starts the name of each column that says whether a limit was crossed.
 _CROSSED = "crossed "
+# The ends of a 95 % interval.
+_LOW_QUANTILE = 0.025
+_HIGH_QUANTILE = 0.975
 
 
 def check_repeats(repeats: object) -> None:
@@ -96,26 +100,46 @@ def _limit_cells(run: Trajectory, metrics: Metrics) -> Row:
     cells = {}
     for signal in run.signals.limited:
         for limit in signal.limits:
-            column = f"{_CROSSED}{signal.tag} {limit.side} {limit.kind}"
-            cells[column] = int((signal.tag, limit.side, limit.kind) in crossed)
+            cells[_CROSSED + limit_key(signal.tag, limit)] = int((signal.tag, limit.side, limit.kind) in crossed)
     return cells
 
 
 def _summed_up(rows: Sequence[Row]) -> Repeats:
     """Of one controller's rows."""
-    names = dict.fromkeys(name for row in rows for name in row if name != "controller")
-    columns = {name: [row.get(name) for row in rows] for name in names}
+    columns = as_columns(rows)
+    del columns["controller"]
     known = {name: [row[name] for row in rows if row[name] is not None] for name in _AVERAGED}
-    statuses = {status: share_of([each == status for each in columns["status"]]) for status in get_args(Status)}
+    statuses = {status: _share_of([each == status for each in columns["status"]]) for status in get_args(Status)}
     if "spectral_radius" in columns:
         unstable = [radius is not None and radius >= 1 for radius in columns["spectral_radius"]]
-        statuses["destabilised"] = share_of(unstable)
+        statuses["destabilised"] = _share_of(unstable)
     limit_columns = [name for name in columns if name.startswith(_CROSSED)]
     return Repeats(
         count=len(rows),
-        means={name: mean_of(values) for name, values in known.items() if len(values) > 1},
+        means={name: _mean_of(values) for name, values in known.items() if len(values) > 1},
         median_cost=float(np.median(known["cost"])) if known["cost"] else None,
         status=statuses,
-        crossed={name.removeprefix(_CROSSED): share_of(columns[name]) for name in limit_columns},
+        crossed={name.removeprefix(_CROSSED): _share_of(columns[name]) for name in limit_columns},
         rows=columns,
     )
+
+
+def _share_of(flags: Sequence[object]) -> Estimate:
+    """The share that are true, with Clopper and Pearson's interval, which is honest about a count of zero."""
+    count = len(flags)
+    hits = sum(map(bool, flags))
+    misses = count - hits
+    return Estimate(
+        mean=hits / count,
+        se=math.sqrt(hits * misses / count**3),
+        low=float(betaincinv(hits, misses + 1, _LOW_QUANTILE)) if hits else 0.0,
+        high=float(betaincinv(hits + 1, misses, _HIGH_QUANTILE)) if misses else 1.0,
+    )
+
+
+def _mean_of(values: Sequence[float]) -> Estimate:
+    """Of two or more values that cannot be negative, with Student's interval cut off at 0."""
+    mean = float(np.mean(values))
+    error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
+    reach = float(stdtrit(len(values) - 1, _HIGH_QUANTILE)) * error
+    return Estimate(mean=mean, se=error, low=max(mean - reach, 0.0), high=mean + reach)

@@ -7,10 +7,9 @@ from dataclasses import replace
 
 from tepsim.core.errors import InputError, shown
 from tepsim.cosim.pacing import Pacer
-from tepsim.execution.progress import Progress, counter
-from tepsim.results.provenance import Provenance
-from tepsim.results.replayed import Replayed
-from tepsim.results.run import RunRecord, Trajectory
+from tepsim.execution.job import Progress, counter
+from tepsim.results.run.record import Replayed, RunRecord, Trajectory
+from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.certify.study import certificate_for_run
 from tepsim.studies.design import design_of

@@ -9,7 +9,7 @@ from tepsim.lti.fit.identify import Fit
 from tepsim.noise.random import RandomNoise
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
-from tepsim.results.provenance import Provenance
+from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.plants.fit_doubts import is_sign_sure
 from tepsim.studies.design import design_of
@@ -19,7 +19,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     """The document that `tepsim show --json` prints."""
     experiment = scenario.experiment
     compared_first = dict.fromkeys([*scenario.compare, *scenario.controllers.entries])
-    return Provenance.of(scenario).summary("show") | {
+    return Provenance.of(scenario).summary("show", {}) | {
         "steps": scenario.steps,
         "compare": scenario.compare,
         "plant": _plant(scenario),

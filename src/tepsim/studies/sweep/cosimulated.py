@@ -14,8 +14,8 @@ from tepsim.execution.storage import FieldStorage
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.fixed import Recorded
 from tepsim.noise.random import RandomNoise
-from tepsim.results.run import Trajectory
-from tepsim.results.sweep import NO_TRIGGER, Point, SweepRecord
+from tepsim.results.run.record import Trajectory
+from tepsim.results.sweep import NO_TRIGGER, Point, SweepRecord, first_steps
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.studies.design import design_of
@@ -173,7 +173,7 @@ def _estimated(points: Sequence[Point], moments: Moments, exact_cost: float | No
             method=NO_TRIGGER,
             ended_early=_known(means[_ENDED, column]),
             ended_early_se=_known(errors[_ENDED, column]),
-            covers=f"first {steps} steps only",
+            covers=first_steps(steps),
             triggers_seen=round(means[_TRIGGERS, column] * moments.count),
         )
         if means[_FRACTION, column] != 0:

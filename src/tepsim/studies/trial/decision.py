@@ -10,8 +10,8 @@ import numpy as np
 from tepsim.core import limits
 from tepsim.execution.storage import Row
 from tepsim.plant.signals import Limit, Signal, Signals
-from tepsim.results.money import Units
-from tepsim.results.trial import Approach, CaseResult, Decision, Figure, Outcome
+from tepsim.results.shared.money import Units
+from tepsim.results.trial.record import VARIABILITY, Approach, CaseResult, Decision, Figure, Outcome
 from tepsim.studies.trial.evidence import (
     Judgement,
     chance_bound,
@@ -21,7 +21,7 @@ from tepsim.studies.trial.evidence import (
     ratio_interval,
     runs_for_bound,
 )
-from tepsim.studies.trial.pairs import BASELINE, CAUSE, VARIABILITY, extreme_column
+from tepsim.studies.trial.pairs import BASELINE, CAUSE, extreme_column
 
 _ERROR = 0.05
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from tepsim.results.run import Trajectory
+from tepsim.results.run.record import Trajectory
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.simulation import run_controller, split_repeats, trajectory_of
 

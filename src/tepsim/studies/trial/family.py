@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tepsim.core.arrays import Vector
-from tepsim.results.run import Trajectory
+from tepsim.results.run.record import Trajectory
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.controllers.hostile import HostileTable

@@ -13,9 +13,10 @@ import numpy as np
 from tepsim.execution.job import Split
 from tepsim.execution.storage import Row
 from tepsim.plant.signals import Limit, Signal, operating_points
-from tepsim.results.following import ignored_setpoints
-from tepsim.results.metrics import Metrics, measure
-from tepsim.results.run import Trajectory
+from tepsim.results.run.metrics import Metrics, measure
+from tepsim.results.run.record import Trajectory
+from tepsim.results.run.responses import ignored_setpoints
+from tepsim.results.trial.record import VARIABILITY
 from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.studies.trial.engine import block_size, run_variants
 from tepsim.studies.trial.set_up import SetUp
@@ -24,8 +25,6 @@ from tepsim.studies.trial.set_up import SetUp
 BASELINE = "baseline_"
 #: Starts the name of each column with the share of the time that the fallback had for one cause.
 CAUSE = "fallback for "
-#: Starts the name of each column with the swing of a tag that has a tolerance.
-VARIABILITY = "variability of "
 
 
 class _Upset(NamedTuple):

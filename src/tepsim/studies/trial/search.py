@@ -10,13 +10,13 @@ from scipy.optimize import OptimizeResult, differential_evolution
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError
-from tepsim.execution.progress import counter
+from tepsim.execution.job import counter
 from tepsim.execution.runner import Runner, Task
 from tepsim.execution.storage import Row, RowStorage
 from tepsim.plant.signals import Signals
-from tepsim.results.run import Trajectory
-from tepsim.results.trial import Search
-from tepsim.results.trial_files import HOSTILE_FILE
+from tepsim.results.run.record import Trajectory
+from tepsim.results.trial.files import HOSTILE_FILE
+from tepsim.results.trial.record import Search
 from tepsim.scenario.build.scenario import with_seed
 from tepsim.scenario.loading import with_primary
 from tepsim.scenario.merge.settings import as_typed

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from tepsim.core.phrases import number
 from tepsim.execution.storage import Row
 from tepsim.plant.wording import mention
-from tepsim.results.trial import ShownRun
+from tepsim.results.trial.record import ShownRun
 from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.merge.settings import as_typed
 from tepsim.scenario.snapshot import SCENARIO_FILE

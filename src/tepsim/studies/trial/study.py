@@ -4,18 +4,18 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import itemgetter
-from typing import Any
 
 from tepsim.core.phrases import joined, quoted
 from tepsim.execution.runner import Runner, Task
-from tepsim.execution.storage import Row, RowStorage
-from tepsim.results.provenance import Provenance
-from tepsim.results.trial import TrialRecord
+from tepsim.execution.storage import Row, RowStorage, as_columns
+from tepsim.results.shared.provenance import Provenance
+from tepsim.results.trial.record import TrialRecord
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.simulation import STEPS_WORTH_WORKERS, work_in_steps
 from tepsim.studies.trial.decision import case_result, decide
 from tepsim.studies.trial.engine import LANES, SIMPY, fits_lanes
 from tepsim.studies.trial.pairs import PairJob
+from tepsim.studies.trial.search import search
 from tepsim.studies.trial.set_up import SetUp
 from tepsim.studies.trial.showing import worst_runs
 
@@ -27,13 +27,21 @@ def worth_workers(set_up: SetUp) -> bool:
     return steps >= STEPS_WORTH_WORKERS or _is_compiled(set_up)
 
 
-def run_pairs(set_up: SetUp, runner: Runner) -> list[Row]:
-    """A row for each case and seed."""
+def try_scenario(scenario: Scenario, set_up: SetUp, runner: Runner, with_search: bool) -> TrialRecord:
+    """Run each case on each seed, and decide. `with_search`, then look for a primary that breaks the controller."""
     task: Task[list[Row]] = Task("trial", "Trying", RowStorage(), releases_gil=_is_compiled(set_up))
-    return runner.total(task, PairJob(set_up))
+    rows = runner.total(task, PairJob(set_up))
+    record = _judged(scenario, set_up, rows)
+    if not with_search:
+        return record
+    found = search(set_up, rows, scenario.trial.search_runs, runner)
+    if found:
+        return replace(record, search=found)
+    notes = (*record.provenance.notes, "No search was made, since the baseline finished no run without a trip.")
+    return replace(record, provenance=replace(record.provenance, notes=notes))
 
 
-def judged(scenario: Scenario, set_up: SetUp, rows: Sequence[Row]) -> TrialRecord:
+def _judged(scenario: Scenario, set_up: SetUp, rows: Sequence[Row]) -> TrialRecord:
     """The record of a trial that gave these rows."""
     table = scenario.trial
     replay = scenario.experiment.replay
@@ -57,15 +65,10 @@ def judged(scenario: Scenario, set_up: SetUp, rows: Sequence[Row]) -> TrialRecor
         risk=table.risk,
         **decide(cases, set_up.seeds, table.risk)._asdict(),
         cases=cases,
-        runs=_columns(rows),
+        runs=as_columns(rows),
         worst=worst_runs(set_up, rows),
     )
 
 
 def _is_compiled(set_up: SetUp) -> bool:
     return all(fits_lanes(situation.scenario, situation.scenario.compare) for situation in set_up.situations)
-
-
-def _columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: [row.get(name) for row in rows] for name in names}

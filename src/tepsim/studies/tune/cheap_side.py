@@ -10,7 +10,7 @@ from tepsim.certificates.quadratic import largest_eigenvalue
 from tepsim.execution.runner import Runner
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.random import Gaussian
-from tepsim.results.statements import rounded
+from tepsim.results.shared.statements import rounded
 from tepsim.results.sweep import Point
 from tepsim.scenario.build.scenario import Scenario
 

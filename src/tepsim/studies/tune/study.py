@@ -1,32 +1,33 @@
 """Choose a threshold between the largest that is certified safe and the smallest that is cheap enough."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tepsim.certificates.dwell import DwellCondition
+from tepsim.core.phrases import quantity
 from tepsim.execution.runner import Runner
 from tepsim.files.writing.formats import plain
 from tepsim.lti.switched import SwitchedLoop
-from tepsim.results.provenance import Provenance
-from tepsim.results.statements import Withheld, rounded
+from tepsim.results.shared.provenance import Provenance
+from tepsim.results.shared.statements import Withheld, rounded
 from tepsim.results.sweep import Point
-from tepsim.results.tuning import TuningRecord
+from tepsim.results.tuning import TuningRecord, on_threshold
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.protections import chosen_protection
+from tepsim.scenario.tables.tags import index_of
 from tepsim.studies.certify.switch.long_run import least_dwell
 from tepsim.studies.certify.switch.safety import MODEL_ASSUMED, Safety
 from tepsim.studies.design import design_of
 from tepsim.studies.linear_switch import compiled_loop
 from tepsim.studies.tune.cheap_side import Search, cheapest_threshold, coarse_grid
-from tepsim.studies.tune.safe_side import chance_curves, largest_thresholds
-from tepsim.studies.tune.verdict import on_threshold
 
 _POINTS_PER_CURVE = 200
+_MOST_CURVES = 6
 
 
 class _Dwell(NamedTuple):
@@ -44,7 +45,7 @@ def tune_scenario(scenario: Scenario, runner: Runner) -> TuningRecord:
     """
     settings = scenario.tune
     name, switch, safety = _certifiable_switch(scenario)
-    limits = largest_thresholds(safety)
+    limits = _largest_thresholds(safety)
     binding = min(limits, key=limits.__getitem__)
     is_bound = limits[binding] < math.inf
     safe = rounded(limits[binding], up=False) if is_bound else math.inf
@@ -76,7 +77,7 @@ def tune_scenario(scenario: Scenario, runner: Runner) -> TuningRecord:
         binding=binding if is_bound else None,
         limits=plain(limits),
         chance_thresholds=chance_thresholds,
-        chances=chance_curves(safety, limits, chance_thresholds),
+        chances=_chance_curves(safety, limits, chance_thresholds),
         points=tuple(points),
         verdict=(),
     )
@@ -126,3 +127,39 @@ def _assumptions(safety: Safety) -> list[str]:
         sentences.append(f"Limits are left out. {safety.noise_flaw.reason}")
     sentences.append(f"Assumed: {MODEL_ASSUMED}")
     return sentences
+
+
+def _largest_thresholds(safety: Safety) -> dict[str, float]:
+    """By the label of each limit and each `tune.deviation`. Infinite where any threshold will do.
+
+    Raises `InputError` if there is neither, or if a deviation names an unknown tag.
+    """
+    scenario = safety.scenario
+    top = scenario.origin.document.top
+    thresholds = {}
+    if not safety.noise_flaw:
+        for exposure in safety.exposures:
+            thresholds[exposure.label] = exposure.largest_threshold(scenario.tune.risk)
+    for tag, allowed in scenario.tune.deviation.items():
+        with top.at("tune", "deviation", tag).blame():
+            index_of(tag, list(safety.gains), "output or input")
+        unit = scenario.plant.signals.by_tag[tag].unit
+        label = f"{tag} within {quantity(allowed, unit, 6)} of the fallback's"
+        gain = safety.gains[tag]
+        thresholds[label] = allowed / gain if gain else math.inf
+    if not thresholds:
+        raise top.at("limits").error("found none, need a limit such as [limits.y1] alarm_high = 5, or tune.deviation")
+    return thresholds
+
+
+def _chance_curves(
+    safety: Safety, largest: Mapping[str, float], thresholds: Sequence[float]
+) -> dict[str, list[float | None]]:
+    """For the limits with the smallest of `largest`: log10 of the certified chance at each threshold, or None for 0."""
+    if safety.noise_flaw:
+        return {}
+    tightest_first = sorted(safety.exposures, key=lambda exposure: largest[exposure.label])
+    return {
+        exposure.label: plain([exposure.log_chance(threshold) / math.log(10) for threshold in thresholds])
+        for exposure in tightest_first[:_MOST_CURVES]
+    }

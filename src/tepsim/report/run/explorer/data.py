@@ -1,4 +1,4 @@
-"""A run as the page's scripts read it: the constant `RUN`.
+"""The page's one script, and a run as that reads it: the constant `RUN`.
 
 A trend is a block of base 64: little-endian 32-bit floats, which hold its distance from the tag's `rest` at each of
 the points `rows`. Equal trends share a block. thinning.py says what the points of a long run stand for.
@@ -8,6 +8,7 @@ import base64
 import json
 import math
 from collections.abc import Iterable, Sequence
+from importlib import resources
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ from tepsim.report.run import scales
 from tepsim.report.run.explorer.thinning import Buckets
 from tepsim.report.run.view import View, changes_in, runs_away
 from tepsim.report.shared import style
-from tepsim.results.events import Event
-from tepsim.results.run import Trajectory
+from tepsim.results.run.events import Event
+from tepsim.results.run.record import Trajectory
 
 # With the room for pictures and for tables, this keeps a page under 8 MB.
 _MOST_BYTES = 4_300_000
@@ -44,6 +45,18 @@ _COLOURS = {
     "alarm": style.AMBER,
     "trip": style.RED,
 }
+
+# uplot/ holds release 1.6.32 of uPlot, unchanged, with its licence.
+_SCRIPTS = (
+    "uplot/uPlot.iife.min.js",
+    "format.js",
+    "series.js",
+    "chart.js",
+    "gestures.js",
+    "explorer.js",
+    "controls.js",
+)
+_READ_DATA = 'const RUN = JSON.parse(document.getElementById("run").textContent);'
 
 
 class Packed(NamedTuple):
@@ -181,3 +194,11 @@ def _tag(view: View, signal: Signal, buckets: Buckets, blocks: _Blocks) -> dict[
         "setpoints": [np.column_stack(line).tolist() for line in lines],
         "blocks": [blocks.add(trend) for trend in trends],
     }
+
+
+def script() -> str:
+    """The same for every run: it reads the data from the element "run", so no text of the user's is ever code."""
+    folder = resources.files(__package__)
+    licence = folder.joinpath("uplot/LICENSE").read_text("utf-8")
+    sources = [folder.joinpath(name).read_text("utf-8") for name in _SCRIPTS]
+    return "\n".join([f"/* uPlot: {licence}*/", _READ_DATA, *sources])

@@ -11,7 +11,7 @@ from tepsim.certificates.quadratic import shrinking_form
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.base import Noise
 from tepsim.noise.random import Gaussian, RandomNoise
-from tepsim.results.statements import Withheld
+from tepsim.results.shared.statements import Withheld
 
 #: The remedy when a bound on a share or a chance is not below 1.
 RAISE_THRESHOLD = (

@@ -10,7 +10,7 @@ from tepsim.certificates.published import Published
 from tepsim.certificates.quadratic import ShrinkingForm, cost_form
 from tepsim.core.phrases import number
 from tepsim.noise.random import Gaussian, RandomNoise
-from tepsim.results.statements import NO_INFORMATION, Group, Withheld, rounded
+from tepsim.results.shared.statements import NO_INFORMATION, Group, Withheld, rounded
 from tepsim.studies.certify.switch.long_run import RAISE_THRESHOLD, LongRun
 from tepsim.studies.certify.switch.safety import Safety
 

@@ -14,10 +14,9 @@ from tepsim.lti.switched import GainLoop
 from tepsim.noise.fixed import Recorded
 from tepsim.noise.random import Gaussian, RandomNoise
 from tepsim.plant.signals import Limit, Signal
-from tepsim.results.statements import Withheld
+from tepsim.results.shared.statements import CROSS_TERM, Withheld
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
-from tepsim.studies.certify.findings import CROSS_TERM
 
 MODEL_ASSUMED = (
     "The model is right, the switch and the fallback read the plant exactly and act without delay, "

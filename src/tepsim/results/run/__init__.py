@@ -1,0 +1,1 @@
+"""A run: its record, what is measured in it, the verdict on that, and its files."""

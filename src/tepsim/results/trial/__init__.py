@@ -1,0 +1,1 @@
+"""A trial: its record, its verdict and its files."""
