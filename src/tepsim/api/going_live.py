@@ -60,7 +60,8 @@ def go_live(
     provenance = Provenance.of(scenario)
     design = design_of(scenario, name)
     with contextlib.ExitStack() as stack:
-        pilot = stack.enter_context(contextlib.closing(Pilot(scenario, name, plan, wishes.writes)))
+        pilot = Pilot(scenario, name, plan, wishes.writes)
+        stack.callback(pilot.protection.close)
         connection = stack.enter_context(contextlib.closing(Connection(endpoint)))
         field = Field(scenario, name, connection, wishes.writes)
         try:
@@ -86,7 +87,7 @@ def go_live(
             say(f"Note: {note}")
         session = Session(field, sampler, pilot, writer, scenario.plant.sampling, wishes.writes, say)
         ending = session.run(None if wishes.forever else scenario.steps)
-    summary["notes"] += pilot.remarks
+    summary["notes"] += pilot.protection.remarks
     result = _finish(folder, summary, ending, wishes.plots)
     return Outcome(result, summary, stop.is_set())
 

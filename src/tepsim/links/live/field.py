@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from asyncua import ua
 from tepsim.core import limits
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import listed
-from tepsim.links.live.node_map import NodeMap, find_nodes, place_of
+from tepsim.links.live.node_map import REALS, NodeMap, find_nodes, place_of
 from tepsim.links.live.reading import Reading
 from tepsim.links.opcua import names
 from tepsim.links.opcua.client import Connection
@@ -37,7 +36,7 @@ class Field:
         self._name = name
         self.connection = connection
         self._writes = writes
-        self._needed = readings_of(scenario, name)
+        self._needed = sorted(readings_of(scenario, name))
         self._moved = sorted(moved_by(scenario, name))
         self._stale_samples = _stale_samples(scenario)
         # By node: its last time stamp, and the sample at which that came.
@@ -78,32 +77,24 @@ class Field:
         unmapped = [index for index in range(len(setpoints)) if index not in nodes.setpoints]
         setpoints[unmapped] = scheduled[unmapped]
         values = _deviations(signals.readable, nodes.readings, found)
-        stale = [index for index, node in nodes.readings.items() if self._is_stale(node, found[node], step)]
-        reading = Reading(
-            values=values,
-            setpoints=setpoints,
-            held=_deviations(signals.inputs, nodes.inputs, found),
-            applied=_deviations(signals.inputs, nodes.applied, found),
-            problem=None,
-            deadline=deadline,
-        )
-        problem = self._problem(reading, stale)
-        values[[index for index in stale if index in self._needed]] = np.nan
-        return replace(reading, problem=problem)
+        held = _deviations(signals.inputs, nodes.inputs, found)
+        applied = _deviations(signals.inputs, nodes.applied, found)
+        needed = {index: node for index, node in nodes.readings.items() if index in self._needed}
+        stale = [index for index, node in needed.items() if self._is_stale(node, found[node], step)]
+        problem = self._problem(values, setpoints, held + applied, stale)
+        values[stale] = np.nan
+        return Reading(values, setpoints, held, applied, problem, deadline)
 
     def write(self, u: Vector) -> str | None:
         """The inputs that the controller moves. Returns what the server refused, if anything."""
         assert self._writes
-        signals = [self._signals.inputs[index] for index in self._moved]
-        nodes = [self.nodes.inputs[index] for index in self._moved]
-        values = [float(signal.operating_point + u[index]) for signal, index in zip(signals, self._moved, strict=True)]
-        wishes = [(node, ua.Variant(value, self.nodes.types[node])) for node, value in zip(nodes, values, strict=True)]
-        statuses = self.connection.write(wishes)
-        refused = [
-            f"{signal.tag} ({status.name})"
-            for signal, status in zip(signals, statuses, strict=True)
-            if not status.is_good()
-        ]
+        wishes = {}
+        for index in self._moved:
+            signal = self._signals.inputs[index]
+            node = self.nodes.inputs[index]
+            wishes[signal.tag] = (node, ua.Variant(float(signal.operating_point + u[index]), self.nodes.types[node]))
+        statuses = zip(wishes, self.connection.write(list(wishes.values())), strict=True)
+        refused = [f"{tag} ({status.name})" for tag, status in statuses if not status.is_good()]
         return f"The server refused the write to {listed(refused, 3)}" if refused else None
 
     def beat(self, is_last: bool = False) -> str | None:
@@ -117,7 +108,7 @@ class Field:
         value: float = count
         if kind == ua.VariantType.Boolean:
             value = not is_last and self._beats % 2 == 1
-        elif kind in (ua.VariantType.Float, ua.VariantType.Double):
+        elif kind in REALS:
             value = float(count)
         (status,) = self.connection.write([(node, ua.Variant(value, kind))])
         return None if status.is_good() else f"The server refused the heartbeat ({status.name})"
@@ -129,19 +120,17 @@ class Field:
             self._stamps[node] = (stamp, step)
         return step - self._stamps[node][1] >= self._stale_samples
 
-    def _problem(self, reading: Reading, stale: list[int]) -> str | None:
+    def _problem(self, values: Vector, setpoints: Vector, inputs: Vector, stale: list[int]) -> str | None:
+        """Only what the controller reads or moves can be one. NaN marks what is bad."""
         signals = self._signals
         first_output = len(signals.states)
-        needed = sorted(self._needed)
-        bad = [signals.readable[index] for index in needed if np.isnan(reading.values[index])]
-        bad += [
-            signals.inputs[index] for index in self._moved if np.isnan(reading.held[index] + reading.applied[index])
-        ]
-        aims = [index - first_output for index in needed if index >= first_output]
+        bad = [signals.readable[index] for index in self._needed if np.isnan(values[index])]
+        bad += [signals.inputs[index] for index in self._moved if np.isnan(inputs[index])]
+        aims = [index - first_output for index in self._needed if index >= first_output]
         troubles = {
             "Bad value of": bad,
-            "Bad set point of": [signals.outputs[index] for index in aims if np.isnan(reading.setpoints[index])],
-            "Stale value of": [signals.readable[index] for index in stale if index in self._needed],
+            "Bad set point of": [signals.outputs[index] for index in aims if np.isnan(setpoints[index])],
+            "Stale value of": [signals.readable[index] for index in stale],
         }
         told = [f"{opening} {listed(map(mention, tags), 3)}" for opening, tags in troubles.items() if tags]
         return "; ".join(told) or None
@@ -163,8 +152,10 @@ def _deviations(
 
 def _stale_samples(scenario: Scenario) -> float:
     typed = scenario.live.stale_after
-    if typed is None or typed is False:
-        return _STALE_SAMPLES if typed is None else math.inf
+    if typed is None:
+        return _STALE_SAMPLES
+    if typed is False:
+        return math.inf
     sampling = scenario.plant.sampling
     with place_of(scenario, "stale_after").blame():
         return max(sampling.first_step_from(sampling.parse(typed)), 1)

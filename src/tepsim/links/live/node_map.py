@@ -15,7 +15,9 @@ from tepsim.scenario.protections import moved_by, readings_of
 from tepsim.scenario.tables.section import Place
 from tepsim.scenario.tables.tags import index_of
 
-_REALS = (ua.VariantType.Float, ua.VariantType.Double)
+REALS = (ua.VariantType.Float, ua.VariantType.Double)
+_INTEGERS = tuple(ua.VariantType[name] for name in ("Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64"))
+_COUNTERS = (ua.VariantType.Boolean, *_INTEGERS, *REALS)
 _NODE = 'a node, such as "ns=2;s=PT101.PV", "ns=3;i=1001" or "nsu=urn:plant;s=PT101.PV"'
 _ABSENT = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid, ua.StatusCodes.BadAttributeIdInvalid)
 
@@ -84,13 +86,9 @@ def find_nodes(scenario: Scenario, name: str, connection: Connection, writes: bo
     types: dict[ua.NodeId, ua.VariantType] = {}
     if writes:
         targets = {signals.inputs[index].tag: inputs[index] for index in sorted(moved)}
-        types = _writable_types(connection, targets, place_of(scenario, "nodes"), _REALS)
+        types = _writable_types(connection, targets, place_of(scenario, "nodes"), REALS)
     if writes and heartbeat:
-        counters = (
-            ua.VariantType.Boolean,
-            *map(ua.VariantType, range(ua.VariantType.Int16.value, _REALS[1].value + 1)),
-        )
-        types |= _writable_types(connection, {"the heartbeat": heartbeat}, place_of(scenario, "heartbeat"), counters)
+        types |= _writable_types(connection, {"the heartbeat": heartbeat}, place_of(scenario, "heartbeat"), _COUNTERS)
         if heartbeat in inputs.values():
             raise place_of(scenario, "heartbeat").error("this is the node of an input; need one of its own")
     return NodeMap(

@@ -1,4 +1,4 @@
-"""What is known of the plant at one sample."""
+"""What is known of the plant at one sample, and what stands in for a value that is not."""
 
 from dataclasses import dataclass
 
@@ -27,8 +27,36 @@ class Reading:
     is_cut_off: bool = False
 
     @classmethod
-    def blank(cls, signals: Signals, problem: str, is_cut_off: bool) -> "Reading":
+    def blank(cls, signals: Signals, problem: str, is_cut_off: bool = False) -> "Reading":
         """For a sample that was not read."""
         inputs = np.full(len(signals.inputs), np.nan)
         values = np.full(len(signals.readable), np.nan)
         return cls(values, np.full(len(signals.outputs), np.nan), inputs, inputs, problem, None, is_cut_off)
+
+
+class LastGood:
+    """What a live session does about bad measurements: each keeps its last good value, for `patience` samples."""
+
+    def __init__(self, signals: Signals, patience: int) -> None:
+        self._patience = patience
+        self._bad_in_a_row = 0
+        self.values: Vector = np.zeros(len(signals.readable))
+        self.setpoints: Vector = np.zeros(len(signals.outputs))
+        self.applied: Vector = np.zeros(len(signals.inputs))
+
+    @property
+    def is_too_old(self) -> bool:
+        """Whether more than `patience` samples in a row have had a problem."""
+        return self._bad_in_a_row > self._patience
+
+    def update(self, reading: Reading) -> None:
+        """Take whatever is good in it."""
+        self._bad_in_a_row = self._bad_in_a_row + 1 if reading.problem else 0
+        self.values = good_or(reading.values, self.values)
+        self.setpoints = good_or(reading.setpoints, self.setpoints)
+        self.applied = good_or(reading.applied, self.applied)
+
+
+def good_or(read: Vector, otherwise: Vector) -> Vector:
+    """A new vector, with the entry of `otherwise` wherever `read` has NaN."""
+    return np.where(np.isnan(read), otherwise, read)

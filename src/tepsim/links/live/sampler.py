@@ -1,5 +1,6 @@
 """When the samples come: by the wall clock, or in step with a served plant."""
 
+import contextlib
 import math
 import threading
 import time
@@ -41,8 +42,8 @@ class Sampler:
         self._due = 0.0
         # The served plant's number for a sample, less ours. None until the next sample that is read.
         self._offset: int | None = None
-        #: Why a served plant has stopped, once it has: empty if it did not trip.
-        self.stopped: str | None = None
+        #: What tripped a served plant, once it has stopped for that.
+        self.trip_reason = ""
         self.period = self._period()
 
     def start(self, from_zero: bool) -> bool:
@@ -66,10 +67,8 @@ class Sampler:
                     continue
                 self._due += self.period
                 return Reading.blank(self._plant.signals, _LOST, is_cut_off=True)
-            try:
+            with contextlib.suppress(Disconnected):
                 return self._by_clock(step) if self._field.nodes.simulation is None else self._in_step(step)
-            except Disconnected:
-                self._offset = None
         return None
 
     def is_over(self, step: int) -> bool:
@@ -114,7 +113,7 @@ class Sampler:
             return None
         deadline = self._due + self.period
         is_missed = time.monotonic() > deadline
-        reading = Reading.blank(self._plant.signals, MISSED, False) if is_missed else self._field.read(step, deadline)
+        reading = Reading.blank(self._plant.signals, MISSED) if is_missed else self._field.read(step, deadline)
         self._due = deadline
         return reading
 
@@ -125,10 +124,11 @@ class Sampler:
             theirs, is_running, reason = self._field.status(names.STEP, names.RUNNING, names.TRIP_REASON)
             now = time.monotonic()
             is_restarted = self._offset is None or theirs < step + self._offset - 1
-            if self._offset is None or is_restarted:
+            if is_restarted:
                 self._offset = theirs - step
+            assert self._offset is not None
             if not is_running:
-                self.stopped = reason
+                self.trip_reason = reason
                 return None
             if theirs >= step + self._offset:
                 break
@@ -140,10 +140,8 @@ class Sampler:
                 return None
         self._due = now + self.period
         if theirs > step + self._offset:
-            return Reading.blank(signals, MISSED, is_cut_off=False)
+            return Reading.blank(signals, MISSED)
         reading = self._field.read(step, self._due)
-        return (
-            Reading.blank(signals, MISSED, False)
-            if self.is_over(step)
-            else replace(reading, is_cut_off=is_restarted and step > 0)
-        )
+        if self.is_over(step):
+            return Reading.blank(signals, MISSED)
+        return replace(reading, is_cut_off=is_restarted and step > 0)

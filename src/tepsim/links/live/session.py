@@ -46,7 +46,7 @@ class Session:
             reading = self.sampler.next(step)
             now = self.sampling.time_of(step)
             if reading is None:
-                return Ending("tripped", step, now, self.sampler.stopped) if self.sampler.stopped else None
+                return Ending("tripped", step, now, self.sampler.trip_reason) if self.sampler.trip_reason else None
             try:
                 answer = self.pilot.answer(step, reading)
             except ControllerFault as fault:
@@ -54,7 +54,7 @@ class Session:
             troubles = [reading.problem]
             if self.writes:
                 troubles.append(self._write(step, reading, answer) if answer else _LET_GO)
-            condition = "; ".join(dict.fromkeys(filter(None, troubles)))
+            condition = "; ".join(filter(None, troubles))
             u, decision = answer or (None, None)
             self.writer.add(LiveRow(step, reading.values, reading.setpoints, reading.applied, u, decision, condition))
             if condition != said:
@@ -66,11 +66,14 @@ class Session:
         """A move that is overdue is not written. The heart beats only for one that arrived. Returns what went wrong."""
         if reading.deadline is None:
             return None
+        if time.monotonic() > reading.deadline:
+            self.pilot.failed_to_write(was_refused=False)
+            return MISSED
         try:
-            trouble = MISSED if time.monotonic() > reading.deadline else self.field.write(answer.u)
-            if trouble:
-                self.pilot.failed_to_write(was_refused=trouble != MISSED)
-                return trouble
+            refusal = self.field.write(answer.u)
+            if refusal:
+                self.pilot.failed_to_write(was_refused=True)
+                return refusal
             self.pilot.wrote(answer.u)
             return self.field.beat() or (MISSED if self.sampler.is_over(step) else None)
         except Disconnected:
