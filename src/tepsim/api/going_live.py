@@ -41,7 +41,7 @@ class Wishes:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LiveOutcome:
     """`result` is None if no measurement could be read."""
 
     result: Result | None
@@ -51,7 +51,7 @@ class Outcome:
 
 def go_live(
     scenario: Scenario, endpoint: Endpoint, wishes: Wishes, folder: Path, say: Callable[[str], None]
-) -> Outcome:
+) -> LiveOutcome:
     """Run the scenario's protection against the server, and record it in `folder` as it goes.
 
     Raises `InputError`, before anything is written to the server, for whatever does not fit.
@@ -89,7 +89,7 @@ def go_live(
         ending = session.run(None if wishes.forever else scenario.steps)
     summary["notes"] += pilot.protection.remarks
     result = _finish(folder, summary, ending, wishes.plots)
-    return Outcome(result, summary, stop.is_set())
+    return LiveOutcome(result, summary, stop.is_set())
 
 
 def _checked_protection(scenario: Scenario) -> tuple[str, ProtectionPlan]:

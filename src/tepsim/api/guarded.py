@@ -15,6 +15,7 @@ from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError, listed
 from tepsim.plant.signals import tags_of
 from tepsim.protection.guard.kind import Account
+from tepsim.protection.measurements import GUARDED
 from tepsim.protection.standalone import Standalone
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.guarded import GuardPlan
@@ -189,10 +190,10 @@ def _with_cost(model: Any, cost: Mapping[str, Any] | None) -> Any:
 
 
 def _vector(value: ArrayLike, length: int, key: str) -> Vector:
-    """A flat copy. A value that is not finite is refused, since the guard would remember it for ever."""
+    """A flat copy. It has no patience with a bad value."""
     vector = np.array(value, float).ravel()
     if len(vector) != length:
         raise InputError(f"found {len(vector)} numbers, need {length}", key=key)
-    if not np.isfinite(vector).all():
+    if not GUARDED.accepts(vector):
         raise InputError("found a value that is not finite", key=key)
     return vector

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from asyncua import ua
 
-from tepsim.core import limits
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import listed
 from tepsim.links.live.node_map import REALS, NodeMap, find_nodes, place_of
 from tepsim.links.live.reading import Reading
 from tepsim.links.opcua import names
-from tepsim.links.opcua.client import Connection
+from tepsim.links.opcua.client import Connection, content_of
 from tepsim.plant.base import acting_at, setpoint_offset
 from tepsim.plant.signals import Signal
 from tepsim.plant.wording import mention
+from tepsim.protection.measurements import live_policy
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.protections import moved_by, readings_of
 
@@ -38,6 +38,7 @@ class Field:
         self._writes = writes
         self._needed = sorted(readings_of(scenario, name))
         self._moved = sorted(moved_by(scenario, name))
+        self._policy = live_policy(scenario.live.patience)
         self._stale_samples = _stale_samples(scenario)
         # By node: its last time stamp, and the sample at which that came.
         self._stamps: dict[ua.NodeId, tuple[Any, int]] = {}
@@ -57,7 +58,7 @@ class Field:
         """The values of these nodes of a served plant."""
         assert self.nodes.simulation is not None
         values = self.connection.read([ua.NodeId(name, self.nodes.simulation) for name in wanted])
-        return [value.Value and value.Value.Value for value in values]
+        return [content_of(value) for value in values]
 
     def restart_served(self) -> None:
         """Ask a served plant to start again from sample 0."""
@@ -73,12 +74,12 @@ class Field:
         wanted = list(dict.fromkeys(node for group in groups for node in group.values()))
         found = dict(zip(wanted, self.connection.read(wanted), strict=True))
         scheduled = setpoint_offset(acting_at(self._scenario.experiment.disturbances, step), len(signals.outputs))
-        setpoints = _deviations(signals.outputs, nodes.setpoints, found)
+        setpoints = self._deviations(signals.outputs, nodes.setpoints, found)
         unmapped = [index for index in range(len(setpoints)) if index not in nodes.setpoints]
         setpoints[unmapped] = scheduled[unmapped]
-        values = _deviations(signals.readable, nodes.readings, found)
-        held = _deviations(signals.inputs, nodes.inputs, found)
-        applied = _deviations(signals.inputs, nodes.applied, found)
+        values = self._deviations(signals.readable, nodes.readings, found)
+        held = self._deviations(signals.inputs, nodes.inputs, found)
+        applied = self._deviations(signals.inputs, nodes.applied, found)
         needed = {index: node for index, node in nodes.readings.items() if index in self._needed}
         stale = [index for index, node in needed.items() if self._is_stale(node, found[node], step)]
         problem = self._problem(values, setpoints, held + applied, stale)
@@ -113,9 +114,21 @@ class Field:
         (status,) = self.connection.write([(node, ua.Variant(value, kind))])
         return None if status.is_good() else f"The server refused the heartbeat ({status.name})"
 
+    def _deviations(
+        self, signals: tuple[Signal, ...], nodes: Mapping[int, ua.NodeId], found: Mapping[ua.NodeId, ua.DataValue]
+    ) -> Vector:
+        """NaN for a value whose status is bad or uncertain, or that is no usable number."""
+        values = np.full(len(signals), np.nan)
+        for index, node in nodes.items():
+            status = found[node].StatusCode
+            value = content_of(found[node])
+            if (status is None or status.is_good()) and isinstance(value, int | float) and self._policy.accepts(value):
+                values[index] = value - signals[index].operating_point
+        return values
+
     def _is_stale(self, node: ua.NodeId, value: ua.DataValue, step: int) -> bool:
         """Judged by whether the stamp changes, so that the server's clock need not agree with ours."""
-        stamp = (value.SourceTimestamp, value.Value and value.Value.Value)
+        stamp = (value.SourceTimestamp, content_of(value))
         if node not in self._stamps or self._stamps[node][0] != stamp:
             self._stamps[node] = (stamp, step)
         return step - self._stamps[node][1] >= self._stale_samples
@@ -134,20 +147,6 @@ class Field:
         }
         told = [f"{opening} {listed(map(mention, tags), 3)}" for opening, tags in troubles.items() if tags]
         return "; ".join(told) or None
-
-
-def _deviations(
-    signals: tuple[Signal, ...], nodes: Mapping[int, ua.NodeId], found: Mapping[ua.NodeId, ua.DataValue]
-) -> Vector:
-    """NaN for a value whose status is bad or uncertain, or that is no finite number."""
-    values = np.full(len(signals), np.nan)
-    for index, node in nodes.items():
-        status = found[node].StatusCode
-        variant = found[node].Value
-        value = variant.Value if variant else None
-        if (status is None or status.is_good()) and isinstance(value, int | float) and abs(value) <= limits.MAGNITUDE:
-            values[index] = value - signals[index].operating_point
-    return values
 
 
 def _stale_samples(scenario: Scenario) -> float:

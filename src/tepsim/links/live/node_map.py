@@ -8,7 +8,7 @@ from asyncua import ua
 
 from tepsim.core.errors import listed, shown
 from tepsim.links.opcua import names
-from tepsim.links.opcua.client import Connection
+from tepsim.links.opcua.client import Connection, content_of
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.protections import moved_by, readings_of
@@ -175,9 +175,9 @@ def _writable_types(
     for (what, node), level, data_type, value in zip(
         nodes.items(), levels, data_types, connection.read(node_ids), strict=True
     ):
-        if not (level.Value and level.Value.Value and level.Value.Value & ua.AccessLevel.CurrentWrite.mask):
+        if not (content_of(level) or 0) & ua.AccessLevel.CurrentWrite.mask:
             raise place.error(f"the server does not let tepsim write {what}, at {node.to_string()}")
-        declared = [each for each in allowed if data_type.Value and data_type.Value.Value == ua.NodeId(each.value)]
+        declared = [each for each in allowed if content_of(data_type) == ua.NodeId(each.value)]
         found = declared[0] if declared else value.Value.VariantType if value.Value else ua.VariantType.Null
         if found not in allowed:
             raise place.error(

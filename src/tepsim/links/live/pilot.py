@@ -12,6 +12,7 @@ from tepsim.cosim.driver import Driver
 from tepsim.links.live.punctual import Punctual
 from tepsim.links.live.reading import LastGood, Reading, good_or
 from tepsim.protection.base import Protection
+from tepsim.protection.measurements import live_policy
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.scenario.protections import moved_by
@@ -38,7 +39,7 @@ class Pilot:
         self._plant = scenario.plant
         signals = self._plant.signals
         self._is_moved = np.isin(np.arange(len(signals.inputs)), list(moved_by(scenario, name)))
-        self._last_good = LastGood(signals, scenario.live.patience)
+        self._last_good = LastGood(signals, live_policy(scenario.live.patience))
         # One that only watches can make no bump.
         self._blend = _Blend(scenario.live.ease if writes else 0)
         self._warm_up(scenario, name, plan)

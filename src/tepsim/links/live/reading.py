@@ -6,6 +6,7 @@ import numpy as np
 
 from tepsim.core.arrays import Vector
 from tepsim.plant.signals import Signals
+from tepsim.protection.measurements import MeasurementPolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,10 @@ class Reading:
 
 
 class LastGood:
-    """What a live session does about bad measurements: each keeps its last good value, for `patience` samples."""
+    """The last good value of each number, for as long as the `policy` lets it stand in for a bad one."""
 
-    def __init__(self, signals: Signals, patience: int) -> None:
-        self._patience = patience
+    def __init__(self, signals: Signals, policy: MeasurementPolicy) -> None:
+        self._policy = policy
         self._bad_in_a_row = 0
         self.values: Vector = np.zeros(len(signals.readable))
         self.setpoints: Vector = np.zeros(len(signals.outputs))
@@ -46,8 +47,8 @@ class LastGood:
 
     @property
     def is_too_old(self) -> bool:
-        """Whether more than `patience` samples in a row have had a problem."""
-        return self._bad_in_a_row > self._patience
+        """Whether too many samples in a row have had a problem."""
+        return self._policy.treatment(self._bad_in_a_row) == "give up"
 
     def update(self, reading: Reading) -> None:
         """Take whatever is good in it."""

@@ -62,6 +62,11 @@ def checked_url(typed: str) -> str:
     return url._replace(netloc=url.netloc if port else f"{url.netloc}:{_USUAL_PORT}").geturl()
 
 
+def content_of(value: ua.DataValue) -> Any:
+    """What was read, as a value of Python's. None if the server sent nothing."""
+    return value.Value.Value if value.Value else None
+
+
 class Connection:
     """asyncua's client in a thread of its own, which keeps the session alive while the caller computes or waits.
 
