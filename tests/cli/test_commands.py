@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support import TEPSIM, command, contents, gain, scenario, strict_json, write
 
-from tepsim.scenario.find.workbench import catalogue
+from tepsim.scenario.shipped import catalogue
 
 
 def test_run_prints_a_table_and_writes_the_folder(capfd):

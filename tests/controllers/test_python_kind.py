@@ -264,7 +264,7 @@ def test_an_error_in_close_is_told(isolate):
 
 
 def test_code_on_two_windows_drives_is_laid_out_side_by_side():
-    from tepsim.scenario.kinds.controllers.user_code import laid_out
+    from tepsim.scenario.kinds.user_code import laid_out
 
     def places(*folders):
         return [place.as_posix() for place in laid_out([PureWindowsPath(folder) for folder in folders]).values()]

@@ -22,7 +22,7 @@ from tepsim.scenario.kinds.protection.guarded import GuardPlan
 from tepsim.scenario.kinds.protection.stand_in import tags_read
 from tepsim.scenario.merge.python_values import as_toml_types, plant_table
 from tepsim.scenario.merge.stage import merge
-from tepsim.scenario.tables.tags import index_of
+from tepsim.scenario.tables.positions import index_of
 
 _NAME = "guard"
 

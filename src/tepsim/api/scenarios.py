@@ -10,8 +10,7 @@ from tepsim.core.errors import InputError, shown
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.loading import load_scenario
 from tepsim.scenario.merge.settings import read_settings
-from tepsim.scenario.tables.document import Setting
-from tepsim.scenario.tables.section import Place
+from tepsim.scenario.tables.section import Place, Setting
 
 PathLike = str | os.PathLike[str]
 ScenarioSource = PathLike | Mapping[str, Any]

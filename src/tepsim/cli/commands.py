@@ -325,7 +325,7 @@ app.command()(onto_plant.export)
 def list_shipped(as_json: options.Json = False) -> None:
     """List the shipped scenarios, plants and controllers."""
     from tepsim.report.shared.terminal import Terminal
-    from tepsim.scenario.find.workbench import catalogue
+    from tepsim.scenario.shipped import catalogue
 
     if as_json:
         print_json(catalogue())
@@ -340,7 +340,7 @@ def init(
 ) -> None:
     """Copy the shipped files into a folder, to edit them."""
     from tepsim.report.shared.terminal import Terminal
-    from tepsim.scenario.find.workbench import copy_workbench
+    from tepsim.scenario.shipped import copy_workbench
 
     copies = copy_workbench(folder)
     if as_json:

@@ -1,6 +1,7 @@
-"""Users' functions and objects as controllers. Nothing that they do reaches the rest of the loop."""
+"""Users' functions, objects and learners as controllers. Nothing that they do reaches the rest of the loop."""
 
 import contextlib
+import copy
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
 from tepsim.core.arrays import Vector
-from tepsim.core.errors import ControllerFault, shown
+from tepsim.core.errors import ControllerFault, InputError, shown
 
 #: How many characters of a user's error message are kept.
 LONGEST_ERROR = 500
@@ -53,7 +54,7 @@ def error_text(error: BaseException, file: str = "") -> str:
         message = " ".join(str(error).split())
     except Exception:  # str runs the error's own code
         message = ""
-    text = f"it raised {type(error).__name__}: {message}".removesuffix(": ")
+    text = f"it raised {type(error).__name__}" + (f": {message}" if message else "")
     return text[:LONGEST_ERROR] + where
 
 
@@ -106,6 +107,17 @@ class Foreign(Controller):
         self._stepped = is_stepped(law)
         self._failed_reset: str | None = None
 
+    @classmethod
+    def of_copy(cls, law: Any, inputs: int) -> "Foreign":
+        """Around a deep copy of `law`, for one run. Raises `InputError` if it cannot be copied."""
+        try:
+            return cls(copy.deepcopy(law), inputs)
+        except Exception as error:
+            raise InputError(
+                f"each run needs its own copy of the controller, but in copy.deepcopy {error_text(error)}. "
+                "Give it a __deepcopy__ method, or wrap it in a function."
+            ) from error
+
     @override
     def reset(self) -> None:
         self._failed_reset = None
@@ -133,3 +145,18 @@ class Foreign(Controller):
         except BaseException as error:  # as `as_fault`, without its cost at every sample
             raise ControllerFault(error_text(error, self._file)) from error
         return as_input(answer, self._inputs)
+
+
+class Agent(Controller):
+    """The place of a learner that drives the loop from outside. It answers with `action`.
+
+    The co-simulation pauses before it steps this, so that its owner can set that.
+    """
+
+    def __init__(self, inputs: int) -> None:
+        self.action: object = None
+        self._inputs = inputs
+
+    @override
+    def step(self, sample: Sample) -> Vector:
+        return as_input(self.action, self._inputs)

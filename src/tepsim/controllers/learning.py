@@ -1,19 +1,42 @@
 """Controllers that gather data, and one that learns from it as it runs. None sees the plant's model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample, Wrapper
+from tepsim.controllers.linear import LinearSystem
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import ControllerFault, InputError
-from tepsim.lti.identify import StateRegression
+from tepsim.lti.identify import History, StateRegression
 from tepsim.lti.lqr import optimal_regulator
 
 # The regression takes its rows in batches of at most this many.
 _ROWS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class LearningTask:
+    """All that a learner is told: the `history` of signals that stands in for the state, and the weights on them."""
+
+    history: History
+    #: On the present feedback.
+    Q: Matrix
+    R: Matrix
+
+    @property
+    def weight(self) -> Matrix:
+        """On the feedback and its history."""
+        return np.pad(self.Q, (0, len(self.history.tags) - len(self.Q)))
+
+    def regression(self, *stretches: tuple[Matrix, Matrix]) -> StateRegression:
+        """The data of `stretches`, each the feedback and the inputs of consecutive samples, as deviations."""
+        data = StateRegression(self.history.tags, self.history.inputs)
+        for feedback, inputs in stretches:
+            data.add_stretch(*self.history.rows(feedback, inputs))
+        return data
 
 
 class Probing(Wrapper):
@@ -68,19 +91,11 @@ class OnlineLearner(Controller):
     """
 
     def __init__(
-        self,
-        gain: Matrix,
-        data: StateRegression,
-        Q: Matrix,
-        R: Matrix,
-        probing_root: Matrix,
-        first_fit: int,
-        random: np.random.Generator,
+        self, task: LearningTask, gain: Matrix, probing_root: Matrix, first_fit: int, random: np.random.Generator
     ) -> None:
         self.gain = gain
-        self._data = data
-        self._Q = Q
-        self._R = R
+        self._task = task
+        self._data = task.regression()
         self._probing_root = probing_root
         self._first_fit = first_fit
         self._random = random
@@ -127,7 +142,20 @@ class OnlineLearner(Controller):
         self._next_fit *= 2
         try:
             A, B = self._data.solve()
-            self.gain = optimal_regulator(A, B, self._Q, self._R).gain
+            self.gain = optimal_regulator(A, B, self._task.weight, self._task.R).gain
             self._refitted_at.append(self._steps)
         except InputError as error:
             self._last_failure = f" After {self._steps} steps it kept its last gain, since in its fit {error.problem}"
+
+
+def online_learner(
+    task: LearningTask, gain: Matrix, probing_root: Matrix, first_fit: int, random: np.random.Generator
+) -> Controller:
+    """An `OnlineLearner` that sees the task's history. It starts from `gain` on the present feedback alone."""
+    history = task.history
+    states = len(history.tags)
+    learner = OnlineLearner(task, np.pad(gain, ((0, 0), (0, states - len(task.Q)))), probing_root, first_fit, random)
+    if not history.length:
+        return learner
+    # With the identity for a gain, the law gives the history itself.
+    return Filtered(learner, LinearSystem(history.law(np.eye(states))))

@@ -25,6 +25,23 @@ class Timing:
     loss: float = 0.0
 
 
+@dataclass(frozen=True)
+class TimingKeys:
+    """As typed, in the plant's unit of time. `loss` is the chance that an answer never arrives.
+
+    Without a `period`, a controller runs whenever the one that it is part of does.
+    """
+
+    period: Fraction | None = None
+    delay: Fraction = Fraction(0)
+    loss: float = 0.0
+
+    def inside(self, outer_period: Fraction) -> Timing | None:
+        """Its link to whatever runs every `outer_period`, or None if it needs no link of its own."""
+        timing = Timing(self.period or outer_period, self.delay, self.loss)
+        return None if timing == Timing(outer_period) else timing
+
+
 class Packet(NamedTuple):
     """One answer. `u` is None if there was a `fault`, or if the answer was lost."""
 

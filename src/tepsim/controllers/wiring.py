@@ -1,5 +1,7 @@
-"""Connect a controller to chosen signals."""
+"""Controllers that only connect others to the plant: to chosen signals, or at set samples."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,4 +46,25 @@ class ChosenInputs(Wrapper):
         rewired = replace(sample, last_input=sample.last_input[self.chosen])
         u = np.zeros_like(sample.last_input)
         u[self.chosen] = self.inner.step(rewired)
+        return u
+
+
+class Schedule(Controller):
+    """Stage i acts from sample `starts[i]` on. Only the stage in charge is stepped, so each starts fresh."""
+
+    def __init__(self, starts: Sequence[int], stages: Sequence[Controller]) -> None:
+        self._starts = starts
+        self._stages = stages
+
+    @property
+    @override
+    def parts(self) -> Sequence[Controller]:
+        return self._stages
+
+    @override
+    def step(self, sample: Sample) -> Vector:
+        last_started = bisect_right(self._starts, sample.step) - 1
+        stage = self._stages[last_started]
+        u = stage.step(sample)
+        self.decision = stage.decision
         return u

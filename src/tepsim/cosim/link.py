@@ -12,8 +12,8 @@ from functools import partial
 
 import simpy
 
-from tepsim.controllers.agent import Agent
 from tepsim.controllers.base import Controller, Sample
+from tepsim.controllers.foreign import Agent
 from tepsim.controllers.remote import Packet, Remote, stepped_with
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault

@@ -8,9 +8,8 @@ import gymnasium
 import numpy as np
 from typing_extensions import override
 
-from tepsim.controllers.agent import Agent
 from tepsim.controllers.base import Controller, Decision, Sample
-from tepsim.controllers.foreign import as_input
+from tepsim.controllers.foreign import Agent, as_input
 from tepsim.core.arrays import Indices, Vector
 from tepsim.core.errors import ControllerFault, InputError, TepsimError
 from tepsim.cosim.loop import Loop

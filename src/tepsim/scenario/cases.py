@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from tepsim.core.errors import shown, suggestion
+from tepsim.core.errors import InputError, listed, shown, suggestion
+from tepsim.core.phrases import joined, quoted
 from tepsim.files.writing.formats import plain
-from tepsim.plant.base import Disturbance, mode_changes, named_among
+from tepsim.plant.base import Disturbance, Plant, mode_changes, named_among
+from tepsim.plant.in_design_states import InDesignStates
+from tepsim.plant.signals import operating_points, tags_of
 from tepsim.scenario.build.doubts import about_setpoints
-from tepsim.scenario.build.other_plant import transplanted
 from tepsim.scenario.build.replay import replaying
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.build.stage import build_situation, check_recorded_size, rebuild_controllers
@@ -22,12 +24,11 @@ from tepsim.scenario.build.timeline import build_disturbances, build_setpoints, 
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.merge.settings import settings_in
 from tepsim.scenario.merge.stage import with_settings
+from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.snapshot import resolved_tables
-from tepsim.scenario.tables.document import Setting
-from tepsim.scenario.tables.section import Section
-from tepsim.scenario.validate.controllers import validate_controllers
+from tepsim.scenario.tables.section import Section, Setting
 from tepsim.scenario.validate.schemas import CaseTable
-from tepsim.scenario.validate.stage import validate
+from tepsim.scenario.validate.stage import refuse_unused_settings, validate, validate_controllers
 
 _AS_WRITTEN = "as written"
 _CALM = "no disturbance"
@@ -179,7 +180,7 @@ def _with_keys_set(designed: Scenario, case: Case, section: Section) -> Scenario
     if mode_changes(situation.experiment.disturbances) != mode_changes(designed.experiment.disturbances):
         raise section.at("set").error("this would move the plant between modes at other times than were designed for")
     with section.at("set").blame():
-        scenario = transplanted(redesigned.controllers, situation)
+        scenario = _transplanted(redesigned.controllers, situation)
     notes = (*redesigned.notes, *situation.origin.notes, *scenario.notes)
     return replace(scenario, compare=designed.compare, notes=tuple(dict.fromkeys(notes)))
 
@@ -194,10 +195,7 @@ def _refuse_if_not_for_a_case(setting: Setting) -> None:
 def _with_controller_keys(designed: Scenario, settings: Sequence[Setting]) -> Scenario:
     document = with_settings(designed.origin.document, settings)
     valid = validate_controllers(document, None, usual=designed.compare)
-    for setting in settings:
-        if len(setting.key) > 1 and setting.key[1] not in valid.tables:
-            name = setting.key[1]
-            raise setting.place.error(f"the scenario uses no controller {name!r}. {suggestion(name, valid.tables)}")
+    refuse_unused_settings([setting for setting in settings if len(setting.key) > 1], valid.tables)
     return rebuild_controllers(designed, document, valid)
 
 
@@ -237,3 +235,60 @@ def _has_text(value: Any) -> bool:
     if isinstance(value, dict):
         value = list(value.values())
     return any(map(_has_text, value)) if isinstance(value, list) else isinstance(value, str)
+
+
+def _transplanted(controllers: ControllerSet, situation: Scenario) -> Scenario:
+    """`situation` under `controllers`, which keep their design. Raises `InputError` if they cannot be connected."""
+    design = controllers.plant
+    true = situation.plant
+    _require_same_wiring(true, design)
+    seen = InDesignStates.of(true, design)
+    scenario = replace(situation, roster=controllers, notes=tuple(_cautions(seen, controllers)))
+    if tags_of(true.signals.states) == tags_of(design.signals.states):
+        return scenario
+    _require_states_that_are_read(seen, controllers)
+    experiment = replace(situation.experiment, plant=seen)
+    return replace(scenario, experiment=experiment, cost=situation.cost.on_other_states(seen, seen.shared))
+
+
+def _require_same_wiring(true: Plant, design: Plant) -> None:
+    if true.sampling != design.sampling:
+        found, need = (plant.sampling.format(plant.sampling.period) for plant in (true, design))
+        raise InputError(f"found a sample time of {found}, need the {need} that the controllers were designed for")
+    for role in ("inputs", "outputs"):
+        found, need = (", ".join(tags_of(getattr(plant.signals, role))) for plant in (true, design))
+        if found != need:
+            raise InputError(f"found the {role} {found}, need those that the controllers were designed for: {need}")
+
+
+def _require_states_that_are_read(seen: InDesignStates, controllers: ControllerSet) -> None:
+    for name in controllers.entries:
+        lost = sorted(_states_read_by(controllers, name) & set(seen.missing))
+        if lost:
+            tags = listed(seen.signals.states[index].tag for index in lost)
+            raise InputError(
+                f"this plant lacks {tags}, which {name!r} reads. Let that read outputs, with the key feedback."
+            )
+
+
+def _states_read_by(controllers: ControllerSet, name: str) -> set[int]:
+    return {index for index in controllers.reads(name) if index < len(controllers.plant.signals.states)}
+
+
+def _cautions(seen: InDesignStates, controllers: ControllerSet) -> list[str]:
+    true = seen.true
+    design = seen.design
+    notes = []
+    found, designed = (operating_points(each.signals.inputs + each.signals.outputs) for each in (true, design))
+    if not np.array_equal(found, designed):
+        notes.append("the operating point differs from the design's, and the controllers work around the new one.")
+    if true.is_linear and design.is_linear:
+        shared_readout = design.linear_model.C @ seen.shared
+        shared = seen.shared.any(axis=0)
+        readers = [quoted(name) for name in controllers.entries if _states_read_by(controllers, name)]
+        if readers and not np.allclose(shared_readout[:, shared], true.linear_model.C[:, shared], atol=0):
+            notes.append(
+                f"the outputs depend on the states in another way than in the design, so the states that "
+                f"{joined(readers)} read may not mean the same. Feedback from outputs does not have this doubt."
+            )
+    return notes

@@ -8,13 +8,10 @@ from typing import Any
 from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.build.stage import build, rebuild_controllers
 from tepsim.scenario.cases import case_called, in_case
-from tepsim.scenario.find.names import find_scenario
-from tepsim.scenario.merge.controllers import add_controllers
-from tepsim.scenario.merge.stage import merge
-from tepsim.scenario.tables.document import Document, Setting
-from tepsim.scenario.tables.section import Place
-from tepsim.scenario.validate.controllers import validate_controllers
-from tepsim.scenario.validate.stage import validate
+from tepsim.scenario.find import find_scenario
+from tepsim.scenario.merge.stage import add_controllers, merge
+from tepsim.scenario.tables.section import Document, Place, Setting
+from tepsim.scenario.validate.stage import validate, validate_controllers
 
 
 def load_scenario(

@@ -55,9 +55,4 @@ def readings_of(scenario: Scenario, name: str) -> set[int]:
 
 def moved_by(scenario: Scenario, name: str) -> set[int]:
     """The inputs that the controller `name`, or any inside it, is wired to move."""
-    controllers = scenario.controllers
-    every = range(len(scenario.plant.signals.inputs))
-    simple = [
-        controllers.entries[part] for part in controllers.within(name) if not controllers.entries[part].plan.parts
-    ]
-    return {int(index) for entry in simple for index in (every if entry.moves is None else entry.moves)}
+    return scenario.controllers.moved_by(name)

@@ -11,7 +11,7 @@ import tomli_w
 from tepsim.core import limits
 from tepsim.files.source import read_source
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.scenario.tables.document import FORMAT
+from tepsim.scenario.tables.section import FORMAT
 
 SCENARIO_FILE = "scenario.toml"
 # An array with more entries than this gets a file of its own.

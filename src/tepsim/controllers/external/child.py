@@ -35,6 +35,10 @@ finally:
 """
 
 
+class NoAnswer(ControllerFault):
+    """The child still runs, but did not answer in time."""
+
+
 class Child:
     """Starts `command` in `folder`, and passes its standard error on to ours.
 
@@ -72,7 +76,7 @@ class Child:
         except queue.Empty:
             if self._process.poll() is not None:
                 raise self._ending() from None
-            raise ControllerFault(f"it gave no answer within {timeout:g} s{self._last_words()}") from None
+            raise NoAnswer(f"it gave no answer within {timeout:g} s{self._last_words()}") from None
         if isinstance(reply, ControllerFault):
             raise reply
         if not reply:

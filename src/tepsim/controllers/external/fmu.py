@@ -12,7 +12,7 @@ from fmpy.fmi1 import FMICallException
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
-from tepsim.controllers.external.fmu_variables import Bank, resize_arrays
+from tepsim.controllers.external.fmu_contents import Bank, Port, resize_arrays
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault
 
@@ -21,9 +21,6 @@ _STATUS_FATAL = 4
 # A step that ends within this share of its size from where it should is done.
 _NEAR_ENOUGH = 1e-9
 _MOST_EARLY_RETURNS = 10_000
-
-#: A variable's name, and the factor and offset that turn a tag's deviation into its value.
-Port = tuple[str, float, float]
 
 
 class Fmu(Controller):
@@ -42,8 +39,8 @@ class Fmu(Controller):
         writes: Sequence[Port],
         step_size: float,
         steps: int,
-        unit: float,
-        reads_first: bool,
+        unit: float = 1.0,
+        reads_first: bool = False,
     ) -> None:
         self._folder = str(fmpy.extract(archive, folder))
         self._description = fmpy.read_model_description(self._folder, validate=False)

@@ -22,7 +22,7 @@ _STDERR = 2
 
 
 def _serve(scratch: Path) -> None:
-    """Speak the protocol of `Program` for the controller in `scratch`, until the requests end."""
+    """Speak the protocol of `ChildProgram` for the controller in `scratch`, until the requests end."""
     requests, replies = _take_pipes()
     with contextlib.ExitStack() as closing:
         try:

@@ -20,9 +20,9 @@ from typing import Any
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
-from tepsim.controllers.foreign import Foreign, as_fault, declared_tags, is_stepped
+from tepsim.controllers.foreign import Foreign, as_fault, declared_tags, is_code, is_stepped
 from tepsim.core.arrays import Vector
-from tepsim.core.errors import ControllerFault
+from tepsim.core.errors import ControllerFault, InputError, shown, suggestion
 
 # Threads share sys.modules and sys.path.
 _IMPORTING = threading.RLock()
@@ -274,3 +274,23 @@ class PluginController(Controller):
                     law.close()
         except ControllerFault as fault:
             self._remarks.append(f"After the run, in close(), {fault}.")
+
+
+def controller_in(plugin: Plugin) -> tuple[Any, list[Path]]:
+    """Imports the code, and returns it with the neighbouring files that it imports.
+
+    Raises `InputError` unless it can be a controller.
+    """
+    try:
+        with as_fault(plugin.path), plugin.loaded() as (module, imported):
+            found = plugin.target_in(module)
+            defined = [name for name, value in vars(module).items() if is_code(value) and not name.startswith("_")]
+    except ControllerFault as fault:
+        raise InputError(f"when {plugin.module or Path(plugin.path).name} was imported, {fault}") from None
+    if found is None:
+        raise InputError(f"there is no {plugin.attribute!r} in it. {suggestion(plugin.attribute, defined)}")
+    # Every class can be called; dir() tells whether its objects can.
+    if not is_stepped(found) and "__call__" not in dir(found):
+        what = "a class without step" if isinstance(found, type) else shown(found)
+        raise InputError(f"found {what}, need a function, or a class with step(sample)")
+    return found, imported

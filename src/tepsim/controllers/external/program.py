@@ -12,7 +12,7 @@ from typing import Any
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Sample
-from tepsim.controllers.external.child import Child
+from tepsim.controllers.external.child import Child, NoAnswer
 from tepsim.controllers.foreign import LONGEST_ERROR, as_input
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault, shown
@@ -21,13 +21,14 @@ from tepsim.core.errors import ControllerFault, shown
 VERSION = 1
 #: In a host's scratch folder: the FMU or the Python source that it is to run.
 PAYLOAD = "payload"
+HOST_COMMAND = (sys.executable, "-P", "-m", "tepsim.controllers.external.host")
 
 
 @dataclass(frozen=True)
 class Launch:
     """How to start a program. Timeouts are in seconds on the wall clock.
 
-    With a `payload`, the program is tepsim's own host, which finds that in a scratch folder.
+    With a `payload`, the program is tepsim's own host, `HOST_COMMAND`, which finds that in a scratch folder.
     """
 
     command: Sequence[str]
@@ -36,14 +37,8 @@ class Launch:
     start_timeout: float
     payload: bytes | None = None
 
-    @classmethod
-    def of_host(cls, payload: bytes, timeout: float, start_timeout: float) -> "Launch":
-        """The launch of tepsim's host for `payload`, which is an FMU or Python source."""
-        command = [sys.executable, "-P", "-m", "tepsim.controllers.external.host"]
-        return cls(command, folder=None, timeout=timeout, start_timeout=start_timeout, payload=payload)
 
-
-class Program(Controller):
+class ChildProgram(Controller):
     """A program that is started for each run, and asked for each input. `greeting` is what the handshake tells it.
 
     One that fails to start or falls out of step is stopped, and stays at fault for the rest of the run.
@@ -69,7 +64,7 @@ class Program(Controller):
             self._child = self._start()
             self._shake_hands()
         except ControllerFault as fault:
-            may_be_buffering = str(fault).startswith("it gave no answer") and self._launch.payload is None
+            may_be_buffering = isinstance(fault, NoAnswer) and self._launch.payload is None
             hint = " (is each line flushed?)" if may_be_buffering else ""
             self._break(f"when starting, {fault}{hint}")
 

@@ -12,8 +12,8 @@ from tepsim.links.opcua.client import Connection, content_of
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.protections import moved_by, readings_of
+from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.section import Place
-from tepsim.scenario.tables.tags import index_of
 
 REALS = (ua.VariantType.Float, ua.VariantType.Double)
 _INTEGERS = tuple(ua.VariantType[name] for name in ("Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64"))

@@ -1,6 +1,6 @@
 """Notes on a scenario that is valid, and yet may not mean what its author thinks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, quoted
@@ -9,6 +9,7 @@ from tepsim.plant.base import mode_changes
 from tepsim.plant.cost import Cost
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.tables.section import Section
+from tepsim.scenario.validate.stage import ValidControllers
 
 
 def about_files(sections: Iterable[Section]) -> list[str]:
@@ -47,9 +48,9 @@ def about_setpoints(experiment: Experiment, cost: Cost) -> list[str]:
     return notes
 
 
-def about_controllers(controllers: ControllerSet, compare: Sequence[str]) -> list[str]:
+def about_controllers(controllers: ControllerSet, valid: ValidControllers) -> list[str]:
     """About compared controllers that act, and yet cannot see a set point."""
-    names = dict.fromkeys(part for name in compare for part in controllers.within(name))
+    names = dict.fromkeys(controllers.within(*valid.compare))
     notes = []
     states = len(controllers.plant.signals.states)
     if mode_changes(controllers.experiment.disturbances):
@@ -58,8 +59,9 @@ def about_controllers(controllers: ControllerSet, compare: Sequence[str]) -> lis
             notes.append(
                 f"The states that {joined(readers)} read stay deviations from the first mode. Outputs follow the mode."
             )
+    simple = [name for name in names if not valid.tables[name].table.needs]
     for index, tag in setpoint_tags(controllers.experiment).items():
-        blind = [name for name in names if _is_blind_to(index, controllers, name)]
+        blind = [name for name in simple if _is_blind_to(index, controllers, name)]
         if blind and tag not in controllers.plant.held_by_layer:
             has_lqr = any(controllers.entries[name].kind == "lqr" for name in blind)
             mend = "An lqr follows it with track = true." if has_lqr else f'Put "{tag}" in its feedback.'
@@ -77,8 +79,7 @@ def setpoint_tags(experiment: Experiment) -> dict[int, str]:
 
 
 def _is_blind_to(index: int, controllers: ControllerSet, name: str) -> bool:
-    entry = controllers.entries[name]
-    if entry.plan.needs or entry.kind in ("hostile", "worst-case"):
+    if controllers.entries[name].kind in ("hostile", "worst-case"):
         return False
     reads = controllers.reads(name)
     return bool(reads) and index not in reads

@@ -16,7 +16,7 @@ from tepsim.plant.cost import Cost
 from tepsim.plant.replay import Replay, ReplayPlant
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.plans import ControllerSet
-from tepsim.scenario.tables.document import Document
+from tepsim.scenario.tables.section import Document
 
 # A numerical linearisation cannot tell an integrator from a mode just beside one.
 _UNSTABLE_BEYOND = 1 + 1e-5
@@ -77,10 +77,9 @@ def check_situation(experiment: Experiment, cost: Cost, replay: Replay, document
 
 def check_on_replay(controllers: ControllerSet, compare: Sequence[str], replay: Replay) -> list[str]:
     """Notes on the compared controllers. Raises `InputError` for one that needs what the replay cannot give."""
-    names = dict.fromkeys(part for name in compare for part in controllers.within(name))
     readable = tags_of(controllers.plant.signals.readable)
     notes = []
-    for name in names:
+    for name in dict.fromkeys(controllers.within(*compare)):
         entry = controllers.entries[name]
         missing = [readable[index] for index in controllers.reads(name) if readable[index] in replay.unlogged]
         if missing:
@@ -124,12 +123,7 @@ def _held_still(controllers: ControllerSet, compare: Sequence[str], replay: Repl
     moving = [tag for tag in inputs if np.ptp(replay.ranges.get(tag, (0, 0)))]
     names_by_tags: dict[str, list[str]] = {}
     for name in compare:
-        wirings = [
-            controllers.entries[part].moves
-            for part in controllers.within(name)
-            if not controllers.entries[part].plan.parts
-        ]
-        moved = {inputs[index] for moves in wirings for index in (range(len(inputs)) if moves is None else moves)}
+        moved = {inputs[index] for index in controllers.moved_by(name)}
         still = listed(tag for tag in moving if tag not in moved)
         if still:
             names_by_tags.setdefault(still, []).append(quoted(name))

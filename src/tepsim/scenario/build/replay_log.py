@@ -1,8 +1,6 @@
 """From the plant's key `replay` to the log as deviations."""
 
-import contextlib
 import datetime
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +10,7 @@ from pydantic import Field
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, listed, shown
+from tepsim.core.times import Sampling
 from tepsim.files.logs.bridging import Bridged, bridged
 from tepsim.files.logs.reading import Log, labels_in, read_log
 from tepsim.files.options import setting
@@ -21,9 +20,9 @@ from tepsim.plant.replay import LAST_APPLIED, Replay
 from tepsim.plant.signals import Signal, operating_points, tags_of
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.tables.data_files import LogTable
+from tepsim.scenario.tables.positions import chosen_indices, time_at
 from tepsim.scenario.tables.schema import Names, Table, TimeValue, parse
-from tepsim.scenario.tables.section import Section
-from tepsim.scenario.tables.tags import chosen_indices
+from tepsim.scenario.tables.section import Place
 
 _BRIDGED_SAMPLES = 5
 _LONGEST_BRIDGE = 10_000
@@ -50,21 +49,19 @@ def read_replay(plant: Plant, context: Context) -> Replay:
     """The log that the plant's table names. Raises `InputError` if it does not fit the plant, or is too short."""
     # A model that was fitted to a log can replay that one.
     key = "log" if context.section.get("replay") is True and "log" in context.section.values else "replay"
-    own = (
-        context.section.child(key)
-        if isinstance(context.section.get(key), dict)
-        else Section({}, context.section.at(key))
-    )
-    table = parse(ReplayTable, own.without(*own.values.keys() - ReplayTable.model_fields.keys()))
+    own = context.section.table_or_empty(key)
+    table = parse(ReplayTable, own.only(ReplayTable.model_fields))
     chosen_indices(own.at("ignore"), table.ignore, plant.signals.all, "tag")
     source = context.reader.log_table(context.section, key, tags_of(plant.signals.all), ReplayTable.model_fields)
+    name = Path(source.sheet.name).name
     with own.place.blame():
         signals, log = _read(plant, source, table, context.notes)
-        rows = _bridged(plant, signals, log, table, Path(source.sheet.name).name, context.notes)
+        longest = _longest_bridge(table, plant.sampling, own.place.at("bridge"))
+        rows = _bridged(plant, signals, log, longest, name, context.notes)
         values = rows.values
         values -= _centres(plant, signals, values, log.offsets, table, context.notes)
-        replay = _as_replay(plant, signals, rows, Path(source.sheet.name).name)
-        return replay.only(_window(plant, replay, table))
+        replay = _as_replay(plant, signals, rows, name)
+        return replay.only(_window(plant, replay, table, own.place))
 
 
 def _read(plant: Plant, source: LogTable, table: ReplayTable, notes: list[str]) -> tuple[list[Signal], Log]:
@@ -130,14 +127,17 @@ def _with_totals(plant: Plant, found: list[Signal], log: Log, table: ReplayTable
     return found
 
 
-def _bridged(plant: Plant, signals: list[Signal], log: Log, table: ReplayTable, name: str, notes: list[str]) -> Bridged:
+def _longest_bridge(table: ReplayTable, sampling: Sampling, place: Place) -> int:
+    if table.bridge is None:
+        return _BRIDGED_SAMPLES
+    longest = int(time_at(place, table.bridge, sampling.unit) // sampling.period)
+    if longest > _LONGEST_BRIDGE:
+        raise place.error(f"found {shown(table.bridge)}, need at most {_LONGEST_BRIDGE:,} samples")
+    return longest
+
+
+def _bridged(plant: Plant, signals: list[Signal], log: Log, longest: int, name: str, notes: list[str]) -> Bridged:
     sampling = plant.sampling
-    longest = _BRIDGED_SAMPLES
-    if table.bridge is not None:
-        with _at("bridge"):
-            longest = int(sampling.parse(table.bridge) // sampling.period)
-            if longest > _LONGEST_BRIDGE:
-                raise InputError(f"found {shown(table.bridge)}, need at most {_LONGEST_BRIDGE:,} samples")
     held = np.array([signal in plant.signals.inputs for signal in signals])
     rows = bridged(log, held, longest, _SHORTEST_STRETCH)
     bridge = sampling.format(longest * sampling.period)
@@ -236,11 +236,11 @@ def _fill_stored_inputs(plant: Plant, states: Matrix, inputs: Matrix) -> None:
         states[1:, index] = source[:-1]
 
 
-def _window(plant: Plant, replay: Replay, table: ReplayTable) -> range:
+def _window(plant: Plant, replay: Replay, table: ReplayTable, place: Place) -> range:
     """The rows from `start` to `stop`."""
     rows = len(replay.inputs)
-    first = 0 if table.start is None else _row_at(plant, replay, table.start, "start")
-    last = rows - 1 if table.stop is None else min(_row_at(plant, replay, table.stop, "stop"), rows - 1)
+    first = 0 if table.start is None else _row_at(plant, replay, table.start, place.at("start"))
+    last = rows - 1 if table.stop is None else min(_row_at(plant, replay, table.stop, place.at("stop")), rows - 1)
     if last - first + 1 < _SHORTEST_STRETCH:
         sampling = replace(plant.sampling, calendar=replay.calendar)
         raise InputError(
@@ -250,11 +250,11 @@ def _window(plant: Plant, replay: Replay, table: ReplayTable) -> range:
     return range(first, last + 1)
 
 
-def _row_at(plant: Plant, replay: Replay, value: Any, key: str) -> int:
+def _row_at(plant: Plant, replay: Replay, value: Any, place: Place) -> int:
     """The first at or after a date, or a time into the log."""
     if isinstance(value, datetime.date):
         value = value.isoformat()
-    with _at(key):
+    with place.blame():
         if not (isinstance(value, str) and value.count("-") > 1):
             return plant.sampling.first_step_from(plant.sampling.parse(value))
         if replay.dates is None:
@@ -265,11 +265,3 @@ def _row_at(plant: Plant, replay: Replay, value: Any, key: str) -> int:
             raise InputError(f'found {shown(value)}, need a date such as "2024-03-01 14:30"') from None
         is_later = replay.dates >= date.timestamp() - plant.sampling.seconds / 2
         return int(is_later.argmax()) if is_later.any() else len(is_later)
-
-
-@contextlib.contextmanager
-def _at(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(error.problem, key=key) from None

@@ -9,7 +9,7 @@ from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.scenario.plans import ControllerSet, Plan
 from tepsim.scenario.tables.data_files import Reader
-from tepsim.scenario.tables.document import Document
+from tepsim.scenario.tables.section import Document
 from tepsim.scenario.validate.schemas import LiveTable, TrialTable, TuneTable
 from tepsim.scenario.validate.sweep import SweepSettings
 

@@ -5,24 +5,20 @@ from dataclasses import replace
 from tepsim.core import limits
 from tepsim.core.errors import counted
 from tepsim.plant.base import Plant
-from tepsim.plant.signals import tags_of
 from tepsim.scenario.build import doubts
 from tepsim.scenario.build.controllers import build_entries, cautions, check_controllers, unused_costs
-from tepsim.scenario.build.experiment import build_cost, build_experiment
-from tepsim.scenario.build.plant import build_plant
 from tepsim.scenario.build.replay import check_on_replay, check_situation, replaying
 from tepsim.scenario.build.replay_log import read_replay
 from tepsim.scenario.build.scenario import Origin, Scenario
+from tepsim.scenario.build.situation import build_cost, build_experiment, build_plant
 from tepsim.scenario.build.timeline import run_length
 from tepsim.scenario.kinds.base import Context, LoopContext
-from tepsim.scenario.kinds.plants.fitted_file import noise_table
+from tepsim.scenario.kinds.plants.identified import noise_table
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.tables.data_files import Reader
-from tepsim.scenario.tables.document import Document
-from tepsim.scenario.tables.section import Section
-from tepsim.scenario.tables.tags import index_of
-from tepsim.scenario.validate.controllers import ValidControllers
-from tepsim.scenario.validate.stage import ValidScenario
+from tepsim.scenario.tables.positions import index_at
+from tepsim.scenario.tables.section import Document, Section
+from tepsim.scenario.validate.stage import ValidControllers, ValidScenario
 
 
 def build(valid: ValidScenario, trusted: bool) -> Scenario:
@@ -41,7 +37,7 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
     valid = _with_fitted_noise(valid, plant)
     document = valid.document
     replay = None
-    if valid.plant.replay not in (None, False):
+    if valid.plant.replays:
         if valid.top.modes:
             raise document.top.at("modes").error("a replay has the log's own modes, and cannot change them")
         with document.plant.at("replay").blame():
@@ -105,7 +101,7 @@ def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidCont
     context.notes.extend(cautions(controllers, valid.compare))
     context.notes.extend(doubts.about_files(entry.section for entry in controllers.entries.values()))
     context.notes.extend(origin.reader.take_notes())
-    context.notes.extend(doubts.about_controllers(controllers, valid.compare))
+    context.notes.extend(doubts.about_controllers(controllers, valid))
     if context.replay:
         context.notes.extend(check_on_replay(controllers, valid.compare, context.replay))
     check_recorded_size(scenario, len(valid.compare), document.top)
@@ -120,9 +116,8 @@ def rebuild_controllers(scenario: Scenario, document: Document, valid: ValidCont
 
 def _report_tags(valid: ValidScenario, plant: Plant) -> tuple[str, ...]:
     tags = tuple(valid.top.report.tags or ())
-    with valid.document.top.at("report", "tags").blame():
-        for tag in tags:
-            index_of(tag, tags_of(plant.signals.all), "tag")
+    for tag in tags:
+        index_at(valid.document.top.at("report", "tags"), tag, plant.signals.all, "tag")
     return tags
 
 

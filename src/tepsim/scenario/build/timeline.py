@@ -13,9 +13,8 @@ from tepsim.plant.base import Disturbance, Plant
 from tepsim.plant.process import BASE_MODE
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.tables.positions import index_at, index_of, step_at
 from tepsim.scenario.tables.section import Place
-from tepsim.scenario.tables.tags import index_of
-from tepsim.scenario.tables.times import step_at
 from tepsim.scenario.validate.schemas import DisturbanceTable, ModeTable, SetpointTable
 from tepsim.scenario.validate.stage import ValidScenario
 
@@ -128,8 +127,7 @@ def _disturbance(table: DisturbanceTable, context: LoopContext) -> Disturbance:
     if table.name is not None or table.input is None or table.step is None:
         found = " and ".join(key for key in ("name", "input", "step") if key in section.values) or "none of them"
         raise section.place.error(f"need either name, or input with step; found {found}")
-    with section.at("input").blame():
-        index = index_of(table.input, tags_of(context.plant.signals.inputs), "input")
+    index = index_at(section.at("input"), table.input, context.plant.signals.inputs, "input")
     return Disturbance(table.input, start, stop, input=index, step=table.step)
 
 

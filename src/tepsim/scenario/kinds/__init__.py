@@ -14,11 +14,10 @@ from tepsim.scenario.kinds.controllers import (
     pi,
     program,
     python_code,
-    python_object,
     schedule,
     worst_case,
 )
-from tepsim.scenario.kinds.plants import downs_vogel, identified, nonlinear, reactor, state_space, transfer_function
+from tepsim.scenario.kinds.plants import identified, nonlinear, process, state_space, transfer_function
 from tepsim.scenario.kinds.plants.fmu import FmuPlantTable
 from tepsim.scenario.kinds.plants.python_code import PythonPlantTable
 from tepsim.scenario.kinds.protection import guarded, switched
@@ -30,8 +29,8 @@ PLANTS: dict[str, type[PlantTable]] = {
     "nonlinear": nonlinear.ControlSystemTable,
     "python": PythonPlantTable,
     "fmu": FmuPlantTable,
-    "reactor": reactor.ReactorTable,
-    "downs-vogel": downs_vogel.DownsVogelTable,
+    "reactor": process.ReactorTable,
+    "downs-vogel": process.DownsVogelTable,
 }
 
 NOISES: dict[str, type[NoiseTable]] = {
@@ -59,5 +58,5 @@ CONTROLLERS: dict[str, type[ControllerTable]] = {
     "process": program.ProgramTable,
     "fmu": fmu.FmuTable,
     "onnx": onnx.OnnxTable,
-    "object": python_object.ObjectTable,
+    "object": python_code.ObjectTable,
 }

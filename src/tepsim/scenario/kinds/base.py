@@ -8,19 +8,18 @@ from typing import Any
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.core.arrays import Flags, Indices
+from tepsim.core.arrays import Flags, Indices, Matrix
 from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
 from tepsim.plant.base import ModeChange, Plant, mode_changes
 from tepsim.plant.cost import Cost
 from tepsim.plant.replay import Replay
-from tepsim.plant.signals import Signal
+from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.plans import Plan
 from tepsim.scenario.tables.data_files import Reader
+from tepsim.scenario.tables.positions import chosen_indices, step_at
 from tepsim.scenario.tables.schema import Name, Names, Number, Table, TimeValue
 from tepsim.scenario.tables.section import Key, Place, Section
-from tepsim.scenario.tables.tags import chosen_indices
-from tepsim.scenario.tables.times import step_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,10 @@ class Context:
     _: KW_ONLY
     #: Whether the user lets the files run code that they name.
     trusted: bool = False
+
+    def note(self, remark: str) -> None:
+        """Adds a note that names this table, and goes on with `remark`."""
+        self.notes.append(f"In {self.section.place.label}, {remark}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,11 @@ class PlantTable(KindTable):
     replay: Any = None
     noise: dict[str, Any] | None = None
     cost: dict[str, Any] | None = None
+
+    @property
+    def replays(self) -> bool:
+        """Whether it names a log to face."""
+        return self.replay not in (None, False)
 
     @abstractmethod
     def build(self, context: Context) -> Plant:
@@ -175,3 +183,11 @@ class FeedbackTable(ControllerTable):
         inputs = context.plant.signals.inputs
         chosen = self.moved_indices(context)
         return inputs if chosen is None else tuple(inputs[index] for index in chosen)
+
+    def read_gain(self, context: LoopContext, key: str, meaning: str) -> Matrix:
+        """The matrix at `key`, from what it reads to what it moves. `meaning` words that shape in errors."""
+        rows = tags_of(self.moved_signals(context))
+        columns = tags_of(self.feedback_signals(context))
+        return context.reader.matrix(
+            context.section, key, len(rows), len(columns), meaning, row_tags=rows, column_tags=columns
+        )

@@ -13,8 +13,8 @@ from tepsim.noise.fixed import Recorded, Silence
 from tepsim.noise.random import Gaussian, Laplace, StudentT, Uniform
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.kinds.base import LoopContext, NoiseTable
+from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.schema import MatrixValue, Number
-from tepsim.scenario.tables.tags import index_of
 
 
 def covariance_by_tag(context: LoopContext, key: str, signals: tuple[Signal, ...]) -> Matrix:

@@ -8,9 +8,10 @@ from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
 from tepsim.files.source import read_source
 from tepsim.files.toml import read_toml
-from tepsim.scenario.find.names import SearchPath, is_path
+from tepsim.scenario.find import SearchPath, is_path
 from tepsim.scenario.merge.python_values import plant_table
-from tepsim.scenario.tables.section import Place, Section
+from tepsim.scenario.merge.settings import apply
+from tepsim.scenario.tables.section import Document, Place, Section
 
 
 def file_section(path: Path) -> Section:
@@ -20,7 +21,7 @@ def file_section(path: Path) -> Section:
 
 
 @dataclass(frozen=True)
-class Resolver:
+class _Resolver:
     """Follows references to one sort of thing, which messages call a `noun`.
 
     The bare path of a data file stands for a table of the kind `data_kind`, with that path under `data_key`.
@@ -71,8 +72,22 @@ def merged_plant(parent: Section, key: str, home: Path) -> Section:
     """The table of the plant at `key`: a name, a path, a table or a python-control system. `home` is the scenario's."""
     with parent.at(key).blame():
         holder = replace(parent, values={key: plant_table(parent.values[key])})
-    resolver = Resolver("plant", SearchPath("plant", home), data_kind="state-space", data_key="file")
+    resolver = _Resolver("plant", SearchPath("plant", home), data_kind="state-space", data_key="file")
     return resolver.table_at(holder, key, siblings={})
+
+
+def merged_controller(document: Document, name: str, named_at: Place) -> Section:
+    """The table of the controller that is called `name` at `named_at`, with `use` followed and settings applied."""
+    own = document.controllers
+    search_path = SearchPath("controllers", document.top.place.folder)
+    resolver = _Resolver("controller", search_path, data_kind="linear", data_key="gain")
+    siblings = {other: own for other in own.values if other != name}
+    parent = own if name in own.values else Section({name: name}, named_at, {(name,): named_at})
+    section = resolver.table_at(parent, name, siblings)
+    for setting in document.controller_settings:
+        if setting.key[1] == name:
+            section = apply(section, setting, skip=2)
+    return section
 
 
 def _is_data_file(text: str) -> bool:

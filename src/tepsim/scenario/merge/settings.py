@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from tepsim.core.errors import InputError, counted, shown, suggestion
-from tepsim.scenario.find.names import DATA_SUFFIXES
-from tepsim.scenario.tables.document import Setting
-from tepsim.scenario.tables.section import SET_OPTION, Key, Place, Section
+from tepsim.scenario.find import DATA_SUFFIXES
+from tepsim.scenario.tables.section import SET_OPTION, Key, Place, Section, Setting
 
 _PART = re.compile(
     r"""

@@ -7,12 +7,10 @@ from typing import Any
 
 from tepsim.core import limits
 from tepsim.core.errors import shown
-from tepsim.scenario.merge.controllers import add_controllers, with_tables_for
-from tepsim.scenario.merge.python_values import as_toml_types
+from tepsim.scenario.merge.python_values import as_toml_types, controller_tables
 from tepsim.scenario.merge.references import file_section, merged_plant
-from tepsim.scenario.merge.settings import apply
-from tepsim.scenario.tables.document import FORMAT, Document, Setting
-from tepsim.scenario.tables.section import FROM_PYTHON, Key, Place, Section, kind_named
+from tepsim.scenario.merge.settings import Typed, apply
+from tepsim.scenario.tables.section import FORMAT, FROM_PYTHON, Document, Key, Place, Section, Setting, kind_named
 
 
 def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: Mapping[str, Any]) -> Document:
@@ -28,7 +26,7 @@ def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: 
     defined = tuple(controllers.values)
     if isinstance(source, Mapping):
         objects = {name: value for name, value in controllers.values.items() if not isinstance(value, str | dict)}
-        controllers = with_tables_for(controllers, objects)
+        controllers = _with_tables_for(controllers, objects)
     plant = _plant(top, list(filter(_is_inside_plant, settings)))
     document = Document(
         name=source.stem if isinstance(source, Path) else "scenario",
@@ -46,7 +44,8 @@ def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: 
 def with_settings(document: Document, settings: Sequence[Setting]) -> Document:
     """`document` with further settings, as if they had come after those that it was merged with."""
     top = document.top.with_value(("controllers",), document.controllers.values, document.controllers.place)
-    top = replace(top, overrides=top.overrides | _under("controllers", document.controllers.overrides))
+    in_controllers: dict[Key, Place] = {("controllers", *key): at for key, at in document.controllers.overrides.items()}
+    top = replace(top, overrides=top.overrides | in_controllers)
     keys = [setting.key for setting in settings]
     if ("steps",) in keys or ("duration",) in keys:
         top = top.without("steps", "duration")
@@ -64,8 +63,28 @@ def with_settings(document: Document, settings: Sequence[Setting]) -> Document:
     )
 
 
-def _under(name: str, places: Mapping[Key, Place]) -> dict[Key, Place]:
-    return {(name, *key): place for key, place in places.items()}
+def add_controllers(document: Document, added: Mapping[str, Any]) -> Document:
+    """`document` with controllers added, or replaced by name."""
+    return replace(
+        document,
+        controllers=_with_tables_for(document.controllers, added),
+        defined=tuple(dict.fromkeys(document.defined + document.added)),
+        added=tuple(map(str, added)),
+    )
+
+
+def _with_tables_for(controllers: Section, given: Mapping[str, Any]) -> Section:
+    """`controllers` with the tables for what was given from Python or on the command line."""
+    from_python = FROM_PYTHON.at("controllers")
+    for name, value in as_toml_types(given).items():
+        if isinstance(value, Typed):
+            controllers = controllers.with_value((name,), value.table, value.place(name))
+            continue
+        with from_python.at(name).blame():
+            tables = controller_tables(name, value)
+        for part, table in tables.items():
+            controllers = controllers.with_value((part,), table, from_python.at(part))
+    return controllers
 
 
 def _is_inside_plant(setting: Setting) -> bool:
@@ -80,7 +99,7 @@ def _with_top_settings(top: Section, settings: Sequence[Setting]) -> Section:
     """Keys inside the plant or a controller wait until its name has been resolved to a table."""
     for setting in settings:
         if _is_inside_controller(setting):
-            is_new = setting.key[1] not in _table_or_empty(top, "controllers").values
+            is_new = setting.key[1] not in top.table_or_empty("controllers").values
             if is_new and setting.key[2:] == ("kind",):
                 # Setting a kind defines a controller.
                 top = apply(top, setting._replace(key=setting.key[:2], value={}))
@@ -100,8 +119,7 @@ def _controllers(top: Section) -> Section:
     given = top.values.get("controllers", {})
     if not isinstance(given, dict):
         raise top.at("controllers").error(f"found {shown(given)}, need tables such as [controllers.primary]")
-    if len(given) > limits.CONTROLLERS:
-        raise top.at("controllers").error(f"found {len(given):,} controllers, and the limit is {limits.CONTROLLERS}")
+    top.at("controllers").check_limit(len(given), "controllers", limits.CONTROLLERS)
     return top.child("controllers")
 
 
@@ -122,12 +140,13 @@ def _with_plant_settings(plant: Section, top: Section, settings: Sequence[Settin
 
 
 def _noise(top: Section, plant: Section) -> Section:
-    return _table_or_empty(top, "noise").over(_table_or_empty(plant, "noise"))
+    """What is no table has nothing to merge. Validation reports it."""
+    return top.table_or_empty("noise").over(plant.table_or_empty("noise"))
 
 
 def _cost(top: Section, plant: Section) -> Section:
-    own = _table_or_empty(top, "cost")
-    defaults = _table_or_empty(plant, "cost")
+    own = top.table_or_empty("cost")
+    defaults = plant.table_or_empty("cost")
     outputs = plant.get("outputs")
     if kind_named(plant.get("kind")) == "identified" and isinstance(outputs, list) and "tags" not in defaults.values:
         # The states of a fitted model mean nothing.
@@ -139,8 +158,3 @@ def _cost(top: Section, plant: Section) -> Section:
         # The plant file's Q is for the plant file's tags.
         defaults = defaults.without("Q")
     return own.over(defaults)
-
-
-def _table_or_empty(parent: Section, key: str) -> Section:
-    """What is no table has nothing to merge. Validating `parent` reports it."""
-    return parent.child(key) if isinstance(parent.get(key), dict) else Section({}, parent.at(key))

@@ -56,10 +56,9 @@ class Reader:
         self._notes: list[str] = []
         self._sources: dict[Path, tuple[Source, str]] = {}
 
-    def source(self, section: Section, *key: str | int) -> tuple[Source, str | None]:
-        """The file named at `key`, and the variable or sheet named with it."""
-        source, options = self._open(section, key)
-        return source, options.variable
+    def source(self, section: Section, *key: str | int) -> Source:
+        """The file named at `key`."""
+        return self._open(section, key)[0]
 
     def keep_together(self, files: Mapping[str, bytes]) -> str:
         """Keeps files that must stay side by side. Returns their folder."""

@@ -1,12 +1,12 @@
-"""Tables of a scenario that remember where each value was typed."""
+"""Tables that remember where each value was typed, and a whole scenario made of them."""
 
 import contextlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tepsim.core.errors import InputError
 
@@ -14,6 +14,8 @@ from tepsim.core.errors import InputError
 Key = tuple[str | int, ...]
 SET_OPTION = "--set"
 _LONGEST_PART = 80
+#: The newest format of scenario file that is read, and the one that is written.
+FORMAT = 1
 
 
 def dotted(key: Key) -> str:
@@ -53,6 +55,11 @@ class Place:
     def error(self, problem: str) -> InputError:
         """An error to raise, whose message starts with this file and key."""
         return InputError(problem, self.file, dotted(self.key))
+
+    def check_limit(self, count: int, things: str, limit: int) -> None:
+        """Raises `InputError` if more `things` were found here than the `limit`."""
+        if count > limit:
+            raise self.error(f"found {count:,} {things}, and the limit is {limit:,}")
 
     @contextlib.contextmanager
     def blame(self) -> Iterator[None]:
@@ -109,10 +116,18 @@ class Section:
         inside = {path[depth:]: place for path, place in self.overrides.items() if path[:depth] == key and path != key}
         return Section(self.get(*key) or {}, self.at(*key), inside)
 
+    def table_or_empty(self, key: str) -> "Section":
+        """As `child`, but a value that is no table counts as none."""
+        return self.child(key) if isinstance(self.get(key), dict) else Section({}, self.at(key))
+
     def without(self, *keys: str) -> "Section":
         """A copy that lacks `keys`."""
         kept = {key: value for key, value in self.values.items() if key not in keys}
         return Section(kept, self.place, self.overrides)
+
+    def only(self, keys: Collection[str]) -> "Section":
+        """A copy that has no other keys than these."""
+        return self.without(*(key for key in self.values if key not in keys))
 
     def over(self, base: "Section") -> "Section":
         """`base`, with each key that this table also has replaced."""
@@ -154,3 +169,36 @@ def assigned(container: Any, key: Key, value: Any) -> Any:
 def kind_named(typed: object) -> str:
     """The value of a key `kind` in its usual spelling, whatever its case and separators. Empty if it is no text."""
     return re.sub(r"[\s_]+", "-", typed.strip().casefold()) if isinstance(typed, str) else ""
+
+
+class Setting(NamedTuple):
+    """A value from the command line, Python or a trial's case, for a key that starts at the scenario's top."""
+
+    key: tuple[str, ...]
+    value: Any
+    typed_at: Place | None = None
+
+    @property
+    def place(self) -> Place:
+        """Where a mistake in it is blamed."""
+        return self.typed_at or Place(SET_OPTION, Path(), self.key)
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """The tables of a scenario with defaults merged, `use` followed and settings applied. No schema has seen them."""
+
+    name: str
+    #: The scenario's own keys, without `controllers`.
+    top: Section
+    plant: Section
+    noise: Section
+    cost: Section
+    #: Tables or names, as typed. A controller may name any file, so each is resolved when it is asked for.
+    controllers: Section
+    #: The settings for keys inside controllers, which wait for that too.
+    controller_settings: tuple[Setting, ...]
+    #: The names in `controllers`, except those in `added` alone and the hidden parts of a `Switched`.
+    defined: tuple[str, ...]
+    #: The names that were last added or replaced from outside.
+    added: tuple[str, ...] = ()

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from tepsim.core import limits
 from tepsim.scenario.kinds.plants.signals import LimitsTable
-from tepsim.scenario.tables.document import FORMAT
 from tepsim.scenario.tables.schema import MatrixValue, ModeName, Name, Names, Number, Table, TimeValue, Whole
+from tepsim.scenario.tables.section import FORMAT
 
 
 class CostTable(Table):

@@ -48,16 +48,8 @@ def validate_sweep(section: Section) -> SweepSettings:
             raise section.at(key).error(f"unknown key. {suggestion(key, known)}")
     table = parse(_SweepTable, section.without(*settings))
     grids = {name: _values(section, setting) for name, setting in settings.items() if name in section.values}
-    points = math.prod(map(len, grids.values()))
-    if points > limits.SWEEP_POINTS:
-        raise section.place.error(f"found {points:,} points, and the limit is {limits.SWEEP_POINTS:,}")
-    return SweepSettings(
-        place=section.place,
-        controller=table.controller,
-        grids=grids,
-        trajectories=table.trajectories,
-        burn_in=table.burn_in,
-    )
+    section.place.check_limit(math.prod(map(len, grids.values())), "points", limits.SWEEP_POINTS)
+    return SweepSettings(place=section.place, grids=grids, **dict(table))
 
 
 def _values(section: Section, setting: Setting) -> tuple[float, ...]:
@@ -79,7 +71,7 @@ def _grid(section: Section, key: str) -> tuple[float, ...]:
         values = _range(parse(_RangeTable, section.child(key)), place)
     else:
         values = typed if isinstance(typed, list) and typed else [typed]
-        _check_count(len(values), place)
+        place.check_limit(len(values), "values", limits.SWEEP_POINTS)
     for number in values:
         if type(number) not in (int, float) or not 0 < number <= limits.MAGNITUDE:
             raise place.error(f"found {shown(number)}, need numbers above 0: one, a list, or {{ from, to, step }}")
@@ -94,10 +86,5 @@ def _range(table: _RangeTable, place: Place) -> list[float]:
     if stop < start:
         raise place.at("to").error(f"found {table.to:g}, need at least from = {table.start:g}")
     count = math.floor((stop - start) / step) + 1
-    _check_count(count, place)
+    place.check_limit(count, "values", limits.SWEEP_POINTS)
     return [float(start + index * step) for index in range(count)]
-
-
-def _check_count(count: int, place: Place) -> None:
-    if count > limits.SWEEP_POINTS:
-        raise place.error(f"found {count:,} values, and the limit is {limits.SWEEP_POINTS:,}")

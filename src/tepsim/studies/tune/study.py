@@ -19,7 +19,7 @@ from tepsim.results.tuning import TuningRecord, on_threshold
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.protections import chosen_protection
-from tepsim.scenario.tables.tags import index_of
+from tepsim.scenario.tables.positions import index_of
 from tepsim.studies.certify.switch.long_run import least_dwell
 from tepsim.studies.certify.switch.safety import MODEL_ASSUMED, Safety
 from tepsim.studies.design import design_of

@@ -10,7 +10,7 @@ from pydantic import Field, PrivateAttr
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.external.program import Launch
+from tepsim.controllers.external.fmu_contents import Contents, Port
 from tepsim.core import limits
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import InputError, listed, shown
@@ -18,12 +18,11 @@ from tepsim.core.times import SECONDS, format_time, parse_time
 from tepsim.files.units import Conversion, conversion
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.kinds.base import LoopContext
-from tepsim.scenario.kinds.controllers import user_code
-from tepsim.scenario.kinds.controllers.fmu_contents import Contents, trusted_contents
 from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan
+from tepsim.scenario.kinds.user_code import trusted_contents
 from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.schema import TimeValue
-from tepsim.scenario.tables.tags import index_of
 
 _SAME_STEP = 1e-9
 
@@ -116,14 +115,11 @@ class FmuTable(CodeTable):
         }
         unfed = [name for name in contents.ports["input"] if name not in reads and name not in contents.given]
         if unfed:
-            context.notes.append(f"In {section.place.label}, no tag feeds {listed(unfed)}: the start value stays.")
+            context.note(f"no tag feeds {listed(unfed)}: the start value stays.")
         overruled = [name for name in reads if name in contents.given and not contents.ports["input"][name].shape]
         if overruled:
-            context.notes.append(
-                f"In {section.place.label}, a tag feeds {listed(overruled)}, so parameters cannot set it."
-            )
-        timeout, start_timeout = user_code.timeouts(section, user_code.HOST_START_TIMEOUT)
-        launch = Launch.of_host(contents.archive, timeout, start_timeout)
+            context.note(f"a tag feeds {listed(overruled)}, so parameters cannot set it.")
+        launch = self.hosted(contents.archive, section)
         variables = dict(zip(tags_of(feedback + inputs), reads + writes, strict=True))
         details: dict[str, object] = {"fmi": contents.description.fmiVersion, "variables": variables}
         return FmuPlan(launch, greeting, details, self._step(context), contents.declared_step)
@@ -141,7 +137,7 @@ class FmuTable(CodeTable):
     def _variables_of(self, signals: tuple[Signal, ...]) -> list[str]:
         return [self.variables.get(tag, tag) for tag in tags_of(signals)]
 
-    def _port(self, context: LoopContext, signal: Signal) -> tuple[str, float, float]:
+    def _port(self, context: LoopContext, signal: Signal) -> Port:
         """The signal's variable, and the factor and offset that turn a deviation into the variable's value."""
         name = self.variables.get(signal.tag, signal.tag)
         unit = self._opened(context).unit_of(name)
@@ -153,8 +149,7 @@ class FmuTable(CodeTable):
         if not self.convert:
             if found != same:
                 advice = "Write convert = true to convert them, or" if found else "If that is meant, write"
-                label = context.section.place.label
-                context.notes.append(f"In {label}, {differ}. {advice} convert = false to pass the numbers as they are.")
+                context.note(f"{differ}. {advice} convert = false to pass the numbers as they are.")
             found = same
         assert found
         return name, found.factor, 0.0 if self.deviations else signal.operating_point * found.factor + found.offset
@@ -163,11 +158,10 @@ class FmuTable(CodeTable):
         """The file is read once, if it is trusted, and `variables` is checked against it."""
         if self._contents is not None:
             return self._contents
-        section = context.section
         contents = trusted_contents(self.file, context)
         signals = context.plant.signals
         for tag, name in self.variables.items():
-            with section.at("variables", tag).blame():
+            with context.section.at("variables", tag).blame():
                 index_of(tag, tags_of(signals.all), "tag")
                 contents.require_port(name, "output" if tag in tags_of(signals.inputs) else "input")
         self._contents = contents

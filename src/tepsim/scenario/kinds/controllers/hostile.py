@@ -14,14 +14,12 @@ from tepsim.core import limits
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError
 from tepsim.core.times import typed_time
-from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.kinds.protection.base import read_scale
 from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.tables.positions import index_at, step_at, time_at
 from tepsim.scenario.tables.schema import Name, Number, Table, TimeValue
 from tepsim.scenario.tables.section import Key, Place
-from tepsim.scenario.tables.tags import index_of
-from tepsim.scenario.tables.times import step_at
 
 if TYPE_CHECKING:
     from tepsim.controllers.mischief import Moves
@@ -38,11 +36,6 @@ class HostilePlan(Plan):
     most: float
     scale: Vector
     around: str | None
-
-    @property
-    @override
-    def needs(self) -> dict[Key, str]:
-        return {("around",): self.around} if self.around else {}
 
     @override
     def at_period(self, samples: Fraction) -> Plan:
@@ -114,8 +107,7 @@ def _fields(move: MoveTable, context: LoopContext, place: Place) -> dict[str, fl
             problem = "this key is missing, and" if move.shape == shape else "only"
             raise place.at(key).error(f'{problem} the shape "{shape}" needs it')
     sampling = context.plant.sampling
-    with place.at("input").blame():
-        fields: dict[str, float] = {"input": index_of(move.input, tags_of(context.plant.signals.inputs), "input")}
+    fields: dict[str, float] = {"input": index_at(place.at("input"), move.input, context.plant.signals.inputs, "input")}
     fields["start"] = context.step_at(move.at, place.at("at"))
     fields["stop"] = limits.STEPS + 1
     if move.until is not None:
@@ -132,11 +124,9 @@ def _shape_fields(move: MoveTable, context: LoopContext, place: Place) -> dict[s
     if move.shape == "ramp":
         return {"slope": move.size * float(sampling.period)}
     if move.shape == "feedback":
-        with place.at("measure").blame():
-            measure = index_of(str(move.measure), tags_of(context.plant.signals.readable), "state or output")
+        measure = index_at(place.at("measure"), str(move.measure), context.plant.signals.readable, "state or output")
         return {"gain": move.size, "measure": measure}
-    with place.at("period").blame():
-        period = sampling.parse(move.period)
+    period = time_at(place.at("period"), move.period, sampling.unit)
     if period <= 2 * sampling.period:
         raise place.at("period").error(f"found {typed_time(move.period, sampling.unit)}, need more than two samples")
     return {"amplitude": move.size, "frequency": 2 * math.pi * float(sampling.period / period)}

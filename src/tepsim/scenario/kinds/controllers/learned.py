@@ -1,19 +1,22 @@
 """Controller kind `learned`: the optimal gain for a model fitted to a log, to an experiment, or during the run."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
+from tepsim.controllers.learning import LearningTask, online_learner
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import square_root
+from tepsim.lti.identify import History
+from tepsim.noise.base import Stream
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
-from tepsim.scenario.kinds.controllers.learned_log import LoggedData
-from tepsim.scenario.kinds.controllers.learned_plans import ExperimentPlan, OnlinePlan, Problem
-from tepsim.scenario.plans import Plan
+from tepsim.scenario.plans import FactoryPlan, Plan
+from tepsim.scenario.plans.learned import ExperimentPlan, LoggedData, fitted_plan
 from tepsim.scenario.tables.schema import MatrixValue, Name, Whole
 from tepsim.scenario.tables.section import Key, Section
 
@@ -65,16 +68,22 @@ class LearnedTable(FeedbackTable):
 
     @override
     def build(self, context: LoopContext) -> Plan:
-        problem = self._problem(context)
+        task = self._task(context)
         if self.log is not None:
-            return self._from_log(context, problem)
-        probing = context.reader.semidefinite(context.section, "probing", problem.inputs, "inputs x inputs")
-        probing_root = square_root(probing)
+            return self._from_log(context, task)
+        inputs = self.moved_signals(context)
+        probing_root = square_root(context.reader.semidefinite(context.section, "probing", inputs, "inputs x inputs"))
         if self.samples:
-            return ExperimentPlan(problem, samples=self.samples, probing_root=probing_root, fallback=self.fallback)
-        return self._online(context, problem, probing_root)
+            return ExperimentPlan(task, samples=self.samples, probing_root=probing_root, fallback=self.fallback)
+        gain: Matrix = np.zeros((len(inputs), len(task.Q)))
+        if self.initial_gain is not None:
+            gain = self.read_gain(context, "initial_gain", "inputs x states")
+        unknowns_per_row = len(task.history.tags) + len(inputs)
+        first_fit = self.first_fit or 2 * unknowns_per_row
+        learner = partial(online_learner, task, gain, probing_root, first_fit)
+        return FactoryPlan(learner, {"online": True, "first_fit": first_fit}, Stream.PROBING)
 
-    def _problem(self, context: LoopContext) -> Problem:
+    def _task(self, context: LoopContext) -> LearningTask:
         """The weights are the table's own, or else the part of the scenario's cost that falls on its signals."""
         section = context.section
         signals = context.plant.signals
@@ -95,39 +104,17 @@ class LearnedTable(FeedbackTable):
         size = len(Q) + self.history * (len(Q) + len(R))
         if size > limits.STATES:
             raise section.at("history").error(f"this would make {size:,} states, and the limit is {limits.STATES:,}")
-        return Problem(feedback=feedback, inputs=inputs, Q=Q, R=R, past=self.history)
+        return LearningTask(History(tags_of(feedback), tags_of(inputs), self.history), Q, R)
 
-    def _online(self, context: LoopContext, problem: Problem, probing_root: Matrix) -> Plan:
-        states = len(problem.feedback)
-        inputs = len(problem.inputs)
-        gain: Matrix = np.zeros((inputs, states))
-        if self.initial_gain is not None:
-            gain = context.reader.matrix(
-                context.section,
-                "initial_gain",
-                inputs,
-                states,
-                "inputs x states",
-                row_tags=tags_of(problem.inputs),
-                column_tags=tags_of(problem.feedback),
-            )
-        with_history = len(problem.weight)
-        unknowns_per_row = with_history + inputs
-        return OnlinePlan(
-            problem=problem,
-            initial_gain=np.pad(gain, ((0, 0), (0, with_history - states))),
-            probing_root=probing_root,
-            first_fit=self.first_fit or 2 * unknowns_per_row,
-        )
-
-    def _from_log(self, context: LoopContext, problem: Problem) -> Plan:
+    def _from_log(self, context: LoopContext, task: LearningTask) -> Plan:
         section = context.section
         if self.deviations:
             section.refuse(["logged_states"], "with deviations = true, every column is a deviation already")
+        signals = self.feedback_signals(context) + self.moved_signals(context)
         with section.at("log").blame():
-            log = context.reader.log(section, "log", problem.feedback + problem.inputs, context.plant.sampling)
-            logged = LoggedData(problem, log, context.plant.signals.states)
+            log = context.reader.log(section, "log", signals, context.plant.sampling)
+            logged = LoggedData(task, signals, log, context.plant.signals.states)
             data, remarks = logged.regression(self.deviations, self.logged_states)
-            plan = problem.solve(data)
+            plan = fitted_plan(task, data)
         context.notes.extend(f"In the log of {section.place.label}, {each}." for each in [*remarks, *data.doubts()])
         return plan

@@ -1,59 +1,184 @@
-"""Controller kind `lqr`."""
+"""Controller kind `lqr`, and the keys that `mpc` shares with it: weights, tracking, and the filter's noise."""
 
-from dataclasses import dataclass, field, replace
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
-from tepsim.core import limits
-from tepsim.core.arrays import Matrix
-from tepsim.core.errors import InputError
-from tepsim.lti.analysis import symmetrised
+from tepsim.controllers.base import Controller
+from tepsim.controllers.wiring import Schedule
+from tepsim.core.arrays import Indices, Matrix
+from tepsim.core.errors import InputError, listed, shown
 from tepsim.lti.lqr import cross_weighted_gain, filtered_gain
 from tepsim.lti.model import Model
 from tepsim.lti.tracking import tracking_gain, with_disturbances, with_drifting_disturbances
-from tepsim.scenario.kinds.base import LoopContext
-from tepsim.scenario.kinds.controllers.linear import GainPlan, SystemPlan
-from tepsim.scenario.kinds.controllers.quadratic import QuadraticTable, seen_model
-from tepsim.scenario.plans import Plan
-from tepsim.scenario.tables.schema import Number
+from tepsim.noise.random import RandomNoise
+from tepsim.plant.base import Plant
+from tepsim.plant.signals import operating_points
+from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.plans.linear import FilterPlan, GainPlan, seen_model
+from tepsim.scenario.tables.positions import chosen_indices
+from tepsim.scenario.tables.schema import MatrixValue, Number
 
-_LONGEST_PERIOD = 1000
+# With no process noise stated, each state is taken to wander by this share of its size in a sample.
+_WANDER = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class FilterPlan(SystemPlan):
-    """`gain` on the estimate of a Kalman filter for the model `seen`, with process noise W and sensor noise V.
+class ByMode(Plan):
+    """Each of the `plans` starts afresh at its sample. Questions are answered for the first, which starts at 0."""
 
-    `slower` keeps the plans for longer periods.
-    """
+    plans: Mapping[int, Plan]
 
-    seen: Model
-    gain: Matrix
-    W: Matrix
-    V: Matrix
-    slower: dict[Fraction, Plan] = field(default_factory=dict)
+    @property
+    @override
+    def saturates(self) -> bool:
+        return self.plans[0].saturates
 
     @override
     def at_period(self, samples: Fraction) -> Plan:
-        """The filter then predicts a whole period ahead, taking the last input to have been held for it."""
-        if samples % 1 or samples > _LONGEST_PERIOD:
-            raise InputError(f"a Kalman filter needs a whole number of the plant's samples, up to {_LONGEST_PERIOD:,}")
-        if samples > 1 and samples not in self.slower:
-            self.slower[samples] = self._predicting(int(samples))
-        return self.slower.get(samples, self)
+        return ByMode({start: plan.at_period(samples) for start, plan in self.plans.items()})
 
-    def _predicting(self, samples: int) -> SystemPlan:
-        one = self.seen
-        held = self.seen
-        W = self.W
-        for _ in range(samples - 1):
-            held = replace(held, A=one.A @ held.A, B=one.A @ held.B + one.B)
-            W = one.A @ W @ one.A.T + self.W
-            if np.abs(held.A).max() > limits.MAGNITUDE:
-                raise InputError("the plant overflows within one period, need a shorter one")
-        return SystemPlan(filtered_gain(held, self.gain, symmetrised(W), self.V), self.details)
+    @override
+    def make(self, assembly: Assembly) -> Controller:
+        return Schedule(list(self.plans), [plan.make(assembly) for plan in self.plans.values()])
+
+    @override
+    def linear_law(self, assembly: Assembly) -> Model | None:
+        return self.plans[0].linear_law(assembly)
+
+    @override
+    def facts(self, assembly: Assembly) -> dict[str, object]:
+        return self.plans[0].facts(assembly) | {"redesigned_at_steps": list(self.plans)[1:]}
+
+
+class QuadraticTable(FeedbackTable):
+    """A design on the plant's linear model, for the scenario's cost or for weights of its own.
+
+    `track` has the outputs to hold at their set points without offset, or is true for the usual ones.
+    """
+
+    track: Any = False
+    Q: MatrixValue = None
+    R: MatrixValue = None
+    process_noise: MatrixValue = None
+    measurement_noise: MatrixValue = None
+
+    @abstractmethod
+    def design(self, context: LoopContext) -> Plan:
+        """For one mode: that of the context's linear model."""
+
+    def tracks(self, context: LoopContext) -> bool:
+        """Whether it estimates constant disturbances, to leave no offset."""
+        return bool(self.track)
+
+    @override
+    def build(self, context: LoopContext) -> Plan:
+        """Designed anew for each mode that the plant arrives in."""
+        first = self.design(context)
+        later = {}
+        for change in context.mode_changes:
+            after = context.after(change)
+            if after:
+                later[change.arrival] = self.design(replace(after, notes=[]))
+        return ByMode({0: first, **later}) if later else first
+
+    @override
+    def feedback_indices(self, context: LoopContext) -> Indices | None:
+        """Where the state cannot be read, as on a nonlinear plant, the default is what the sensors measure."""
+        plant = context.plant
+        unlogged = context.replay.unlogged if context.replay else ()
+        has_state = plant.is_linear and not plant.fit and not any(each.tag in unlogged for each in plant.signals.states)
+        if self.feedback is not None or (has_state and not self.tracks(context)):
+            return super().feedback_indices(context)
+        logged = [index for index in _measured_outputs(plant) if plant.signals.readable[index].tag not in unlogged]
+        return np.union1d(np.array(logged, np.intp), self._tracked(context))
+
+    def _tracked(self, context: LoopContext) -> Indices:
+        """Among the readable signals. The usual ones have a set point; or else a weight; or else are all outputs."""
+        assert context.experiment is not None
+        signals = context.plant.signals
+        first = len(signals.states)
+        if not self.tracks(context):
+            return np.zeros(0, np.intp)
+        if self.track is not True and self.track is not None:
+            tags = self.track if isinstance(self.track, list) else [self.track]
+            if not all(isinstance(tag, str) for tag in tags):
+                raise context.section.at("track").error(f"found {shown(self.track)}, need true, or a list of outputs")
+            chosen = chosen_indices(context.section.at("track"), tags, signals.outputs, "output")
+            return np.asarray(first + np.asarray(chosen))
+        outputs = range(len(signals.outputs))
+        with_setpoint = context.experiment.given_setpoints
+        weighed = [output for output in outputs if context.cost.weighs(first + output)]
+        return np.array([first + output for output in sorted(with_setpoint) or weighed or outputs])
+
+    def _among(self, reads: Indices, context: LoopContext) -> Indices:
+        """Where the tracked outputs are in the feedback."""
+        tracked = self._tracked(context)
+        unread = [context.plant.signals.readable[index].tag for index in tracked if index not in reads]
+        if unread:
+            raise InputError(f"found {listed(unread)}, need that in feedback too")
+        return np.flatnonzero(np.isin(reads, tracked))
+
+    def _weights(self, context: LoopContext, moves: Indices) -> tuple[Matrix, Matrix]:
+        """On the cost's tags, and on the inputs `moves`."""
+        cost = context.cost
+        weight = cost.weight
+        R = cost.R[np.ix_(moves, moves)]
+        if self.Q is not None:
+            on_states = cost.chosen is None
+            meaning = "states x states" if on_states else "as the cost's tags"
+            unweighted = context.plant.delay_states if on_states else 0
+            weight = context.reader.semidefinite(context.section, "Q", cost.signals, meaning, unweighted)
+        if self.R is not None:
+            R = context.reader.semidefinite(context.section, "R", self.moved_signals(context), "inputs x inputs")
+        return weight, R
+
+    def _process_covariance(self, context: LoopContext) -> Matrix:
+        """On the state of the linear model: as typed, or else the scenario's, or else a small share of each state."""
+        assert context.experiment is not None
+        plant = context.plant
+        noise = context.experiment.noise
+        states = len(plant.signals.states)
+        if self.process_noise is not None:
+            W = context.reader.semidefinite(
+                context.section, "process_noise", plant.signals.states, "states x states", plant.delay_states
+            )
+        elif isinstance(noise, RandomNoise) and noise.covariance.any():
+            W = noise.covariance
+        else:
+            sizes = np.abs(operating_points(plant.signals.states))
+            W = np.diag((_WANDER * np.where(sizes > 0, sizes, 1)) ** 2)
+        return np.pad(W, (0, plant.linear_model.order - states))
+
+    def _sensor_covariance(self, context: LoopContext, reads: Indices) -> Matrix:
+        """On the signals `reads`: as typed, or else the plant's own noise plus the scenario's. States have none."""
+        if self.measurement_noise is not None:
+            return context.reader.semidefinite(
+                context.section, "measurement_noise", self.feedback_signals(context), "feedback x feedback"
+            )
+        assert context.experiment is not None
+        added = context.experiment.measurement
+        on_outputs = np.diag(context.plant.sensor_noise**2) + (added.covariance if added else 0)
+        on_readable = np.pad(on_outputs, (len(context.plant.signals.states), 0))
+        return on_readable[np.ix_(reads, reads)]
+
+
+def _measured_outputs(plant: Plant) -> Indices:
+    """Among the readable signals: the outputs that do not merely show an input, and have noise if any has."""
+    signals = plant.signals
+    showing_inputs = {signal.total for signal in signals.inputs}
+    noisy = plant.sensor_noise > 0
+    measured = [
+        signal.tag not in showing_inputs and not signal.computed and (noisy[index] or not noisy.any())
+        for index, signal in enumerate(signals.outputs)
+    ]
+    return len(signals.states) + np.flatnonzero(measured)
 
 
 class LqrTable(QuadraticTable):

@@ -1,26 +1,26 @@
 """Controller kind `mpc`."""
 
-from dataclasses import dataclass, field, replace
-from fractions import Fraction
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller
-from tepsim.controllers.mpc import Mpc, MpcBlueprint
+from tepsim.controllers.mpc import Bounds, MpcBlueprint
 from tepsim.core import limits
-from tepsim.core.arrays import Indices, Matrix
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError, listed
-from tepsim.core.times import parse_time
+from tepsim.core.shapes import fit_vector, real_array
 from tepsim.lti import predictive
 from tepsim.lti.model import Model
-from tepsim.plant.signals import tags_of
+from tepsim.plant.signals import Signal, operating_points, range_of, tags_of
 from tepsim.scenario.kinds.base import LoopContext
-from tepsim.scenario.kinds.controllers.mpc_limits import input_bounds, output_bounds
-from tepsim.scenario.kinds.controllers.quadratic import QuadraticTable, seen_model
-from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.kinds.controllers.lqr import QuadraticTable
+from tepsim.scenario.plans import Plan
+from tepsim.scenario.plans.linear import seen_model
+from tepsim.scenario.plans.mpc import MpcPlan, OutputBounds, dead_time, output_bounds
+from tepsim.scenario.tables.positions import index_of, time_at
 from tepsim.scenario.tables.schema import MatrixValue, TimeValue, Whole
 
 # In samples, after the longest dead time.
@@ -30,50 +30,6 @@ _USUAL_UNKNOWNS = 800
 _DEARER_TRIMS = 99
 _LARGE_MODEL = 200
 _REDUCED_ORDER = 100
-_LONGEST_PERIOD = 1000
-
-
-@dataclass(frozen=True, eq=False)
-class MpcPlan(Plan):
-    """`blueprint` is the design for `problem`. `slower` keeps the plans for longer periods."""
-
-    problem: predictive.MpcProblem
-    blueprint: MpcBlueprint
-    details: dict[str, object]
-    slower: dict[Fraction, Plan] = field(default_factory=dict)
-
-    @property
-    @override
-    def saturates(self) -> bool:
-        return self.blueprint.has_limits
-
-    @override
-    def at_period(self, samples: Fraction) -> Plan:
-        """Each step of its horizon is then one period."""
-        if samples % 1 or samples > _LONGEST_PERIOD:
-            raise InputError(f"an mpc needs a whole number of the plant's samples, up to {_LONGEST_PERIOD:,}")
-        if samples > 1 and samples not in self.slower:
-            with np.errstate(over="ignore", invalid="ignore"):
-                problem = self.problem.held_for(int(samples))
-            if not np.abs(problem.model.A).max() <= limits.MAGNITUDE:
-                raise InputError("the plant overflows within one period, need a shorter one")
-            bounds = self.blueprint.bounds
-            bounds = bounds._replace(move=bounds.move * int(samples))
-            blueprint = replace(self.blueprint, design=predictive.design(problem), bounds=bounds)
-            self.slower[samples] = MpcPlan(problem, blueprint, self.details)
-        return self.slower.get(samples, self)
-
-    @override
-    def make(self, assembly: Assembly) -> Controller:
-        return Mpc(self.blueprint)
-
-    @override
-    def linear_law(self, assembly: Assembly) -> Model:
-        return self.blueprint.linear_law
-
-    @override
-    def facts(self, assembly: Assembly) -> dict[str, object]:
-        return self.details
 
 
 class MpcTable(QuadraticTable):
@@ -141,15 +97,13 @@ class MpcTable(QuadraticTable):
         if model.order > _LARGE_MODEL:
             with section.place.blame():
                 problem = problem.reduced(_REDUCED_ORDER)
-            context.notes.append(
-                f"In {section.place.label}, the model is reduced from {model.order} states to {problem.model.order}."
-            )
+            context.note(f"the model is reduced from {model.order} states to {problem.model.order}.")
         problem, design = self._tracking_design(problem, reads, context)
         if plant.has_own_layer:
             # The layer answers its own set points, and its readings say how far it has come.
             design = design._replace(jump=np.zeros_like(design.jump))
 
-        bounds = input_bounds(context, self.moved_signals(context), outputs)
+        bounds = _input_bounds(context, self.moved_signals(context), outputs)
         horizon = self._horizon(model, len(moves) + len(outputs.signals), context)
         blueprint = MpcBlueprint(
             design=design,
@@ -179,7 +133,7 @@ class MpcTable(QuadraticTable):
                 problem = replace(problem, tracked=self._among(reads, context))
                 return problem, predictive.design(problem)
         assert context.experiment is not None
-        readable = tags_of(context.plant.signals.readable)
+        readable = context.plant.signals.readable
         first = len(context.plant.signals.states)
         given = [first + output for output in context.experiment.given_setpoints if first + output in reads]
         weighed = [index for index in reads if context.cost.weighs(index)] or list(reads)
@@ -190,10 +144,9 @@ class MpcTable(QuadraticTable):
             except InputError:
                 continue
         if given:
-            context.notes.append(
-                f"In {section.place.label}, the inputs cannot hold all of "
-                f"{listed(readable[index] for index in given)} at "
-                "their set points, so it settles where the cost is least."
+            tags = listed(readable[index].tag for index in given)
+            context.note(
+                f"the inputs cannot hold all of {tags} at their set points, so it settles where the cost is least."
             )
         with section.place.blame():
             return problem, predictive.design(problem)
@@ -207,7 +160,7 @@ class MpcTable(QuadraticTable):
 
     def _horizon(self, model: Model, unknowns_per_step: int, context: LoopContext) -> int:
         longest = limits.MPC_UNKNOWNS // unknowns_per_step
-        horizon = self.horizon or max(min(_USUAL_HORIZON + _dead_time(model), _USUAL_UNKNOWNS // unknowns_per_step), 1)
+        horizon = self.horizon or max(min(_USUAL_HORIZON + dead_time(model), _USUAL_UNKNOWNS // unknowns_per_step), 1)
         if horizon > longest:
             raise context.section.at("horizon").error(
                 f"found {horizon:,}, need at most {longest:,} with {unknowns_per_step} inputs and limited signals. "
@@ -217,25 +170,45 @@ class MpcTable(QuadraticTable):
 
     def _timeout(self, context: LoopContext) -> float:
         place = context.section.at("timeout")
-        with place.blame():
-            timeout = float(parse_time(self.timeout, "s"))
+        timeout = float(time_at(place, self.timeout, "s"))
         if not timeout:
             raise place.error("found 0, need a time above 0")
         return timeout
 
 
-def _dead_time(model: Model) -> int:
-    """The most samples that an input takes to reach an output that it reaches at all."""
-    reached = model.D != 0
-    response = model.B != 0
-    links = (model.A != 0).astype(float)
-    longest = 0
-    for step in range(model.order):
-        now = (model.C != 0) @ response
-        if (now & ~reached).any():
-            longest = step
-        reached |= now
-        if reached.all():
-            break
-        response = links @ response > 0
-    return longest
+def _input_bounds(context: LoopContext, moved: tuple[Signal, ...], outputs: OutputBounds) -> Bounds:
+    """All the bounds. The keys `minimum` and `maximum` narrow the inputs' own ranges. Raises `InputError`."""
+    section = context.section
+    own_lowest, own_highest = np.reshape([range_of(each) for each in moved], (-1, 2)).T
+    lowest = np.maximum(_by_input(context, "minimum", moved, -np.inf), own_lowest)
+    highest = np.minimum(_by_input(context, "maximum", moved, np.inf), own_highest)
+    for signal, low, high in zip(moved, lowest, highest, strict=True):
+        if low > high:
+            raise section.place.error(
+                f"found a minimum of {low:g} for {signal.tag} above its maximum of {high:g}, need it below"
+            )
+    rate = _by_input(context, "rate_limit", moved, np.inf)
+    if not (rate > 0).all():
+        raise section.at("rate_limit").error(f"found {rate.min():g}, need a rate above 0")
+    rest = operating_points(moved)
+    return Bounds(
+        lowest - rest, highest - rest, rate * float(context.plant.sampling.period), outputs.lowest, outputs.highest
+    )
+
+
+def _by_input(context: LoopContext, key: str, moved: tuple[Signal, ...], default: float) -> Vector:
+    typed = context.section.get(key)
+    values = np.full(len(moved), default)
+    with context.section.at(key).blame():
+        if isinstance(typed, dict):
+            for tag, value in typed.items():
+                place = index_of(tag, tags_of(context.plant.signals.inputs), "input")
+                if context.plant.signals.inputs[place] not in moved:
+                    raise InputError(f"found {tag!r}, need an input that this controller moves")
+                values[tags_of(moved).index(tag)] = fit_vector(real_array(value), 1, "one number")[0]
+        elif typed is not None:
+            array = real_array(typed)
+            values[:] = (
+                array.item() if array.size == 1 else fit_vector(array, len(moved), "one for each input that it moves")
+            )
+    return values

@@ -16,12 +16,12 @@ from tepsim.core.arrays import Indices
 from tepsim.core.errors import listed
 from tepsim.core.times import Sampling
 from tepsim.lti.model import Model
-from tepsim.plant.signals import Signal, tags_of
+from tepsim.plant.signals import Signal
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.tables.positions import index_at, time_at
 from tepsim.scenario.tables.schema import Name, Number, Table, TimeValue
 from tepsim.scenario.tables.section import Place, Section
-from tepsim.scenario.tables.tags import index_of
 
 # The derivative time over the filter's, unless that is given.
 _USUAL_FILTERING = 10
@@ -111,19 +111,16 @@ class PiTable(ControllerTable):
     @override
     def wiring(self, context: LoopContext) -> tuple[Indices, Indices]:
         signals = context.plant.signals
-        readable = tags_of(signals.readable)
         reads: list[int] = []
         ahead: list[int] = []
         moves: list[int] = []
         for index, loop in enumerate(self.loops):
             place = context.section.at("loops", index)
-            with place.at("measure").blame():
-                reads.append(index_of(loop.measure, readable, "state or output"))
-            with place.at("feedforward").blame():
-                ahead += [index_of(each.measure, readable, "state or output") for each in loop.feedforward]
+            reads.append(index_at(place.at("measure"), loop.measure, signals.readable, "state or output"))
+            for each in loop.feedforward:
+                ahead.append(index_at(place.at("feedforward"), each.measure, signals.readable, "state or output"))
             if loop.input is not None:
-                with place.at("input").blame():
-                    moves.append(index_of(loop.input, tags_of(signals.inputs), "input"))
+                moves.append(index_at(place.at("input"), loop.input, signals.inputs, "input"))
                 if moves[-1] in moves[:-1]:
                     raise place.at("input").error(f"found {loop.input!r} twice, need one loop for each input")
         return np.array(reads + ahead), np.array(moves)
@@ -190,17 +187,11 @@ class PiTable(ControllerTable):
             ) from None
 
 
-def _time(typed: Any, sampling: Sampling, place: Place) -> float:
-    with place.blame():
-        return float(sampling.parse(typed))
-
-
 def _resets(loop: LoopTable, sampling: Sampling, place: Place) -> float:
     """The sample time over the integral time, or 0 for no integral action."""
     if loop.integral_time is None:
         return 0.0
-    with place.blame():
-        integral_time = sampling.parse(loop.integral_time)
+    integral_time = time_at(place, loop.integral_time, sampling.unit)
     if integral_time == 0:
         raise place.error("found 0, need a time above 0; leave it out for proportional action alone")
     return float(sampling.period / integral_time) if loop.gain else 0.0
@@ -208,12 +199,12 @@ def _resets(loop: LoopTable, sampling: Sampling, place: Place) -> float:
 
 def _derivative(loop: LoopTable, sampling: Sampling, place: Place) -> tuple[float, float]:
     """The derivative time, and that of its filter."""
-    derivative = _time(loop.derivative_time, sampling, place.at("derivative_time"))
+    derivative = float(time_at(place.at("derivative_time"), loop.derivative_time, sampling.unit))
     if loop.filter_time is None:
         return derivative, derivative / _USUAL_FILTERING
     if not derivative:
         raise place.at("filter_time").error("this key filters the derivative, so it needs a derivative_time")
-    return derivative, _time(loop.filter_time, sampling, place.at("filter_time"))
+    return derivative, float(time_at(place.at("filter_time"), loop.filter_time, sampling.unit))
 
 
 def _feedforwards(loop: LoopTable, first_read: int, sampling: Sampling, place: Place) -> tuple[Feedforward, ...]:
@@ -221,8 +212,8 @@ def _feedforwards(loop: LoopTable, first_read: int, sampling: Sampling, place: P
         Feedforward(
             reads=first_read + index,
             gain=each.gain,
-            lead=_time(each.lead, sampling, place.at("feedforward", index, "lead")),
-            lag=_time(each.lag, sampling, place.at("feedforward", index, "lag")),
+            lead=float(time_at(place.at("feedforward", index, "lead"), each.lead, sampling.unit)),
+            lag=float(time_at(place.at("feedforward", index, "lag"), each.lag, sampling.unit)),
         )
         for index, each in enumerate(loop.feedforward)
     )

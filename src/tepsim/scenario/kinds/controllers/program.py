@@ -8,27 +8,36 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.external.program import Launch, Program
+from tepsim.controllers.external.program import HOST_COMMAND, ChildProgram, Launch
 from tepsim.core.errors import shown
+from tepsim.core.times import SECONDS
 from tepsim.files.source import is_file
 from tepsim.noise.base import Stream
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
-from tepsim.scenario.kinds.controllers import user_code
+from tepsim.scenario.kinds.user_code import absolute, keep_copies, plain_parameters, shipped_example, untrusted
 from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.tables.positions import time_at
 from tepsim.scenario.tables.schema import TimeValue
+from tepsim.scenario.tables.section import Section
 
+# In seconds on the wall clock.
+_TIMEOUT = 5.0
+_START_TIMEOUT = 10.0
+# tepsim's own host has libraries to import before it can answer.
+_HOST_START_TIMEOUT = 60.0
 _EXAMPLE = "gain_program.py"
 _SCRIPTS = (".py", ".js", ".mjs", ".jl", ".m", ".r", ".pl", ".rb", ".lua", ".sh", ".jar")
 
 
-def seed_for(assembly: Assembly) -> int:
+def seed_from(random: np.random.Generator) -> int:
     """For a user's code that draws random numbers. It fits an int in any language."""
-    return int(assembly.random(Stream.PROBING).integers(2**31))
+    return int(random.integers(2**31))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +52,7 @@ class ProgramPlan(Plan):
     @override
     def make(self, assembly: Assembly) -> Controller:
         timing = {"period": float(assembly.period), "time_unit": assembly.controllers.plant.sampling.unit}
-        return Program(self.launch, self.greeting | timing | {"seed": seed_for(assembly)})
+        return ChildProgram(self.launch, self.greeting | timing | {"seed": seed_from(assembly.random(Stream.PROBING))})
 
     @override
     def facts(self, assembly: Assembly) -> dict[str, object]:
@@ -62,8 +71,12 @@ class CodeTable(FeedbackTable):
         return {
             "feedback": tags_of(self.feedback_signals(context)),
             "inputs": tags_of(self.moved_signals(context)),
-            "parameters": user_code.plain_parameters(context.section, finite),
+            "parameters": plain_parameters(context.section, finite),
         }
+
+    def hosted(self, payload: bytes, section: Section) -> Launch:
+        """The launch of tepsim's own host for `payload`, which is an FMU or Python source."""
+        return Launch(HOST_COMMAND, None, *_timeouts(section, _HOST_START_TIMEOUT), payload)
 
 
 class ProgramTable(CodeTable):
@@ -87,11 +100,11 @@ class ProgramTable(CodeTable):
         else:
             example = self._shipped_example(files)
             if example is None:
-                raise user_code.untrusted(place, f"the command {shlex.join(self.command)}")
+                raise untrusted(place, f"the command {shlex.join(self.command)}")
             command = [sys.executable, "-I", str(example)]
             folder = example.parent
         self._keep_files(context, home, files)
-        timeout, start_timeout = user_code.timeouts(section, user_code.START_TIMEOUT)
+        timeout, start_timeout = _timeouts(section, _START_TIMEOUT)
         launch = Launch(command, str(folder), timeout=timeout, start_timeout=start_timeout)
         details = {"command": shlex.join(self.command), "timeout_seconds": timeout}
         return ProgramPlan(launch, self.greeting(context, finite=True), details)
@@ -114,13 +127,13 @@ class ProgramTable(CodeTable):
             is_bare = "/" not in word and "\\" not in word
             is_program_on_path = index == 0 and is_bare and shutil.which(word)
             if not is_program_on_path:
-                files[index] = user_code.absolute(path)
+                files[index] = absolute(path)
         return files
 
     def _shipped_example(self, files: dict[int, Path]) -> Path | None:
         """The shipped script, if the command is just `python` and a copy of it. That needs no trust."""
         if len(self.command) == 2 and self.command[0] == "python" and files.keys() == {1}:
-            return user_code.shipped_example(files[1], _EXAMPLE)
+            return shipped_example(files[1], _EXAMPLE)
         return None
 
     def _program(self, context: LoopContext, home: Path, file: Path | None) -> str:
@@ -147,7 +160,7 @@ class ProgramTable(CodeTable):
     def _keep_files(self, context: LoopContext, home: Path, files: dict[int, Path]) -> None:
         """Keeps the files for the result folder, and points the saved command at those copies."""
         saved = context.section.saved_as
-        copies = user_code.keep_copies(context.section, context.reader, home, files.values())
+        copies = keep_copies(context, home, files.values())
         if not copies:
             saved[("directory",)] = str(home) if self.directory else "."
             return
@@ -155,6 +168,20 @@ class ProgramTable(CodeTable):
         for index, path in files.items():
             moved = Path(os.path.relpath(copies[path], copies[home])).as_posix()
             saved[("command", index)] = moved if index else f"./{moved}"
+
+
+def _timeouts(section: Section, least_start: float) -> tuple[float, float]:
+    """For each answer, and for starting. A bare number is in seconds, since these are on the wall clock."""
+
+    def seconds(key: str, default: float) -> float:
+        place = section.at(key)
+        time = float(time_at(place, section.values.get(key, default), "s"))
+        if not 0 < time <= SECONDS["d"]:
+            raise place.error(f"found {shown(section.values[key])}, need a time above 0, and up to a day")
+        return time
+
+    timeout = seconds("timeout", _TIMEOUT)
+    return timeout, seconds("start_timeout", max(timeout, least_start))
 
 
 def _is_folder(path: Path) -> bool:

@@ -1,44 +1,81 @@
-"""Controller kind `python`: a function or class in a file or an installed module."""
+"""Controller kinds `object`, handed over from Python, and `python`, named in a file or an installed module."""
 
 import inspect
-from dataclasses import dataclass, replace
+import types
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import Field, PrivateAttr
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.external.plugin import Plugin, PluginController, takes_seed
-from tepsim.controllers.external.program import Launch
-from tepsim.controllers.foreign import as_fault, declared_tags, is_code, is_stepped
-from tepsim.core.errors import ControllerFault, InputError, shown, suggestion
-from tepsim.scenario.kinds.base import LoopContext
-from tepsim.scenario.kinds.controllers import user_code
-from tepsim.scenario.kinds.controllers.declared import DeclaringTable
-from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan, seed_for
-from tepsim.scenario.kinds.targets import keep_target, locate_target
-from tepsim.scenario.plans import Assembly, Plan
+from tepsim.controllers.external.plugin import Plugin, PluginController, controller_in, takes_seed
+from tepsim.controllers.foreign import Foreign, declared_tags, is_code, is_stepped
+from tepsim.core.arrays import Indices
+from tepsim.core.errors import listed, suggestion
+from tepsim.noise.base import Stream
+from tepsim.plant.signals import tags_of
+from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
+from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan, seed_from
+from tepsim.scenario.kinds.user_code import keep_target, locate_target, plain_parameters
+from tepsim.scenario.plans import FactoryPlan, Plan
+from tepsim.scenario.tables.positions import chosen_indices
 from tepsim.scenario.tables.section import Place
 
 
-@dataclass(frozen=True, eq=False)
-class PluginPlan(Plan):
-    """Code that runs in this process. `assumed` has the tags of the wiring that its table did not choose."""
+class DeclaringTable(FeedbackTable):
+    """Where the table has no `feedback` or no `inputs`, the code's attribute of that name stands in."""
 
-    plugin: Plugin
-    assumed: dict[str, list[str]]
-    inputs: int
-    target: str
-    fully_saved = False
+    @abstractmethod
+    def declared(self, context: LoopContext) -> dict[str, list[str]]:
+        """The `declared_tags` of the code."""
 
     @override
-    def make(self, assembly: Assembly) -> Controller:
-        return PluginController(self.plugin, self.assumed, self.inputs, seed_for(assembly))
+    def feedback_indices(self, context: LoopContext) -> Indices | None:
+        own = self.declared(context).get("feedback")
+        readable = context.plant.signals.readable
+        return chosen_indices(context.section.at("feedback"), self.feedback or own, readable, "state or output")
 
     @override
-    def facts(self, assembly: Assembly) -> dict[str, object]:
-        return {"target": self.target}
+    def moved_indices(self, context: LoopContext) -> Indices | None:
+        inputs = context.plant.signals.inputs
+        own = self.declared(context).get("inputs")
+        # An attribute with so plain a name may well mean something else.
+        if own and not self.inputs and not set(own) <= set(tags_of(inputs)):
+            context.note(
+                f"the attribute inputs was not used, since {listed(own)} are not all inputs of the plant. "
+                "It moves every input, unless you set the key inputs."
+            )
+            own = None
+        return chosen_indices(context.section.at("inputs"), self.inputs or own, inputs, "input")
+
+
+class ObjectTable(DeclaringTable):
+    """`object` is the function or object. A saved scenario holds only its name."""
+
+    object: Any = None
+
+    @override
+    def declared(self, context: LoopContext) -> dict[str, list[str]]:
+        return declared_tags(self.object)
+
+    @override
+    def build(self, context: LoopContext) -> Plan:
+        if not is_code(self.object):
+            raise context.section.place.error(
+                f"this controller was the Python object {self.object}, which a file cannot hold. "
+                "Pass it again: tepsim.load(..., controllers={name: object})."
+            )
+        named = self.object if isinstance(self.object, types.FunctionType | types.MethodType) else type(self.object)
+        context.section.saved_as[("object",)] = f"{named.__module__}.{named.__qualname__}"
+        wired = {"feedback": self.feedback_signals(context), "inputs": self.moved_signals(context)}
+        context.section.saved_as.update({(key,): tags_of(wired[key]) for key in self.declared(context)})
+        return FactoryPlan(partial(Foreign.of_copy, self.object, len(wired["inputs"])), fully_saved=False)
 
 
 class PythonTable(DeclaringTable, CodeTable):
@@ -63,49 +100,39 @@ class PythonTable(DeclaringTable, CodeTable):
         assumed = {key: greeting[key] for key in ("feedback", "inputs") if not getattr(self, key)}
         if not self.isolate:
             section.refuse(("timeout", "start_timeout"), "only a process can be stopped in time; add isolate = true")
-            return PluginPlan(plugin, assumed=assumed, inputs=len(greeting["inputs"]), target=self.target)
-        timeout, start_timeout = user_code.timeouts(section, user_code.HOST_START_TIMEOUT)
-        launch = Launch.of_host(plugin.source, timeout, start_timeout)
+            factory = partial(_in_this_process, plugin, assumed, len(greeting["inputs"]))
+            return FactoryPlan(factory, {"target": self.target}, Stream.PROBING, fully_saved=False)
+        launch = self.hosted(plugin.source, section)
         greeting["assumed"] = assumed
         greeting["plugin"] = {key: getattr(plugin, key) for key in ("attribute", "module", "path", "neighbours")}
-        return ProgramPlan(launch, greeting, {"target": self.target, "timeout_seconds": timeout})
+        return ProgramPlan(launch, greeting, {"target": self.target, "timeout_seconds": launch.timeout})
 
     def _examined(self, context: LoopContext) -> Plugin:
         """It is imported once while loading, so that a mistake in naming it is reported before anything runs."""
         if self._plugin is not None:
             return self._plugin
         section = context.section
-        place = section.at("target")
-        with place.blame():
+        imported: list[Path] = []
+        with section.at("target").blame():
             plugin, file = locate_target(self.target, type(self).model_fields["target"].description, context)
-            plugin = replace(plugin, parameters=user_code.plain_parameters(section))
+            plugin = replace(plugin, parameters=plain_parameters(section))
             # Isolated code is never imported here: it might crash or hang on the way in.
-            imported = [] if self.isolate else self._inspect(context, plugin)
+            if not self.isolate:
+                code, imported = controller_in(plugin)
+                _check_parameters(code, self.target.rpartition(":")[2], plugin.parameters, section.at("parameters"))
+                self._declared = declared_tags(code)
         keep_target(plugin, file, imported, context)
         self._plugin = plugin
         return plugin
 
-    def _inspect(self, context: LoopContext, plugin: Plugin) -> list[Path]:
-        """Imports the code and checks that it can be a controller. Returns the neighbouring files that it imports."""
-        try:
-            with as_fault(plugin.path), plugin.loaded() as (module, imported):
-                found = plugin.target_in(module)
-                defined = [name for name, value in vars(module).items() if is_code(value) and not name.startswith("_")]
-        except ControllerFault as fault:
-            raise InputError(f"when {plugin.module or Path(plugin.path).name} was imported, {fault}") from None
-        if found is None:
-            raise InputError(f"there is no {plugin.attribute!r} in it. {suggestion(plugin.attribute, defined)}")
-        # Every class can be called; dir() tells whether its objects can.
-        if not is_stepped(found) and "__call__" not in dir(found):
-            what = "a class without step" if isinstance(found, type) else shown(found)
-            raise InputError(f"found {what}, need a function, or a class with step(sample)")
-        name = self.target.rpartition(":")[2]
-        _check_parameters(found, name, dict(plugin.parameters), context.section.at("parameters"))
-        self._declared = declared_tags(found)
-        return imported
+
+def _in_this_process(
+    plugin: Plugin, assumed: dict[str, list[str]], inputs: int, random: np.random.Generator
+) -> Controller:
+    return PluginController(plugin, assumed, inputs, seed_from(random))
 
 
-def _check_parameters(code: Any, name: str, parameters: dict[str, Any], place: Place) -> None:
+def _check_parameters(code: Any, name: str, parameters: Mapping[str, Any], place: Place) -> None:
     """A class is called with its parameters, and a function with the feedback vector before them."""
     is_class = isinstance(code, type)
     if is_stepped(code) and not is_class:
@@ -124,7 +151,7 @@ def _check_parameters(code: Any, name: str, parameters: dict[str, Any], place: P
         raise place.at(unknown[0]).error(f"{name} has no such parameter. {suggestion(unknown[0], known)}")
     try:
         seed = {"seed": 0} if takes_seed(code) else {}
-        signature.bind(*positional, **(seed | parameters))
+        signature.bind(*positional, **{**seed, **parameters})
     except TypeError as error:
         given = "its parameters" if is_class else "the feedback vector and its parameters"
         raise place.error(f"{name} cannot be called with {given}: {error}") from None

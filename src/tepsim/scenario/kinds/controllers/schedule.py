@@ -8,7 +8,7 @@ from pydantic import Field
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.schedule import Schedule
+from tepsim.controllers.wiring import Schedule
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.plans import Assembly, Plan
 from tepsim.scenario.tables.schema import Name, Table, TimeValue

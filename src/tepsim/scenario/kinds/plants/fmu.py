@@ -3,80 +3,57 @@
 import contextlib
 import math
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
 from tepsim.controllers.base import Sample
-from tepsim.controllers.external.fmu_variables import element_names, start_values
+from tepsim.controllers.external.fmu_contents import Contents, Port, element_names, start_values
 from tepsim.core import limits
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault, InputError, listed, shown
-from tepsim.core.times import SECONDS, Sampling, format_time, parse_time
+from tepsim.core.times import SECONDS, Sampling, format_time
 from tepsim.files.units import conversion
 from tepsim.plant.base import Plant
 from tepsim.scenario.kinds.base import Context
-from tepsim.scenario.kinds.controllers.fmu_contents import Contents, trusted_contents
+from tepsim.scenario.kinds.plants.nonlinear import SimulatorTable
 from tepsim.scenario.kinds.plants.signals import SignalTable
-from tepsim.scenario.kinds.plants.simulator import SimulatorTable
+from tepsim.scenario.kinds.user_code import trusted_contents
+from tepsim.scenario.tables.positions import index_of, time_at
 from tepsim.scenario.tables.schema import TimeValue
-from tepsim.scenario.tables.tags import index_of
 
-#: A variable's name, and the factor and offset that turn its tag's value into its own.
-_Port = tuple[str, float, float]
-
-
-@dataclass(frozen=True, eq=False)
-class _Wiring:
-    """It takes so many `steps` in each sample."""
-
-    archive: bytes
-    parameters: Mapping[str, Any]
-    inputs: list[_Port]
-    outputs: list[_Port]
-    rest_input: Vector
-    sampling: Sampling
-    steps: int
+if TYPE_CHECKING:
+    from tepsim.controllers.external.fmu import Fmu
 
 
 class FmuSimulator:
     """One run, on an unpacked copy of its own, so that even an FMU that allows only one instance can have several."""
 
-    def __init__(self, wiring: _Wiring, seed: int) -> None:
-        self._wiring = wiring
+    def __init__(
+        self, archive: bytes, unpack: Callable[[Path, Path], "Fmu"], rest_input: Vector, sampling: Sampling, seed: int
+    ) -> None:
+        self._archive = archive
+        self._unpack = unpack
+        self._rest_input = rest_input
+        self._sampling = sampling
         self._open = contextlib.ExitStack()
         self._samples = 0
 
     def start(self) -> Vector:
         """The outputs after initialisation, with every input at rest."""
-        from tepsim.controllers.external.fmu import Fmu
-
-        wiring = self._wiring
         folder = Path(self._open.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
-        (folder / "plant.fmu").write_bytes(wiring.archive)
-        size = wiring.sampling.seconds / wiring.steps
-        self._fmu = Fmu(
-            folder / "plant.fmu",
-            folder / "unpacked",
-            wiring.parameters,
-            wiring.inputs,
-            wiring.outputs,
-            size,
-            wiring.steps,
-            unit=1,
-            reads_first=False,
-        )
+        (folder / "plant.fmu").write_bytes(self._archive)
+        self._fmu = self._unpack(folder / "plant.fmu", folder / "unpacked")
         self._open.callback(self._fmu.close)
         with self._calling():
             self._fmu.reset()
-            return self._fmu.first_outputs(wiring.rest_input)
+            return self._fmu.first_outputs(self._rest_input)
 
     def step(self, u: Vector) -> Vector:
         """Set the inputs, step, and get the outputs."""
@@ -94,10 +71,8 @@ class FmuSimulator:
         try:
             yield
         except ControllerFault as fault:
-            sampling = self._wiring.sampling
-            raise InputError(
-                f"the FMU failed at {sampling.format(sampling.time_of(self._samples))}: {fault}", key="plant"
-            ) from None
+            time = self._sampling.format(self._sampling.time_of(self._samples))
+            raise InputError(f"the FMU failed at {time}: {fault}", key="plant") from None
 
 
 class FmuPlantTable(SimulatorTable):
@@ -111,6 +86,9 @@ class FmuPlantTable(SimulatorTable):
     def build(self, context: Context) -> Plant:
         section = context.section
         contents = trusted_contents(self.file, context)
+        # Imported here because it brings in FMPy, which is only now known to be installed.
+        from tepsim.controllers.external.fmu import Fmu
+
         if self.sample_time is None:
             raise section.at("sample_time").error('this key is missing, need a time such as "10 s"')
         sampling = self.sampling(context, continuous=False)
@@ -125,12 +103,20 @@ class FmuPlantTable(SimulatorTable):
             context.notes.append(f"No input of the plant feeds the FMU's {listed(unfed)}: the start value stays.")
         rest_input = np.array([table.operating_point for table in inputs])
         steps = self._steps(contents, sampling, context)
-        wiring = _Wiring(contents.archive, contents.parameters, reads, writes, rest_input, sampling, steps)
-        return self.black_box(partial(FmuSimulator, wiring), sampling, inputs, outputs, context)
+        unpack = partial(
+            Fmu,
+            parameters=contents.parameters,
+            reads=reads,
+            writes=writes,
+            step_size=sampling.seconds / steps,
+            steps=steps,
+        )
+        make = partial(FmuSimulator, contents.archive, unpack, rest_input, sampling)
+        return self.black_box(make, sampling, inputs, outputs, context)
 
     def _connected(
         self, causality: str, typed: Sequence[SignalTable] | None, contents: Contents, context: Context
-    ) -> tuple[list[SignalTable], list[_Port]]:
+    ) -> tuple[list[SignalTable], list[Port]]:
         """The tables, with what was left out taken from the FMU; and their ports, which convert units that differ."""
         ports = contents.ports[causality]
         tags = {name: tag for tag, name in self.variables.items()}
@@ -165,8 +151,7 @@ class FmuPlantTable(SimulatorTable):
         """In a sample: as `step` says; or else of the step that the FMU declares, if that divides it; or else one."""
         period: Fraction = sampling.period * SECONDS[sampling.unit]
         place = context.section.at("step")
-        with place.blame():
-            step = contents.declared_step if self.step in (None, "declared") else parse_time(self.step, "s")
+        step = contents.declared_step if self.step in (None, "declared") else time_at(place, self.step, "s")
         ratio = period / step if step else 0
         if math.isclose(ratio, round(ratio)) and 1 <= round(ratio) <= limits.STEPS:
             return round(ratio)

@@ -1,6 +1,7 @@
 """Plant kind `identified`: a transfer function that is fitted to a log."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,20 +9,20 @@ import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.core.arrays import Matrix
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, listed
 from tepsim.core.times import Sampling
 from tepsim.files.logs.bridging import bridged
 from tepsim.files.logs.reading import read_log
 from tepsim.files.options import setting
+from tepsim.lti.fit.estimate import FittedPath
 from tepsim.lti.fit.identify import Fit, identify, moving_columns
 from tepsim.plant.linear import LinearPlant
-from tepsim.plant.signals import Signals, operating_points
+from tepsim.plant.signals import Signal, Signals, operating_points
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.kinds.plants.fit_doubts import doubts_about
-from tepsim.scenario.kinds.plants.fitted_file import plant_table, rounded
 from tepsim.scenario.kinds.plants.linear import SampledTable
-from tepsim.scenario.kinds.plants.signals import SignalList, build_signals
+from tepsim.scenario.kinds.plants.signals import SignalList, at_rest, build_signals
 from tepsim.scenario.kinds.plants.transfer_function import TransferFunctionTable
 from tepsim.scenario.tables.schema import TimeValue, Whole, parse
 from tepsim.scenario.tables.section import Section
@@ -34,6 +35,12 @@ _ROWS_FOR_EACH_INPUT = 15
 # The time of a fit grows with its rows and its stretches, and so many pin a few lags down.
 _MOST_ROWS = 10_000
 _MOST_STRETCHES = 10
+_NOT_KEYS = ("computed", "role")
+_DIGITS = 7
+_DELAY_DIGITS = 2
+_LONGEST_RESPONSE = 5000
+# A Kalman filter needs some noise of each kind: this share of the signal's spread in the log.
+_LEAST_NOISE = 1e-3
 
 
 class IdentifiedTable(SampledTable):
@@ -51,11 +58,7 @@ class IdentifiedTable(SampledTable):
     @override
     def check_keys(self, section: Section) -> None:
         section.refuse(("states", "dt"), "a fitted model has no use for this key")
-        paths = len(self.inputs) * len(self.outputs)
-        if paths > _MOST_PATHS:
-            raise section.place.error(
-                f"found {paths:,} pairs of an input and an output, and the limit is {_MOST_PATHS}"
-            )
+        section.place.check_limit(len(self.inputs) * len(self.outputs), "pairs of an input and an output", _MOST_PATHS)
 
     @override
     def build(self, context: Context) -> LinearPlant:
@@ -74,7 +77,7 @@ class IdentifiedTable(SampledTable):
         signals = self._at_rest(signals, fit)
         doubts = doubts_about(fit, signals)
         table: dict[str, Any] = {"description": self.description or f"Fitted to {name}"}
-        table |= plant_table(fit, signals, sampling)
+        table |= _plant_table(fit, signals, sampling)
         if not table["elements"]:
             raise section.at("log").error(f"no input in {name} has an effect that can be told. {' '.join(doubts)}")
         for role in bare:
@@ -121,22 +124,16 @@ class IdentifiedTable(SampledTable):
 
     def _at_rest(self, signals: Signals, fit: Fit) -> Signals:
         """With the operating points that were not typed: each input's mean, and where the outputs then settle."""
-        inputs = tuple(
-            signal if "operating_point" in typed.model_fields_set else replace(signal, operating_point=rounded(mean))
-            for signal, typed, mean in zip(signals.inputs, self.inputs, fit.inputs.mean(axis=0), strict=True)
-        )
+        inputs = at_rest(signals.inputs, self.inputs, map(_rounded, fit.inputs.mean(axis=0)))
         levels = operating_points(inputs)
-        outputs = []
-        for signal, typed, output, logged in zip(
-            signals.outputs, self.outputs, fit.by_output, fit.outputs.T, strict=True
-        ):
+        values = []
+        for output, logged in zip(fit.by_output, fit.outputs.T, strict=True):
             settled = output.at_rest + sum(each.gain * levels[source] for source, each in output.paths.items())
             # An integrator settles nowhere.
             if any(each.path.pace > len(logged) for each in output.paths.values()):
                 settled = logged.mean()
-            is_typed = "operating_point" in typed.model_fields_set
-            outputs.append(signal if is_typed else replace(signal, operating_point=rounded(settled)))
-        return Signals((), inputs, tuple(outputs))
+            values.append(_rounded(settled))
+        return Signals((), inputs, at_rest(signals.outputs, self.outputs, values))
 
 
 def _most_telling(stretches: list[Matrix], inputs: int) -> list[Matrix]:
@@ -150,3 +147,67 @@ def _most_telling(stretches: list[Matrix], inputs: int) -> list[Matrix]:
     ranked = np.argsort(-merits, kind="stable")[:_MOST_STRETCHES]
     fits = np.cumsum([len(pieces[index]) for index in ranked]) <= _MOST_ROWS
     return [pieces[index] for index in sorted(ranked[fits])]
+
+
+def _plant_table(fit: Fit, signals: Signals, sampling: Sampling) -> dict[str, Any]:
+    """The fit as a plant file of the kind `transfer-function`, with a cost on the outputs and the log's noise."""
+    period = float(sampling.period)
+    elements = [
+        {"input": signals.inputs[source].tag, "output": signal.tag, **_polynomials(estimate, period)}
+        for signal, output in zip(signals.outputs, fit.by_output, strict=True)
+        for source, estimate in sorted(output.paths.items())
+    ]
+    return {
+        "kind": "transfer-function",
+        "time_unit": sampling.unit,
+        "sample_time": period if Fraction(str(period)) == sampling.period else str(sampling.period),
+        "inputs": list(map(_signal_table, signals.inputs)),
+        "outputs": list(map(_signal_table, signals.outputs)),
+        "elements": elements,
+        "cost": {"tags": [signal.tag for signal in signals.outputs]},
+        "noise": noise_table(fit, signals),
+    }
+
+
+def noise_table(fit: Fit, signals: Signals) -> dict[str, Any]:
+    """Variances by tag that give about the fit's misses: their fast part on the readings, and the rest as loads."""
+    from scipy.optimize import nnls
+
+    fast = np.array([np.var(np.diff(output.misses)) / 2 for output in fit.by_output])
+    slow = np.array([np.var(output.misses) for output in fit.by_output]) - fast
+    reach = np.zeros((len(signals.outputs), len(signals.inputs)))
+    for index, output in enumerate(fit.by_output):
+        for source, estimate in output.paths.items():
+            response, _ = estimate.step_response(min(int(estimate.settling) + 3, len(fit.inputs), _LONGEST_RESPONSE))
+            reach[index, source] = np.sum(np.diff(response) ** 2)
+    sizes = np.maximum(fast + slow, 1e-300)
+    loads = nnls(reach / sizes[:, None], slow / sizes)[0]
+    return {
+        "inputs": _by_tag(signals.inputs, np.maximum(loads, _LEAST_NOISE**2 * fit.inputs.var(axis=0))),
+        "outputs": _by_tag(signals.outputs, np.maximum(fast, _LEAST_NOISE**2 * fit.outputs.var(axis=0))),
+    }
+
+
+def _rounded(value: float, digits: int = _DIGITS) -> float:
+    """To few enough digits for a person to read."""
+    return float(f"{value:.{digits}g}")
+
+
+def _by_tag(signals: tuple[Signal, ...], variances: Vector) -> dict[str, float]:
+    return {signal.tag: _rounded(variance, 3) for signal, variance in zip(signals, variances, strict=True)}
+
+
+def _polynomials(estimate: FittedPath, period: float) -> dict[str, Any]:
+    def in_plant_time(polynomial: Vector) -> list[float]:
+        return list(map(_rounded, polynomial * period ** np.arange(len(polynomial))[::-1]))
+
+    return {
+        "numerator": in_plant_time(estimate.numerator),
+        "denominator": in_plant_time(estimate.path.denominator),
+        "delay": _rounded(round(estimate.path.delay, _DELAY_DIGITS) * period),
+    }
+
+
+def _signal_table(signal: Signal) -> dict[str, Any]:
+    typed = {key: value for key, value in asdict(signal).items() if value not in (None, "") and key not in _NOT_KEYS}
+    return typed | ({"normal": list(signal.normal)} if signal.normal else {})

@@ -19,6 +19,7 @@ from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import Signals
 from tepsim.scenario.kinds.base import Context, PlantTable
 from tepsim.scenario.kinds.plants.signals import SignalList, SignalTable, build_signals
+from tepsim.scenario.tables.positions import time_at
 from tepsim.scenario.tables.schema import Number, TimeValue, Whole
 from tepsim.scenario.tables.section import Place, Section
 
@@ -104,8 +105,7 @@ class LinearPlantTable(SampledTable):
 
     def dead_time(self, value: object, sampling: Sampling, continuous: bool, place: Place) -> Fraction:
         """A typed dead time in the model's unit. That of a discrete model must be a whole number of samples."""
-        with place.blame():
-            delay = sampling.parse(value)
+        delay = time_at(place, value, sampling.unit)
         if not continuous and delay % sampling.period:
             raise place.error(
                 f"found {typed_time(value, sampling.unit)}, need a whole number of samples of "
@@ -180,8 +180,7 @@ class LinearPlantTable(SampledTable):
     def _check_model(self, section: Section, model: Model) -> None:
         if self.pade and not model.continuous:
             raise section.at("pade").error("a discrete model keeps its dead time exact; leave pade out")
-        if model.order > limits.STATES:
-            raise section.place.error(f"found {model.order:,} states, and the limit is {limits.STATES:,}")
+        section.place.check_limit(model.order, "states", limits.STATES)
         if self.state_signs is not None and len(self.state_signs) != self.order:
             need = f"one for each of the {counted(self.order, 'state')}" if self.order else "order to be set too"
             raise section.at("state_signs").error(f"found {counted(len(self.state_signs), 'sign')}, need {need}")

@@ -1,21 +1,21 @@
-"""What the tables of the nonlinear plants share."""
+"""Plant kinds `reactor` and `downs-vogel`: the nonlinear processes that come with tepsim."""
 
 from abc import abstractmethod
 from fractions import Fraction
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
 from tepsim.core.errors import listed
-from tepsim.core.times import SECONDS, Sampling, format_time, parse_time, typed_time
+from tepsim.core.times import SECONDS, Sampling, format_time, typed_time
 from tepsim.plant.nonlinear import NonlinearPlant
-from tepsim.plant.process import Process
+from tepsim.plant.process import BASE_MODE, Process
 from tepsim.plant.signals import Signals, tags_of
 from tepsim.scenario.kinds.base import Context, PlantTable
-from tepsim.scenario.tables.schema import Names, Number, TimeValue
-from tepsim.scenario.tables.tags import chosen_indices
+from tepsim.scenario.tables.positions import chosen_indices, time_at
+from tepsim.scenario.tables.schema import ModeName, Names, Number, TimeValue
 
 _LONGEST_SAMPLE_HOURS = 100
 
@@ -60,8 +60,7 @@ class ProcessTable(PlantTable):
         """The sample time, in hours."""
         place = context.section.at("sample_time")
         typed = self.usual_sample_time if self.sample_time is None else self.sample_time
-        with place.blame():
-            period = parse_time(typed, "h")
+        period = time_at(place, typed, "h")
         assert process.resolution is not None
         if not period or period % process.resolution or period > _LONGEST_SAMPLE_HOURS:
             raise place.error(
@@ -69,3 +68,33 @@ class ProcessTable(PlantTable):
                 f"{format_time(process.resolution * SECONDS['h'], 's')}, up to {_LONGEST_SAMPLE_HOURS} h"
             )
         return period
+
+
+class ReactorTable(ProcessTable):
+    """The shipped nonlinear reactor."""
+
+    usual_sample_time = "0.1 h"
+
+    @override
+    def process(self, context: Context) -> Process:
+        from tepsim.plant.reactor.process import Reactor
+
+        return Reactor(self.base_layer)
+
+
+class DownsVogelTable(ProcessTable):
+    """The full Tennessee Eastman plant of Downs and Vogel, which starts at rest in `mode`."""
+
+    usual_sample_time = "3 min"
+    layer: Literal["braatz", "ricker"] = "braatz"
+    mode: ModeName = BASE_MODE
+
+    @override
+    def process(self, context: Context) -> Process:
+        # Imported here because it brings in numba, which is slow to load.
+        from tepsim.plant.downs_vogel import DownsVogel
+
+        if not self.base_layer and "layer" in self.model_fields_set:
+            context.notes.append("With base_layer = false, plant.layer has no effect.")
+        with context.section.at("mode").blame():
+            return DownsVogel(self.base_layer, self.layer, self.mode)

@@ -18,10 +18,8 @@ from tepsim.core.errors import ControllerFault, InputError, shown, suggestion
 from tepsim.core.times import Sampling
 from tepsim.plant.base import Plant
 from tepsim.scenario.kinds.base import Context
-from tepsim.scenario.kinds.controllers import user_code
-from tepsim.scenario.kinds.plants.nonlinear import EquationsTable
-from tepsim.scenario.kinds.plants.simulator import SimulatorTable
-from tepsim.scenario.kinds.targets import keep_target, locate_target
+from tepsim.scenario.kinds.plants.nonlinear import EquationsTable, SimulatorTable
+from tepsim.scenario.kinds.user_code import keep_target, locate_target, plain_parameters
 
 _NEED = 'a class with reset() and step(u), or a control.NonlinearIOSystem, such as "simulator.py:Tank"'
 
@@ -88,7 +86,7 @@ class PythonPlantTable(SimulatorTable, EquationsTable):
         section = context.section
         with section.at("target").blame():
             plugin, file = locate_target(self.target, _NEED, context)
-            plugin = replace(plugin, parameters=user_code.plain_parameters(section))
+            plugin = replace(plugin, parameters=plain_parameters(section))
             try:
                 with as_fault(plugin.path), plugin.loaded() as (module, imported):
                     system = _equations_in(plugin, module)

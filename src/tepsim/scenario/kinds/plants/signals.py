@@ -1,6 +1,6 @@
 """Signal tables: tags, units, operating points and limits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any
@@ -83,6 +83,16 @@ def default_tag(role: str, index: int) -> str:
     return f"{_PREFIXES[role]}{index + 1}"
 
 
+def at_rest(
+    signals: tuple[Signal, ...], tables: Sequence[SignalTable] | None, values: Iterable[float]
+) -> tuple[Signal, ...]:
+    """`signals` with these `values` as their operating points, except where their `tables` give one."""
+    return tuple(
+        signal if "operating_point" in table.model_fields_set else replace(signal, operating_point=float(value))
+        for signal, table, value in zip(signals, tables or [SignalTable()] * len(signals), values, strict=True)
+    )
+
+
 def build_signals(
     section: Section, tables: Mapping[str, Sequence[SignalTable] | None], counts: Mapping[str, int]
 ) -> Signals:
@@ -95,8 +105,7 @@ def build_signals(
         noun = role.removesuffix("s")
         if given is not None and len(given) != count:
             raise section.at(role).error(f"found {len(given)}, but the model has {counted(count, noun)}")
-        if count > limits.SIGNALS:
-            raise section.place.error(f"found {count:,} {role}, and the limit is {limits.SIGNALS:,}")
+        section.place.check_limit(count, role, limits.SIGNALS)
         for index, table in enumerate(given or [SignalTable()] * count):
             place = section.at(role, index)
             signal = table.applied_to(Signal(default_tag(role, index)), place)

@@ -163,8 +163,7 @@ class StateSpaceTable(LinearPlantTable):
 
         typed_A, place = arrays["A"]
         states = len(np.atleast_1d(typed_A))
-        if states > limits.STATES:
-            raise place.error(f"found {states:,} states, and the limit is {limits.STATES:,}")
+        place.check_limit(states, "states", limits.STATES)
         A = fitted("A", states, states, "states x states")
         B = fitted("B", states, None, "states x inputs")
         C = fitted("C", None, states, "outputs x states") if "C" in arrays else np.eye(states)

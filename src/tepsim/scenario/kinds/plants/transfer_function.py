@@ -17,9 +17,9 @@ from tepsim.plant.linear import LinearPlant
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.kinds.plants.linear import LinearPlantTable, PadeOrder
 from tepsim.scenario.kinds.plants.signals import default_tag
+from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.schema import MatrixValue, Table, TimeValue, parse
 from tepsim.scenario.tables.section import Section
-from tepsim.scenario.tables.tags import index_of
 
 _SINGLE_ELEMENT = ("numerator", "denominator", "delay")
 
@@ -49,7 +49,7 @@ class TransferFunctionTable(LinearPlantTable):
     @override
     def check_keys(self, section: Section) -> None:
         if self.elements is None:
-            parse(ElementTable, _single_element(section))
+            parse(ElementTable, section.only(_SINGLE_ELEMENT))
         else:
             section.refuse(("numerator", "denominator"), "the plant has elements too, need this key inside one of them")
 
@@ -73,15 +73,14 @@ class TransferFunctionTable(LinearPlantTable):
         if not elements:
             raise section.place.error("every numerator is zero; need an input that moves an output")
         states = sum(len(element.denominator) - 1 for element in elements)
-        if states > limits.STATES:
-            raise section.place.error(f"found {states:,} states, and the limit is {limits.STATES:,}")
+        section.place.check_limit(states, "states", limits.STATES)
         model, channels = realise(elements, outputs, continuous)
         return self.finish(context, model, channels, inputs, sampling, stacked=True)
 
     def _element_tables(self, section: Section) -> list[tuple[ElementTable, Section]]:
         """Each element, and where it was typed."""
         if self.elements is None:
-            single = _single_element(section)
+            single = section.only(_SINGLE_ELEMENT)
             return [(ElementTable(**single.values), single)]
         return [(table, section.child("elements", index)) for index, table in enumerate(self.elements)]
 
@@ -133,11 +132,6 @@ def _with_pade(element: Element, order: int | None, continuous: bool) -> Element
     if order and element.delay and continuous and element.numerator.size:
         return element.with_pade(order)
     return element
-
-
-def _single_element(plant: Section) -> Section:
-    others = [key for key in plant.values if key not in _SINGLE_ELEMENT]
-    return plant.without(*others)
 
 
 def _polynomial(section: Section, key: str) -> Vector:

@@ -17,9 +17,9 @@ from tepsim.plant.signals import tags_of
 from tepsim.protection.base import Protection, ProtectionKind
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.schema import Name
 from tepsim.scenario.tables.section import Key
-from tepsim.scenario.tables.tags import index_of
 
 # A numerical linearisation cannot tell an integrator from a mode just beside one.
 _LINEARISATION_ERROR = 1e-5

@@ -1,4 +1,4 @@
-"""From a name to its file: beside the scenario first, then among the shipped files."""
+"""Stage 1: from a name to its file: beside the scenario first, then among the shipped files."""
 
 from collections.abc import Iterable
 from pathlib import Path

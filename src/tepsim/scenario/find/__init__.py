@@ -1,1 +1,0 @@
-"""Stage 1: from a name to its file."""
