@@ -10,7 +10,7 @@ from tepsim.core.errors import InputError, shown
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.loading import load_scenario
 from tepsim.scenario.merge.settings import read_settings
-from tepsim.scenario.tables.section import Place, Setting
+from tepsim.scenario.tables.section import KeySetting, Place
 
 PathLike = str | os.PathLike[str]
 ScenarioSource = PathLike | Mapping[str, Any]
@@ -44,7 +44,7 @@ def load(
     settings = read_settings(set)
     if plant is not None:
         # First, so that `set` can change the new plant's keys.
-        settings = [Setting(("plant",), plant), *settings]
+        settings = [KeySetting(("plant",), plant), *settings]
     if not isinstance(source, Mapping):
         source = os.fspath(source)
     return load_scenario(source, settings=settings, added=controllers or {}, compare=compared(compare), trusted=trust)

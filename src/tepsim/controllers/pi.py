@@ -23,7 +23,7 @@ class Feedforward(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Loop:
+class PiLoop:
     """u = gain (weight r − y + Σ resets (r − y) − derivative s y / (filter s + 1)) + feedforward, within its limits.
 
     y is the entry `reads` of the feedback. u is the entry `moves` of the answer, or else it adds to the set point of
@@ -52,7 +52,7 @@ class Loop:
 class _Block:
     """One loop in motion. Derivative and lags are backward differences, which are stable at any period."""
 
-    def __init__(self, loop: Loop, period: float) -> None:
+    def __init__(self, loop: PiLoop, period: float) -> None:
         self.loop = loop
         self._period = period
         self.integral = 0.0
@@ -125,7 +125,7 @@ class PI(Controller):
     gives way to an input that another controller applied, so that a primary can take over again without a bump.
     """
 
-    def __init__(self, loops: Sequence[Loop], period: float, reads: Indices, tracking: bool) -> None:
+    def __init__(self, loops: Sequence[PiLoop], period: float, reads: Indices, tracking: bool) -> None:
         self.loops = loops
         self.period = period
         self._reads = reads
@@ -186,7 +186,7 @@ class PI(Controller):
                 block.output = applied
 
 
-def linear_law(loops: Sequence[Loop], period: float, width: int) -> Model:
+def linear_law(loops: Sequence[PiLoop], period: float, width: int) -> Model:
     """The loops without their limits, from a feedback of this `width` to the inputs. It is read off their own turns."""
     unlimited = [replace(loop, low=-math.inf, high=math.inf, rate=math.inf) for loop in loops]
     controller = PI(unlimited, period, np.arange(width), tracking=False)

@@ -26,7 +26,7 @@ from tepsim.scenario.merge.settings import settings_in
 from tepsim.scenario.merge.stage import with_settings
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.snapshot import resolved_tables
-from tepsim.scenario.tables.section import Section, Setting
+from tepsim.scenario.tables.section import KeySetting, Section
 from tepsim.scenario.validate.schemas import CaseTable
 from tepsim.scenario.validate.stage import refuse_unused_settings, validate, validate_controllers
 
@@ -185,21 +185,21 @@ def _with_keys_set(designed: Scenario, case: Case, section: Section) -> Scenario
     return replace(scenario, compare=designed.compare, notes=tuple(dict.fromkeys(notes)))
 
 
-def _refuse_if_not_for_a_case(setting: Setting) -> None:
+def _refuse_if_not_for_a_case(setting: KeySetting) -> None:
     if setting.key[0] == "seed":
         raise setting.place.error("a trial gives each run a seed of its own; change the scenario's seed")
     if setting.key[0] in _ABOUT_STUDIES:
         raise setting.place.error("this key is the same for all cases; set it at the top of the scenario")
 
 
-def _with_controller_keys(designed: Scenario, settings: Sequence[Setting]) -> Scenario:
+def _with_controller_keys(designed: Scenario, settings: Sequence[KeySetting]) -> Scenario:
     document = with_settings(designed.origin.document, settings)
     valid = validate_controllers(document, None, usual=designed.compare)
     refuse_unused_settings([setting for setting in settings if len(setting.key) > 1], valid.tables)
     return rebuild_controllers(designed, document, valid)
 
 
-def _with_situation_keys(designed: Scenario, settings: Sequence[Setting]) -> Scenario:
+def _with_situation_keys(designed: Scenario, settings: Sequence[KeySetting]) -> Scenario:
     origin = designed.origin
     document = with_settings(origin.document, settings)
     valid = validate(document, dict.fromkeys(designed.compare, document.top.at("compare")))
@@ -211,7 +211,7 @@ def _with_situation_keys(designed: Scenario, settings: Sequence[Setting]) -> Sce
     return situation
 
 
-def _save_resolved(designed: Scenario, changed: Scenario, case: Case, settings: Sequence[Setting]) -> None:
+def _save_resolved(designed: Scenario, changed: Scenario, case: Case, settings: Sequence[KeySetting]) -> None:
     """A saved scenario has no names of files, nor defaults in its plant. So a case may need whole tables there."""
     if not any(_has_text(each.value) or each.key[:2] in (("plant", "noise"), ("plant", "cost")) for each in settings):
         return

@@ -10,14 +10,14 @@ from tepsim.scenario.build.stage import build, rebuild_controllers
 from tepsim.scenario.cases import case_called, in_case
 from tepsim.scenario.find import find_scenario
 from tepsim.scenario.merge.stage import add_controllers, merge
-from tepsim.scenario.tables.section import Document, Place, Setting
+from tepsim.scenario.tables.section import Document, KeySetting, Place
 from tepsim.scenario.validate.stage import validate, validate_controllers
 
 
 def load_scenario(
     source: str | Path | Mapping[str, Any],
     *,
-    settings: Sequence[Setting],
+    settings: Sequence[KeySetting],
     added: Mapping[str, Any],
     compare: Mapping[str, Place] | None,
     trusted: bool,
@@ -44,7 +44,7 @@ def with_controllers(scenario: Scenario, added: Mapping[str, Any], compare: Mapp
 def with_primary(scenario: Scenario, protection: str, name: str, table: Mapping[str, Any]) -> Scenario:
     """`scenario` with a new controller `name` in the place of that protection's primary."""
     document = add_controllers(scenario.origin.document, {name: table})
-    setting = Setting(("controllers", protection, "primary"), name)
+    setting = KeySetting(("controllers", protection, "primary"), name)
     document = replace(document, controller_settings=(*document.controller_settings, setting))
     return _with_controllers_of(document, scenario, dict.fromkeys(scenario.compare, document.top.at("compare")))
 

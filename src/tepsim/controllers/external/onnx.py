@@ -41,7 +41,7 @@ class InputPort(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Network:
+class OnnxNetwork:
     """The model's file, and by name those that hold its weights, if it keeps them apart."""
 
     model: bytes
@@ -78,7 +78,7 @@ class Network:
 
 
 @functools.lru_cache(maxsize=8)
-def _session_of(network: Network) -> Any:
+def _session_of(network: OnnxNetwork) -> Any:
     """On one thread, so that its sums have the same order in every run. It has no memory, so runs can share it."""
     import onnxruntime
 
@@ -98,7 +98,7 @@ class OnnxPolicy(Controller):
     """
 
     def __init__(
-        self, network: Network, takes: InputPort, gives: str, feedback_offset: Vector, input_offset: Vector
+        self, network: OnnxNetwork, takes: InputPort, gives: str, feedback_offset: Vector, input_offset: Vector
     ) -> None:
         self._session = _session_of(network)
         self._takes = takes

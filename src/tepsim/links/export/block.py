@@ -6,7 +6,7 @@ import numpy as np
 
 from tepsim.controllers.base import Controller
 from tepsim.controllers.linear import Linear, LinearSystem
-from tepsim.controllers.pi import PI, Loop
+from tepsim.controllers.pi import PI, PiLoop
 from tepsim.controllers.wiring import ChosenFeedback, ChosenInputs
 from tepsim.core.arrays import Flags, Indices, Matrix
 from tepsim.lti.model import Model
@@ -27,7 +27,7 @@ class Fallback:
     """
 
     law: Model | None = None
-    loops: tuple[Loop, ...] = ()
+    loops: tuple[PiLoop, ...] = ()
     places: tuple[int, ...] = ()
     moves: tuple[int, ...] = ()
     period: float = 0.0

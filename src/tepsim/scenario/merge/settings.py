@@ -10,7 +10,7 @@ from typing import Any
 
 from tepsim.core.errors import InputError, counted, shown, suggestion
 from tepsim.scenario.find import DATA_SUFFIXES
-from tepsim.scenario.tables.section import SET_OPTION, Key, Place, Section, Setting
+from tepsim.scenario.tables.section import SET_OPTION, Key, KeySetting, Place, Section
 
 _PART = re.compile(
     r"""
@@ -24,15 +24,15 @@ _DATA_FILE = re.compile(f"({'|'.join(map(re.escape, DATA_SUFFIXES))}):", re.IGNO
 _CONTROLLER_OPTION = "--controller"
 
 
-def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[Setting]:
+def read_settings(given: Mapping[str, Any] | Iterable[str]) -> list[KeySetting]:
     """From a mapping of dotted keys to values, or from texts as on the command line."""
     if isinstance(given, Mapping):
-        return [Setting(_split_key(key), value) for key, value in given.items()]
+        return [KeySetting(_split_key(key), value) for key, value in given.items()]
     texts = [given] if isinstance(given, str) else given
     return [_from_text(text) for text in texts]
 
 
-def settings_in(section: Section, outer: tuple[str, ...] = ()) -> list[Setting]:
+def settings_in(section: Section, outer: tuple[str, ...] = ()) -> list[KeySetting]:
     """From a table of dotted keys. A table inside it is read key by key, unless it has a `kind`, `use` or `file`."""
     settings = []
     for text, value in section.values.items():
@@ -43,7 +43,7 @@ def settings_in(section: Section, outer: tuple[str, ...] = ()) -> list[Setting]:
         if isinstance(value, dict) and value and not value.keys() & {"kind", "use", "file"}:
             settings += settings_in(section.child(text), key)
         else:
-            settings.append(Setting(key, value, section.at(text)))
+            settings.append(KeySetting(key, value, section.at(text)))
     return settings
 
 
@@ -78,7 +78,7 @@ def read_controllers(texts: Iterable[str]) -> dict[str, Typed]:
     return controllers
 
 
-def apply(section: Section, setting: Setting, skip: int = 0) -> Section:
+def apply(section: Section, setting: KeySetting, skip: int = 0) -> Section:
     """A copy of `section`, which the first `skip` parts of the key lead to, with the value set."""
     key: Key = ()
     container: Any = section.values
@@ -110,15 +110,15 @@ def _split_at_equals(text: str) -> tuple[str, str]:
     return left.strip(), right.strip()
 
 
-def _from_text(text: str) -> Setting:
+def _from_text(text: str) -> KeySetting:
     key, value = _split_at_equals(text)
     if not value:
         raise InputError(f"found {shown(text)}, need key=value, such as controllers.switched.threshold=2", SET_OPTION)
     try:
-        return Setting(_split_key(key), tomllib.loads(f"value = {value}")["value"])
+        return KeySetting(_split_key(key), tomllib.loads(f"value = {value}")["value"])
     except (tomllib.TOMLDecodeError, RecursionError):
         # The shell has usually eaten the quotes around text.
-        return Setting(_split_key(key), value)
+        return KeySetting(_split_key(key), value)
 
 
 def _split_key(text: str) -> tuple[str, ...]:

@@ -10,10 +10,10 @@ from tepsim.core.errors import shown
 from tepsim.scenario.merge.python_values import as_toml_types, controller_tables
 from tepsim.scenario.merge.references import file_section, merged_plant
 from tepsim.scenario.merge.settings import Typed, apply
-from tepsim.scenario.tables.section import FORMAT, FROM_PYTHON, Document, Key, Place, Section, Setting, kind_named
+from tepsim.scenario.tables.section import FORMAT, FROM_PYTHON, Document, Key, KeySetting, Place, Section, kind_named
 
 
-def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: Mapping[str, Any]) -> Document:
+def merge(source: Path | Mapping[str, Any], settings: Sequence[KeySetting], added: Mapping[str, Any]) -> Document:
     """The tables of the scenario in a file or a mapping, with `settings` applied in order and controllers `added`.
 
     Raises `InputError` only for what cannot be merged. Other mistakes are left for validation.
@@ -41,7 +41,7 @@ def merge(source: Path | Mapping[str, Any], settings: Sequence[Setting], added: 
     return add_controllers(document, added)
 
 
-def with_settings(document: Document, settings: Sequence[Setting]) -> Document:
+def with_settings(document: Document, settings: Sequence[KeySetting]) -> Document:
     """`document` with further settings, as if they had come after those that it was merged with."""
     top = document.top.with_value(("controllers",), document.controllers.values, document.controllers.place)
     in_controllers: dict[Key, Place] = {("controllers", *key): at for key, at in document.controllers.overrides.items()}
@@ -87,15 +87,15 @@ def _with_tables_for(controllers: Section, given: Mapping[str, Any]) -> Section:
     return controllers
 
 
-def _is_inside_plant(setting: Setting) -> bool:
+def _is_inside_plant(setting: KeySetting) -> bool:
     return setting.key[0] == "plant" and len(setting.key) > 1
 
 
-def _is_inside_controller(setting: Setting) -> bool:
+def _is_inside_controller(setting: KeySetting) -> bool:
     return setting.key[0] == "controllers" and len(setting.key) > 2
 
 
-def _with_top_settings(top: Section, settings: Sequence[Setting]) -> Section:
+def _with_top_settings(top: Section, settings: Sequence[KeySetting]) -> Section:
     """Keys inside the plant or a controller wait until its name has been resolved to a table."""
     for setting in settings:
         if _is_inside_controller(setting):
@@ -123,14 +123,14 @@ def _controllers(top: Section) -> Section:
     return top.child("controllers")
 
 
-def _plant(top: Section, settings: Sequence[Setting]) -> Section:
+def _plant(top: Section, settings: Sequence[KeySetting]) -> Section:
     if "plant" not in top.values:
         # The key may be misspelt, which validation can tell.
         return top.child("plant")
     return _with_plant_settings(merged_plant(top, "plant", top.place.folder), top, settings)
 
 
-def _with_plant_settings(plant: Section, top: Section, settings: Sequence[Setting]) -> Section:
+def _with_plant_settings(plant: Section, top: Section, settings: Sequence[KeySetting]) -> Section:
     for setting in settings:
         plant = apply(plant, setting, skip=1)
     base_layer = top.values.get("base_layer")

@@ -171,7 +171,7 @@ def kind_named(typed: object) -> str:
     return re.sub(r"[\s_]+", "-", typed.strip().casefold()) if isinstance(typed, str) else ""
 
 
-class Setting(NamedTuple):
+class KeySetting(NamedTuple):
     """A value from the command line, Python or a trial's case, for a key that starts at the scenario's top."""
 
     key: tuple[str, ...]
@@ -197,7 +197,7 @@ class Document:
     #: Tables or names, as typed. A controller may name any file, so each is resolved when it is asked for.
     controllers: Section
     #: The settings for keys inside controllers, which wait for that too.
-    controller_settings: tuple[Setting, ...]
+    controller_settings: tuple[KeySetting, ...]
     #: The names in `controllers`, except those in `added` alone and the hidden parts of a `Switched`.
     defined: tuple[str, ...]
     #: The names that were last added or replaced from outside.

@@ -12,7 +12,7 @@ from tepsim.scenario.kinds import CONTROLLERS, NOISES, PLANTS
 from tepsim.scenario.kinds.base import ControllerTable, KindTable, NoiseTable, PlantTable
 from tepsim.scenario.merge.references import merged_controller, merged_plant
 from tepsim.scenario.tables.schema import check_name, parse
-from tepsim.scenario.tables.section import SET_OPTION, Document, Place, Section, Setting, kind_named
+from tepsim.scenario.tables.section import SET_OPTION, Document, KeySetting, Place, Section, kind_named
 from tepsim.scenario.validate.schemas import CostTable, ScenarioTable
 from tepsim.scenario.validate.sweep import SweepSettings, validate_sweep
 
@@ -183,7 +183,7 @@ def _compared(document: Document, compare: Mapping[str, Place] | None, usual: Se
     return compared
 
 
-def refuse_unused_settings(settings: Sequence[Setting], used: Collection[str]) -> None:
+def refuse_unused_settings(settings: Sequence[KeySetting], used: Collection[str]) -> None:
     """Raises `InputError` if one of these settings, which are all for controllers, is for none of the `used`."""
     for setting in settings:
         name = setting.key[1]

@@ -5,7 +5,7 @@ from functools import partial
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.controllers.external.onnx import Network, OnnxPolicy, weight_files
+from tepsim.controllers.external.onnx import OnnxNetwork, OnnxPolicy, weight_files
 from tepsim.core import limits
 from tepsim.core.errors import InputError, listed, shown, suggestion
 from tepsim.core.extras import lack_of
@@ -41,7 +41,7 @@ class OnnxTable(FeedbackTable):
             policy().try_at_rest(tags_of(inputs))
         return FactoryPlan(policy, {"takes": takes.name, "gives": gives, "precision": takes.dtype})
 
-    def _read(self, context: LoopContext) -> Network:
+    def _read(self, context: LoopContext) -> OnnxNetwork:
         """With the files of its weights, which must lie beside it and stay there in a result."""
         path = absolute(context.section.at("file").path(self.file))
         model = read_source(path, limits.DATA_FILE_BYTES).content
@@ -51,7 +51,7 @@ class OnnxTable(FeedbackTable):
                 weights[name] = read_source(path.with_name(name), limits.DATA_FILE_BYTES).content
         copies = keep_copies(context, path.parent, [path, *map(path.with_name, weights)])
         context.section.saved_as[("file",)] = copies[path]
-        return Network(model, tuple(weights.items()))
+        return OnnxNetwork(model, tuple(weights.items()))
 
     def _chosen_output(self, names: list[str], context: LoopContext) -> str:
         if self.action is not None and self.action not in names:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
-from tepsim.controllers.pi import PI, Feedforward, Loop, linear_law
+from tepsim.controllers.pi import PI, Feedforward, PiLoop, linear_law
 from tepsim.core import limits
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import listed
@@ -31,7 +31,7 @@ _USUAL_FILTERING = 10
 class PiPlan(Plan):
     """`loops`, outer ones first, for the `period` at which this plan runs. Its feedback is the readings `reads`."""
 
-    loops: tuple[Loop, ...]
+    loops: tuple[PiLoop, ...]
     period: float
     reads: Indices
 
@@ -138,7 +138,7 @@ class PiTable(ControllerTable):
             inner = self._inner_of(index, context.section)
             low, high = _range(table, by_tag[table.input or table.cascade or ""], place)
             derivative, lag = _derivative(table, sampling, place)
-            loop = Loop(
+            loop = PiLoop(
                 reads=index,
                 moves=moving.index(index) if inner is None else None,
                 inner=None if inner is None else order.index(inner),
