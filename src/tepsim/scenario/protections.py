@@ -51,8 +51,3 @@ def readings_of(scenario: Scenario, name: str) -> set[int]:
         if isinstance(plan, ProtectionPlan):
             indices |= plan.own_readings
     return indices
-
-
-def moved_by(scenario: Scenario, name: str) -> set[int]:
-    """The inputs that the controller `name`, or any inside it, is wired to move."""
-    return scenario.controllers.moved_by(name)

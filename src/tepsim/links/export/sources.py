@@ -13,7 +13,6 @@ from tepsim.links.export.block import Block
 from tepsim.plant.signals import Signal, operating_points
 from tepsim.protection.guard import tuning
 from tepsim.protection.guard.layout import Rule
-from tepsim.scenario.protections import moved_by
 
 #: The rule of a sample at which a measurement is unusable. It follows the guard's own rules.
 MEASUREMENT_RULE = max(Rule) + 1
@@ -63,7 +62,7 @@ def render(template: str, block: Block, names: Names, **content: Any) -> str:
         P=names.prefix.upper(),
         measured=_listed(block.measured),
         inputs=_listed(list(block.inputs)),
-        moved=moved_by(block.scenario, block.name),
+        moved=block.scenario.controllers.moved_by(block.name),
         measured_rest=operating_points(tuple(block.measured)),
         input_rest=operating_points(block.inputs),
         lowest=lowest,

@@ -18,7 +18,7 @@ from tepsim.plant.signals import Signal
 from tepsim.plant.wording import mention
 from tepsim.protection.measurements import live_policy
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.scenario.protections import moved_by, readings_of
+from tepsim.scenario.protections import readings_of
 
 _STALE_SAMPLES = 10
 # The heartbeat counts from 1 to this, which fits the smallest usual integer.
@@ -37,7 +37,7 @@ class Field:
         self.connection = connection
         self._writes = writes
         self._needed = sorted(readings_of(scenario, name))
-        self._moved = sorted(moved_by(scenario, name))
+        self._moved = sorted(scenario.controllers.moved_by(name))
         self._policy = live_policy(scenario.live.patience)
         self._stale_samples = _stale_samples(scenario)
         # By node: its last time stamp, and the sample at which that came.

@@ -11,7 +11,7 @@ from tepsim.links.opcua import names
 from tepsim.links.opcua.client import Connection, content_of
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.scenario.protections import moved_by, readings_of
+from tepsim.scenario.protections import readings_of
 from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.section import Place
 
@@ -70,7 +70,7 @@ def find_nodes(scenario: Scenario, name: str, connection: Connection, writes: bo
     table = scenario.live
     signals = scenario.plant.signals
     finder = _Finder(scenario, connection)
-    moved = moved_by(scenario, name)
+    moved = scenario.controllers.moved_by(name)
     inputs = finder.find("nodes", signals.inputs, finder.own, needed=moved)
     applied = finder.find("applied", signals.inputs, finder.simulation, suffix=names.APPLIED)
     heartbeat = None

@@ -15,7 +15,6 @@ from tepsim.protection.base import Protection
 from tepsim.protection.measurements import live_policy
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
-from tepsim.scenario.protections import moved_by
 
 # The primary has this share of the time that is left in a sample.
 _PRIMARYS_SHARE = 0.6
@@ -38,7 +37,7 @@ class Pilot:
     def __init__(self, scenario: Scenario, name: str, plan: ProtectionPlan, writes: bool) -> None:
         self._plant = scenario.plant
         signals = self._plant.signals
-        self._is_moved = np.isin(np.arange(len(signals.inputs)), list(moved_by(scenario, name)))
+        self._is_moved = np.isin(np.arange(len(signals.inputs)), list(scenario.controllers.moved_by(name)))
         self._last_good = LastGood(signals, live_policy(scenario.live.patience))
         # One that only watches can make no bump.
         self._blend = _Blend(scenario.live.ease if writes else 0)

@@ -27,8 +27,9 @@ from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.scenario.tables.section import Key, Section
 
-# Beyond these, the stability of a loop over a link is left to simulation.
-_LONGEST_PERIOD = 1000
+#: In the plant's samples: the longest period that a model is carried over, for a design or for a loop's stability.
+LONGEST_PERIOD = 1000
+# With more answers on their way, the stability of a loop over a link is left to simulation.
 _MOST_IN_FLIGHT = 500
 
 
@@ -88,14 +89,24 @@ class Plan(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class FactoryPlan(Plan):
+class DetailedPlan(Plan):
+    """A plan whose facts, `details`, are known when it is built."""
+
+    details: Mapping[str, object] = field(default_factory=dict, kw_only=True)
+
+    @override
+    def facts(self, assembly: "Assembly") -> dict[str, object]:
+        return dict(self.details)
+
+
+@dataclass(frozen=True, eq=False)
+class FactoryPlan(DetailedPlan):
     """Each run calls `factory`: with the run's random numbers of a `stream`, or else with nothing.
 
-    A `functools.partial` can be pickled, as a lambda cannot. `details` is what `show` prints.
+    A `functools.partial` can be pickled, as a lambda cannot.
     """
 
     factory: Callable[..., Controller]
-    details: Mapping[str, object] = field(default_factory=dict)
     stream: Stream | None = None
     fully_saved: bool = True
     reads_feedback: bool = True
@@ -103,10 +114,6 @@ class FactoryPlan(Plan):
     @override
     def make(self, assembly: "Assembly") -> Controller:
         return self.factory() if self.stream is None else self.factory(assembly.random(self.stream))
-
-    @override
-    def facts(self, assembly: "Assembly") -> dict[str, object]:
-        return dict(self.details)
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,7 +263,7 @@ class ControllerSet:
         every = link.period / self.plant.sampling.period
         late = link.delay / self.plant.sampling.period
         in_flight = late // every * len(self.plant.signals.inputs)
-        if link.loss or every % 1 or late % 1 or every > _LONGEST_PERIOD or in_flight > _MOST_IN_FLIGHT:
+        if link.loss or every % 1 or late % 1 or every > LONGEST_PERIOD or in_flight > _MOST_IN_FLIGHT:
             return None
         entry = self.entries[name]
         law = entry.plan.at_period(every).linear_law(self.at(name))

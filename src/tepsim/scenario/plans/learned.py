@@ -37,7 +37,7 @@ def fitted_plan(task: LearningTask, data: StateRegression) -> Plan:
         raise InputError(f"the fitted model has no optimal gain: {error.problem}") from None
     if not task.history.length:
         return GainPlan(gain)
-    return SystemPlan(task.history.law(gain), {"history": task.history.length, "gain_on_history": gain})
+    return SystemPlan(task.history.law(gain), details={"history": task.history.length, "gain_on_history": gain})
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The plans of linear controllers: a gain, a system with states of its own, and a gain behind a Kalman filter."""
+"""The plans of linear controllers: a gain, a system with states, a gain behind a Kalman filter, and PID loops."""
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -8,6 +8,7 @@ from typing_extensions import override
 
 from tepsim.controllers.base import Controller
 from tepsim.controllers.linear import Linear, LinearSystem
+from tepsim.controllers.pi import PI, PiLoop, linear_law
 from tepsim.core import limits
 from tepsim.core.arrays import Indices, Matrix
 from tepsim.core.errors import InputError
@@ -16,9 +17,7 @@ from tepsim.lti.feedback import static_law
 from tepsim.lti.lqr import filtered_gain
 from tepsim.lti.model import Model
 from tepsim.plant.base import Plant
-from tepsim.scenario.plans.base import Assembly, Plan
-
-_LONGEST_PERIOD = 1000
+from tepsim.scenario.plans.base import LONGEST_PERIOD, Assembly, DetailedPlan, Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +40,10 @@ class GainPlan(Plan):
 
 
 @dataclass(frozen=True, eq=False)
-class SystemPlan(Plan):
-    """A linear controller with states of its own. `details` is what `show` prints."""
+class SystemPlan(DetailedPlan):
+    """A linear controller with states of its own."""
 
     law: Model
-    details: dict[str, object]
 
     @override
     def make(self, assembly: Assembly) -> Controller:
@@ -54,10 +52,6 @@ class SystemPlan(Plan):
     @override
     def linear_law(self, assembly: Assembly) -> Model:
         return self.law
-
-    @override
-    def facts(self, assembly: Assembly) -> dict[str, object]:
-        return self.details
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +70,8 @@ class FilterPlan(SystemPlan):
     @override
     def at_period(self, samples: Fraction) -> Plan:
         """The filter then predicts a whole period ahead, taking the last input to have been held for it."""
-        if samples % 1 or samples > _LONGEST_PERIOD:
-            raise InputError(f"a Kalman filter needs a whole number of the plant's samples, up to {_LONGEST_PERIOD:,}")
+        if samples % 1 or samples > LONGEST_PERIOD:
+            raise InputError(f"a Kalman filter needs a whole number of the plant's samples, up to {LONGEST_PERIOD:,}")
         if samples > 1 and samples not in self.slower:
             self.slower[samples] = self._predicting(int(samples))
         return self.slower.get(samples, self)
@@ -91,7 +85,36 @@ class FilterPlan(SystemPlan):
             W = one.A @ W @ one.A.T + self.W
             if np.abs(held.A).max() > limits.MAGNITUDE:
                 raise InputError("the plant overflows within one period, need a shorter one")
-        return SystemPlan(filtered_gain(held, self.gain, symmetrised(W), self.V), self.details)
+        return SystemPlan(filtered_gain(held, self.gain, symmetrised(W), self.V), details=self.details)
+
+
+@dataclass(frozen=True, eq=False)
+class PiPlan(Plan):
+    """`loops`, outer ones first, for the `period` at which this plan runs. Its feedback is the readings `reads`."""
+
+    loops: tuple[PiLoop, ...]
+    period: float
+    reads: Indices
+
+    @property
+    @override
+    def saturates(self) -> bool:
+        return any(loop.is_limited for loop in self.loops)
+
+    @override
+    def at_period(self, samples: Fraction) -> Plan:
+        loops = tuple(replace(loop, resets=loop.resets * float(samples)) for loop in self.loops)
+        return replace(self, loops=loops, period=self.period * float(samples))
+
+    @override
+    def make(self, assembly: Assembly) -> Controller:
+        # Over a link, the applied input differs from the proposed one even when nobody overrides it.
+        tracking = assembly.behind is not None and assembly.link_period is None
+        return PI(self.loops, self.period, self.reads, tracking)
+
+    @override
+    def linear_law(self, assembly: Assembly) -> Model:
+        return linear_law(self.loops, self.period, len(self.reads))
 
 
 def seen_model(plant: Plant, reads: Indices, moves: Indices) -> Model:
@@ -102,3 +125,15 @@ def seen_model(plant: Plant, reads: Indices, moves: Indices) -> Model:
     return Model(
         A=model.A, B=model.B[:, moves], C=plant.readout[reads], D=direct[np.ix_(reads, moves)], continuous=False
     )
+
+
+def measured_outputs(plant: Plant) -> Indices:
+    """Among the readable signals: the outputs that do not merely show an input, and have noise if any has."""
+    signals = plant.signals
+    showing_inputs = {signal.total for signal in signals.inputs}
+    noisy = plant.sensor_noise > 0
+    measured = [
+        signal.tag not in showing_inputs and not signal.computed and (noisy[index] or not noisy.any())
+        for index, signal in enumerate(signals.outputs)
+    ]
+    return len(signals.states) + np.flatnonzero(measured)

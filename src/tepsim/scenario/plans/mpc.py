@@ -16,22 +16,20 @@ from tepsim.lti import predictive
 from tepsim.lti.model import Model
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import Side, Signal, operating_points
-from tepsim.scenario.plans.base import Assembly, Plan
+from tepsim.scenario.plans.base import LONGEST_PERIOD, Assembly, DetailedPlan, Plan
 
 # It stays clear of an alarm by this share of the way there, and by so many standard deviations of the sensor's noise.
 _CLEARANCE = 0.02
 _NOISE_CLEARANCE = 3
 _VALVE_TRAVEL = 100.0  # %
-_LONGEST_PERIOD = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class MpcPlan(Plan):
+class MpcPlan(DetailedPlan):
     """`blueprint` is the design for `problem`. `slower` keeps the plans for longer periods."""
 
     problem: predictive.MpcProblem
     blueprint: MpcBlueprint
-    details: dict[str, object]
     slower: dict[Fraction, Plan] = field(default_factory=dict)
 
     @property
@@ -42,8 +40,8 @@ class MpcPlan(Plan):
     @override
     def at_period(self, samples: Fraction) -> Plan:
         """Each step of its horizon is then one period."""
-        if samples % 1 or samples > _LONGEST_PERIOD:
-            raise InputError(f"an mpc needs a whole number of the plant's samples, up to {_LONGEST_PERIOD:,}")
+        if samples % 1 or samples > LONGEST_PERIOD:
+            raise InputError(f"an mpc needs a whole number of the plant's samples, up to {LONGEST_PERIOD:,}")
         if samples > 1 and samples not in self.slower:
             with np.errstate(over="ignore", invalid="ignore"):
                 problem = self.problem.held_for(int(samples))
@@ -52,7 +50,7 @@ class MpcPlan(Plan):
             bounds = self.blueprint.bounds
             bounds = bounds._replace(move=bounds.move * int(samples))
             blueprint = replace(self.blueprint, design=predictive.design(problem), bounds=bounds)
-            self.slower[samples] = MpcPlan(problem, blueprint, self.details)
+            self.slower[samples] = MpcPlan(problem, blueprint, details=self.details)
         return self.slower.get(samples, self)
 
     @override
@@ -62,10 +60,6 @@ class MpcPlan(Plan):
     @override
     def linear_law(self, assembly: Assembly) -> Model:
         return self.blueprint.linear_law
-
-    @override
-    def facts(self, assembly: Assembly) -> dict[str, object]:
-        return self.details
 
 
 class OutputBounds(NamedTuple):

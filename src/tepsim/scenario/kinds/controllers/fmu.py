@@ -1,7 +1,5 @@
 """Controller kind `fmu`."""
 
-import math
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
@@ -9,68 +7,19 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller
 from tepsim.controllers.external.fmu_contents import Contents, Port
-from tepsim.core import limits
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import InputError, listed, shown
-from tepsim.core.times import SECONDS, format_time, parse_time
+from tepsim.core.times import parse_time
 from tepsim.files.units import Conversion, conversion
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.kinds.base import LoopContext
-from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan
+from tepsim.scenario.kinds.controllers.program import CodeTable
 from tepsim.scenario.kinds.user_code import trusted_contents
-from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.plans import Plan
+from tepsim.scenario.plans.code import FmuPlan
 from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.schema import TimeValue
-
-_SAME_STEP = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class FmuPlan(ProgramPlan):
-    """An FMU in tepsim's own host. `step` is the user's, or None for one in each period; `declared_step` is its own."""
-
-    step: Fraction | None
-    declared_step: Fraction | None
-
-    @override
-    def make(self, assembly: Assembly) -> Controller:
-        unit = SECONDS[assembly.controllers.plant.sampling.unit]
-        steps = self._steps_in_period(assembly)
-        clock = {"step_size": float(assembly.period * unit / steps), "steps": steps, "unit": float(unit)}
-        greeting = self.greeting | {"fmu": self.greeting["fmu"] | clock}
-        return ProgramPlan(self.launch, greeting, self.details).make(assembly)
-
-    @override
-    def check(self, assembly: Assembly) -> None:
-        self._steps_in_period(assembly)
-
-    @override
-    def caution(self, assembly: Assembly) -> str | None:
-        period = _period_in_seconds(assembly)
-        if self.step or not self.declared_step or self.declared_step == period:
-            return None
-        return (
-            f"the FMU declares a step of {format_time(self.declared_step, 's')}, but takes one of "
-            f"{format_time(period, 's')} at each sample. That is wrong unless it has a solver of its own. Write "
-            f'step = "declared" to step it as it declares, or step = "{format_time(period, "s")}" if this is meant.'
-        )
-
-    def _steps_in_period(self, assembly: Assembly) -> int:
-        period = _period_in_seconds(assembly)
-        ratio = period / (self.step or period)
-        steps = round(ratio)
-        if not math.isclose(ratio, steps, rel_tol=_SAME_STEP) or steps > limits.STEPS:
-            raise assembly.entry.section.at("step").error(
-                f"found {format_time(self.step or period, 's')}, need a step that divides the controller's period, "
-                f"{format_time(period, 's')}, into at most {limits.STEPS:,}. Change step, or period."
-            )
-        return steps
-
-
-def _period_in_seconds(assembly: Assembly) -> Fraction:
-    return assembly.period * SECONDS[assembly.controllers.plant.sampling.unit]
 
 
 class FmuTable(CodeTable):
@@ -121,8 +70,8 @@ class FmuTable(CodeTable):
             context.note(f"a tag feeds {listed(overruled)}, so parameters cannot set it.")
         launch = self.hosted(contents.archive, section)
         variables = dict(zip(tags_of(feedback + inputs), reads + writes, strict=True))
-        details: dict[str, object] = {"fmi": contents.description.fmiVersion, "variables": variables}
-        return FmuPlan(launch, greeting, details, self._step(context), contents.declared_step)
+        details = {"fmi": contents.description.fmiVersion, "variables": variables}
+        return FmuPlan(launch, greeting, self._step(context), contents.declared_step, details=details)
 
     def _step(self, context: LoopContext) -> Fraction | None:
         """In seconds, as a bare number is too."""

@@ -1,54 +1,24 @@
 """Controller kind `hostile`."""
 
 import math
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller
 from tepsim.core import limits
-from tepsim.core.arrays import Vector
-from tepsim.core.errors import InputError
 from tepsim.core.times import typed_time
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
 from tepsim.scenario.kinds.protection.base import read_scale
-from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.plans import Plan
+from tepsim.scenario.plans.hostile import HostilePlan
 from tepsim.scenario.tables.positions import index_at, step_at, time_at
 from tepsim.scenario.tables.schema import Name, Number, Table, TimeValue
 from tepsim.scenario.tables.section import Key, Place
 
-if TYPE_CHECKING:
-    from tepsim.controllers.mischief import Moves
-
 # The key that a shape needs, and that no other may have.
 _OWN_KEYS = {"oscillation": "period", "feedback": "measure"}
-
-
-@dataclass(frozen=True, eq=False)
-class HostilePlan(Plan):
-    """Moves on top of the input of the controller `around`."""
-
-    moves: "Moves"
-    most: float
-    scale: Vector
-    around: str | None
-
-    @override
-    def at_period(self, samples: Fraction) -> Plan:
-        if samples != 1:
-            raise InputError("a hostile controller's moves go by the plant's samples, so it can have no period")
-        return self
-
-    @override
-    def make(self, assembly: Assembly) -> Controller:
-        from tepsim.controllers.mischief import Mischief
-
-        around = replace(assembly, behind=None).make(self.around) if self.around else None
-        return Mischief(self.moves, self.most, self.scale, around)
 
 
 class MoveTable(Table):

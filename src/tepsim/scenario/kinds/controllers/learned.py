@@ -81,7 +81,7 @@ class LearnedTable(FeedbackTable):
         unknowns_per_row = len(task.history.tags) + len(inputs)
         first_fit = self.first_fit or 2 * unknowns_per_row
         learner = partial(online_learner, task, gain, probing_root, first_fit)
-        return FactoryPlan(learner, {"online": True, "first_fit": first_fit}, Stream.PROBING)
+        return FactoryPlan(learner, Stream.PROBING, details={"online": True, "first_fit": first_fit})
 
     def _task(self, context: LoopContext) -> LearningTask:
         """The weights are the table's own, or else the part of the scenario's cost that falls on its signals."""

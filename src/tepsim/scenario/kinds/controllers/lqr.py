@@ -1,60 +1,27 @@
 """Controller kind `lqr`, and the keys that `mpc` shares with it: weights, tracking, and the filter's noise."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller
-from tepsim.controllers.wiring import Schedule
 from tepsim.core.arrays import Indices, Matrix
 from tepsim.core.errors import InputError, listed, shown
 from tepsim.lti.lqr import cross_weighted_gain, filtered_gain
-from tepsim.lti.model import Model
 from tepsim.lti.tracking import tracking_gain, with_disturbances, with_drifting_disturbances
 from tepsim.noise.random import RandomNoise
-from tepsim.plant.base import Plant
 from tepsim.plant.signals import operating_points
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
-from tepsim.scenario.plans import Assembly, Plan
-from tepsim.scenario.plans.linear import FilterPlan, GainPlan, seen_model
+from tepsim.scenario.plans import Plan
+from tepsim.scenario.plans.linear import FilterPlan, GainPlan, measured_outputs, seen_model
+from tepsim.scenario.plans.schedule import ByMode
 from tepsim.scenario.tables.positions import chosen_indices
 from tepsim.scenario.tables.schema import MatrixValue, Number
 
 # With no process noise stated, each state is taken to wander by this share of its size in a sample.
 _WANDER = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class ByMode(Plan):
-    """Each of the `plans` starts afresh at its sample. Questions are answered for the first, which starts at 0."""
-
-    plans: Mapping[int, Plan]
-
-    @property
-    @override
-    def saturates(self) -> bool:
-        return self.plans[0].saturates
-
-    @override
-    def at_period(self, samples: Fraction) -> Plan:
-        return ByMode({start: plan.at_period(samples) for start, plan in self.plans.items()})
-
-    @override
-    def make(self, assembly: Assembly) -> Controller:
-        return Schedule(list(self.plans), [plan.make(assembly) for plan in self.plans.values()])
-
-    @override
-    def linear_law(self, assembly: Assembly) -> Model | None:
-        return self.plans[0].linear_law(assembly)
-
-    @override
-    def facts(self, assembly: Assembly) -> dict[str, object]:
-        return self.plans[0].facts(assembly) | {"redesigned_at_steps": list(self.plans)[1:]}
 
 
 class QuadraticTable(FeedbackTable):
@@ -96,7 +63,7 @@ class QuadraticTable(FeedbackTable):
         has_state = plant.is_linear and not plant.fit and not any(each.tag in unlogged for each in plant.signals.states)
         if self.feedback is not None or (has_state and not self.tracks(context)):
             return super().feedback_indices(context)
-        logged = [index for index in _measured_outputs(plant) if plant.signals.readable[index].tag not in unlogged]
+        logged = [index for index in measured_outputs(plant) if plant.signals.readable[index].tag not in unlogged]
         return np.union1d(np.array(logged, np.intp), self._tracked(context))
 
     def _tracked(self, context: LoopContext) -> Indices:
@@ -167,18 +134,6 @@ class QuadraticTable(FeedbackTable):
         on_outputs = np.diag(context.plant.sensor_noise**2) + (added.covariance if added else 0)
         on_readable = np.pad(on_outputs, (len(context.plant.signals.states), 0))
         return on_readable[np.ix_(reads, reads)]
-
-
-def _measured_outputs(plant: Plant) -> Indices:
-    """Among the readable signals: the outputs that do not merely show an input, and have noise if any has."""
-    signals = plant.signals
-    showing_inputs = {signal.total for signal in signals.inputs}
-    noisy = plant.sensor_noise > 0
-    measured = [
-        signal.tag not in showing_inputs and not signal.computed and (noisy[index] or not noisy.any())
-        for index, signal in enumerate(signals.outputs)
-    ]
-    return len(signals.states) + np.flatnonzero(measured)
 
 
 class LqrTable(QuadraticTable):

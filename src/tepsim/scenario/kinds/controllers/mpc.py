@@ -115,13 +115,13 @@ class MpcTable(QuadraticTable):
             horizon=horizon,
             timeout=self._timeout(context),
         )
-        details: dict[str, object] = {
+        details = {
             "horizon": horizon,
             "model_states": problem.model.order,
             "tracked": [readable[index].tag for index in reads[problem.tracked]],
             "soft_limits": [readable[index].tag for index in outputs.signals],
         }
-        return MpcPlan(problem, blueprint, details)
+        return MpcPlan(problem, blueprint, details=details)
 
     def _tracking_design(
         self, problem: predictive.MpcProblem, reads: Indices, context: LoopContext

@@ -39,7 +39,7 @@ class OnnxTable(FeedbackTable):
             input_offset = operating_points(inputs) * (not self.deviations)
             policy = partial(OnnxPolicy, network, takes, gives, feedback_offset, input_offset)
             policy().try_at_rest(tags_of(inputs))
-        return FactoryPlan(policy, {"takes": takes.name, "gives": gives, "precision": takes.dtype})
+        return FactoryPlan(policy, details={"takes": takes.name, "gives": gives, "precision": takes.dtype})
 
     def _read(self, context: LoopContext) -> OnnxNetwork:
         """With the files of its weights, which must lie beside it and stay there in a result."""

@@ -1,59 +1,27 @@
 """Controller kind `pi`."""
 
 import graphlib
-from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller
-from tepsim.controllers.pi import PI, Feedforward, PiLoop, linear_law
+from tepsim.controllers.pi import Feedforward, PiLoop
 from tepsim.core import limits
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import listed
 from tepsim.core.times import Sampling
-from tepsim.lti.model import Model
 from tepsim.plant.signals import Signal
 from tepsim.scenario.kinds.base import ControllerTable, LoopContext
-from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.plans import Plan
+from tepsim.scenario.plans.linear import PiPlan
 from tepsim.scenario.tables.positions import index_at, time_at
 from tepsim.scenario.tables.schema import Name, Number, Table, TimeValue
 from tepsim.scenario.tables.section import Place, Section
 
 # The derivative time over the filter's, unless that is given.
 _USUAL_FILTERING = 10
-
-
-@dataclass(frozen=True, eq=False)
-class PiPlan(Plan):
-    """`loops`, outer ones first, for the `period` at which this plan runs. Its feedback is the readings `reads`."""
-
-    loops: tuple[PiLoop, ...]
-    period: float
-    reads: Indices
-
-    @property
-    @override
-    def saturates(self) -> bool:
-        return any(loop.is_limited for loop in self.loops)
-
-    @override
-    def at_period(self, samples: Fraction) -> Plan:
-        loops = tuple(replace(loop, resets=loop.resets * float(samples)) for loop in self.loops)
-        return replace(self, loops=loops, period=self.period * float(samples))
-
-    @override
-    def make(self, assembly: Assembly) -> Controller:
-        # Over a link, the applied input differs from the proposed one even when nobody overrides it.
-        tracking = assembly.behind is not None and assembly.link_period is None
-        return PI(self.loops, self.period, self.reads, tracking)
-
-    @override
-    def linear_law(self, assembly: Assembly) -> Model:
-        return linear_law(self.loops, self.period, len(self.reads))
 
 
 class FeedforwardTable(Table):

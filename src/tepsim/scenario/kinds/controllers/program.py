@@ -1,27 +1,24 @@
-"""Controller kind `process`, and the plan of any controller that runs in a child process."""
+"""Controller kind `process`, and the keys of every kind that runs a user's code."""
 
 import os
 import shlex
 import shutil
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import Field
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller
-from tepsim.controllers.external.program import HOST_COMMAND, ChildProgram, Launch
+from tepsim.controllers.external.program import HOST_COMMAND, Launch
 from tepsim.core.errors import shown
 from tepsim.core.times import SECONDS
 from tepsim.files.source import is_file
-from tepsim.noise.base import Stream
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
 from tepsim.scenario.kinds.user_code import absolute, keep_copies, plain_parameters, shipped_example, untrusted
-from tepsim.scenario.plans import Assembly, Plan
+from tepsim.scenario.plans import Plan
+from tepsim.scenario.plans.code import ProgramPlan
 from tepsim.scenario.tables.positions import time_at
 from tepsim.scenario.tables.schema import TimeValue
 from tepsim.scenario.tables.section import Section
@@ -33,30 +30,6 @@ _START_TIMEOUT = 10.0
 _HOST_START_TIMEOUT = 60.0
 _EXAMPLE = "gain_program.py"
 _SCRIPTS = (".py", ".js", ".mjs", ".jl", ".m", ".r", ".pl", ".rb", ".lua", ".sh", ".jar")
-
-
-def seed_from(random: np.random.Generator) -> int:
-    """For a user's code that draws random numbers. It fits an int in any language."""
-    return int(random.integers(2**31))
-
-
-@dataclass(frozen=True, eq=False)
-class ProgramPlan(Plan):
-    """`greeting` is the part of the handshake that is the same in every run. `details` is what `show` prints."""
-
-    launch: Launch
-    greeting: dict[str, Any]
-    details: dict[str, object]
-    fully_saved = False
-
-    @override
-    def make(self, assembly: Assembly) -> Controller:
-        timing = {"period": float(assembly.period), "time_unit": assembly.controllers.plant.sampling.unit}
-        return ChildProgram(self.launch, self.greeting | timing | {"seed": seed_from(assembly.random(Stream.PROBING))})
-
-    @override
-    def facts(self, assembly: Assembly) -> dict[str, object]:
-        return self.details
 
 
 class CodeTable(FeedbackTable):
@@ -107,7 +80,7 @@ class ProgramTable(CodeTable):
         timeout, start_timeout = _timeouts(section, _START_TIMEOUT)
         launch = Launch(command, str(folder), timeout=timeout, start_timeout=start_timeout)
         details = {"command": shlex.join(self.command), "timeout_seconds": timeout}
-        return ProgramPlan(launch, self.greeting(context, finite=True), details)
+        return ProgramPlan(launch, self.greeting(context, finite=True), details=details)
 
     def _home(self, context: LoopContext) -> Path:
         """The folder that the command runs in: `directory`, or else that of the file in which it was typed."""

@@ -9,21 +9,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import Field, PrivateAttr
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller
-from tepsim.controllers.external.plugin import Plugin, PluginController, controller_in, takes_seed
+from tepsim.controllers.external.plugin import Plugin, controller_in, takes_seed
 from tepsim.controllers.foreign import Foreign, declared_tags, is_code, is_stepped
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import listed, suggestion
 from tepsim.noise.base import Stream
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext
-from tepsim.scenario.kinds.controllers.program import CodeTable, ProgramPlan, seed_from
+from tepsim.scenario.kinds.controllers.program import CodeTable
 from tepsim.scenario.kinds.user_code import keep_target, locate_target, plain_parameters
 from tepsim.scenario.plans import FactoryPlan, Plan
+from tepsim.scenario.plans.code import ProgramPlan, in_this_process
 from tepsim.scenario.tables.positions import chosen_indices
 from tepsim.scenario.tables.section import Place
 
@@ -100,12 +99,12 @@ class PythonTable(DeclaringTable, CodeTable):
         assumed = {key: greeting[key] for key in ("feedback", "inputs") if not getattr(self, key)}
         if not self.isolate:
             section.refuse(("timeout", "start_timeout"), "only a process can be stopped in time; add isolate = true")
-            factory = partial(_in_this_process, plugin, assumed, len(greeting["inputs"]))
-            return FactoryPlan(factory, {"target": self.target}, Stream.PROBING, fully_saved=False)
+            factory = partial(in_this_process, plugin, assumed, len(greeting["inputs"]))
+            return FactoryPlan(factory, Stream.PROBING, fully_saved=False, details={"target": self.target})
         launch = self.hosted(plugin.source, section)
         greeting["assumed"] = assumed
         greeting["plugin"] = {key: getattr(plugin, key) for key in ("attribute", "module", "path", "neighbours")}
-        return ProgramPlan(launch, greeting, {"target": self.target, "timeout_seconds": launch.timeout})
+        return ProgramPlan(launch, greeting, details={"target": self.target, "timeout_seconds": launch.timeout})
 
     def _examined(self, context: LoopContext) -> Plugin:
         """It is imported once while loading, so that a mistake in naming it is reported before anything runs."""
@@ -124,12 +123,6 @@ class PythonTable(DeclaringTable, CodeTable):
         keep_target(plugin, file, imported, context)
         self._plugin = plugin
         return plugin
-
-
-def _in_this_process(
-    plugin: Plugin, assumed: dict[str, list[str]], inputs: int, random: np.random.Generator
-) -> Controller:
-    return PluginController(plugin, assumed, inputs, seed_from(random))
 
 
 def _check_parameters(code: Any, name: str, parameters: Mapping[str, Any], place: Place) -> None:
