@@ -318,6 +318,11 @@ def test_the_real_solver_gives_up_at_its_last_iteration(monkeypatch):
         Mpc(blueprint(lowest=-0.1)).step(BINDING)
 
 
+def test_the_solver_is_told_to_stop_at_the_timeout(solvers):
+    Mpc(blueprint(lowest=-0.6)).step(BINDING)
+    assert solvers.made[0].settings["time_limit"] == 60
+
+
 def test_a_limit_is_planned_for_however_slightly_it_binds():
     free = Mpc(blueprint()).step(BINDING)
     slight, plain = (

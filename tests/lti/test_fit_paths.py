@@ -123,3 +123,12 @@ def test_a_gain_that_the_data_cannot_tell_has_a_huge_error(second):
     data = Regression(np.c_[MOVES[:, 0], second], output, (0,), longest_delay=10)
     found = estimates(data, Structure((path(2, 6), path(2, 6, source=1))))
     assert found[1].gain_error > 1000
+
+
+def test_the_error_of_a_gain_without_any_evidence_is_a_million_times_the_noise():
+    output = np.random.default_rng(2).normal(size=12)
+    data = Regression(np.zeros((12, 1)), output, (0,), longest_delay=10)
+    # Four scored rows leave no degree of freedom to four parameters, and one stands in.
+    spread = np.linalg.norm(output[8:] - output[8:].mean())
+    data.noise_of = lambda misses: ()
+    assert estimates(data, Structure((path(2, 6),)))[0].gain_error == pytest.approx(1e6 * spread)

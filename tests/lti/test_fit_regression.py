@@ -38,6 +38,12 @@ def test_each_stretch_begins_at_rest_under_its_first_input():
     assert_allclose(columns, np.c_[np.r_[FIRST[:100] / 2 + 3, FIRST[:60] / 2 - 7], np.ones(ROWS)])
 
 
+def test_a_step_in_the_second_row_is_a_step():
+    step = (np.arange(ROWS) > 0) * 1.0
+    columns = regression(FIRST, 3 + step[:, None]).columns(Structure((path(3, 5),)))
+    assert_allclose(columns[:, 0], 3 + response([1], [5, 1], 3, step))
+
+
 def test_each_stretch_has_transients_at_the_fastest_and_the_slowest_pace():
     data = regression(FIRST, starts=(0, 100))
     found = data.columns(Structure((*TRUE.paths, path(0, 8)), transients=True))[:, 4:]

@@ -78,6 +78,17 @@ def test_the_grid_is_not_misled_by_a_known_path_that_is_nothing_or_the_same(unit
     assert found.parameters == pytest.approx(path(4, lag).parameters)
 
 
+@pytest.mark.parametrize("delay", [0, 10, 11])
+def test_the_grid_has_each_dead_time_up_to_the_longest_and_starts_at_rest_under_the_first_input(delay):
+    lag = np.geomspace(0.3, 2 * ROWS, 14)[9]
+    step = (np.arange(ROWS) > 0) * 1.0
+    moves = step + 0.3 * np.r_[np.zeros(20), MOVES[20:, 0]] * (delay > 0)
+    data = Regression(moves[:, None], response([1], [lag, 1], delay, moves), (0,), longest_delay=10)
+    found = search._best_on_grid(data, Structure(), 0)
+    assert found.delay <= 10
+    assert found.shape == pytest.approx([np.log(lag)])
+
+
 def test_the_grid_takes_an_input_that_moves_too_late_to_show():
     moves = (np.arange(ROWS) == ROWS - 1)[:, None] * 1.0
     assert search._best_on_grid(Regression(moves, MOVES[:, 0], (0,), 10), Structure(), 0).delay == 0
@@ -194,12 +205,12 @@ def test_the_noise_is_fitted_with_the_paths_if_asked(monkeypatch, with_noise):
 
 
 class Missed(Scored):
-    """An output of variance 1, of which three kinds of model leave the given variances.
+    """An output of which three kinds of model leave the given shares of its variance.
 
     They are a simulation of first order, a richer one, and a predictor, which has a model of the noise.
     """
 
-    output = np.array([-1.0, 1])
+    output = np.array([-10.0, 10])
 
     def __init__(self, simulated, richer, predictor, white=0.0, score=lambda structure: 0):
         super().__init__(score)
@@ -210,7 +221,7 @@ class Missed(Scored):
         kind = "predictor" if structure.noise else "richer" if structure.paths[0].order > 1 else "simulated"
         # Half the variance of its differences is `white`.
         angle = np.arccos(1 - self.white / self.variances[kind]) if self.white else 2 * np.pi / 4000
-        return np.sqrt(2 * self.variances[kind]) * np.sin(angle * np.arange(4000))
+        return 10 * np.sqrt(2 * self.variances[kind]) * np.sin(angle * np.arange(4000))
 
     def discounted(self, misses):
         return self
@@ -277,8 +288,9 @@ def test_a_simulation_also_starts_from_paths_that_are_all_alike(stages):
     alike = (path(2, 50), path(2, 50, source=1))
     data = Missed(simulated=0.05, richer=0.01, predictor=0.5, score=lambda structure: structure.paths != alike)
     assert choose(data, [0, 1], None, is_under_feedback=False).every_path.paths == alike
-    # The richer form is polished before it is pruned.
-    assert data.refinements[-1][0].paths == (path(2, 50, 1), path(2, 50, 1, source=1))
+    # The richer form is polished three times before it is pruned.
+    richer = (path(2, 50, 1), path(2, 50, 1, source=1))
+    assert [structure.paths for structure, _, _ in data.refinements[-4:]] == [alike, richer, richer, richer]
 
 
 def test_a_known_plant_is_found_under_drifting_noise_and_an_idle_input_is_dropped():

@@ -19,8 +19,6 @@ from tepsim.lti.predictive import MpcDesign, predictions
 _FIRMNESS = 1e3
 _TOLERANCE = 1e-9
 _MOST_ITERATIONS = 10_000
-# What DAQP takes for no bound.
-_UNBOUNDED = 1e30
 _FAILURES = {-1: "found no plan within the hard limits", -2: "went round in circles", -4: "reached its last iteration"}
 
 
@@ -193,8 +191,8 @@ class Mpc(Controller):
         """It starts from the limits that were binding the last time."""
         blueprint = self._blueprint
         program = blueprint.program
-        lower = np.maximum(lower / program.lengths, -_UNBOUNDED)
-        upper = np.minimum(upper / program.lengths, _UNBOUNDED)
+        lower = lower / program.lengths
+        upper = upper / program.lengths
         if self._solver is None:
             self._solver = _new_solver(program, lower, upper, blueprint.timeout)
         started = time.perf_counter()

@@ -26,11 +26,10 @@ def with_disturbances(seen: Model) -> Model:
     That is an offset on the reading. But an integrator takes up an offset itself, so a load on the inputs stands in.
     """
     A, scale = rescaled(seen.A)
-    readings, inputs = seen.D.shape
     at_rest, unmoved = _null_spaces(np.eye(seen.order) - A)
     hidden = seen.C * scale @ at_rest
-    offsets = scipy.linalg.null_space(hidden.T) if hidden.size else np.eye(readings)
-    loads = np.linalg.pinv(unmoved.T @ (seen.B / scale[:, None])) if unmoved.size else np.zeros((inputs, 0))
+    offsets = scipy.linalg.null_space(hidden.T) if hidden.size else np.eye(len(seen.C))
+    loads = np.linalg.pinv(unmoved.T @ (seen.B / scale[:, None]))
     on_state = np.hstack([np.zeros((seen.order, offsets.shape[1])), seen.B @ loads])
     return with_constants(seen, on_state, np.hstack([offsets, seen.D @ loads]))
 
@@ -86,7 +85,7 @@ def tracking_gain(disturbed: Model, K: Matrix, tracked: Indices) -> Matrix:
     (xs, us) is the steady state with the least input in which the readings `tracked` are 0. Raises `InputError` if
     the inputs cannot hold them there.
     """
-    inputs, order = K.shape
+    order = K.shape[1]
     A, scale = rescaled(disturbed.A[:order, :order])
     C, on_readings = np.hsplit(disturbed.C[tracked], [order])
     on_states = np.vstack([A - np.eye(order), C * scale])
@@ -103,7 +102,7 @@ def tracking_gain(disturbed: Model, K: Matrix, tracked: Indices) -> Matrix:
         raise InputError(
             "at rest, its inputs cannot move each of these tags by itself. Track fewer, or move more inputs."
         )
-    steady_input = np.linalg.pinv(reach) @ left.T @ needed if len(reach) else np.zeros((inputs, needed.shape[1]))
+    steady_input = np.linalg.pinv(reach) @ left.T @ needed
     steady_state = scale[:, None] * np.linalg.lstsq(on_states, needed - on_inputs @ steady_input, rcond=None)[0]
     return np.hstack([K, steady_input - K @ steady_state])
 
