@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from tepsim.api.scenarios import ScenarioSource, compared, outside_cases
 from tepsim.core.arrays import Vector
-from tepsim.core.errors import InputError, TepsimError, listed, shown
-from tepsim.core.extras import lack_of
+from tepsim.core.errors import InputError, TepsimError, lack_of, listed, shown
 from tepsim.core.phrases import percent
 from tepsim.core.shapes import fit_sizes, real_array
 from tepsim.links.rendering import RENDER_MODES

@@ -12,8 +12,7 @@ from typer import Option
 from tepsim.cli import options
 from tepsim.cli.options import load_scenario
 from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
-from tepsim.core.errors import InputError, TepsimError
-from tepsim.core.extras import lack_of
+from tepsim.core.errors import InputError, TepsimError, lack_of
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 4840

@@ -9,8 +9,7 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.core.errors import InputError, counted, shown
-from tepsim.core.slips import slip_hint
+from tepsim.core.errors import InputError, counted, shown, slip_hint
 
 # Asymmetry, or a negative eigenvalue, that passes for rounding in a matrix whose diagonal is 1.
 _ROUNDING = 1e-8

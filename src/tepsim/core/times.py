@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tepsim.core.arrays import Vector
-from tepsim.core.errors import InputError, shown, suggestion
-from tepsim.core.slips import slip_hint
+from tepsim.core.errors import InputError, shown, slip_hint, suggestion
 
 #: The length of each unit of time.
 SECONDS = {

@@ -122,9 +122,8 @@ def _marks(value: Any) -> list[str]:
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "sheet": lambda value: str(value) if type(value) is int else _text(value),
-    "header": _flag,
     **dict.fromkeys(("file", "variable", "encoding"), _text),
-    "convert": _flag,
+    **dict.fromkeys(("header", "convert"), _flag),
     "columns": _columns,
     "time": lambda value: value if value is False else _column(value),
     "time_unit": lambda value: unit_named(_text(value)),

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import io
 import math
+import os
 import re
 import stat
 import zipfile
@@ -132,10 +133,7 @@ def open_archive(source: Source, largest: int) -> zipfile.ZipFile:
 
 def is_file(path: Path) -> bool:
     """As Path.is_file, which raises on a name that is too long."""
-    try:
-        return path.is_file()
-    except (OSError, ValueError):
-        return False
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def read_source(path: Path, largest: int) -> Source:

@@ -4,8 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from tepsim.core.errors import InputError
-from tepsim.core.slips import slip_hint
+from tepsim.core.errors import InputError, slip_hint
 from tepsim.files.source import Source
 
 # Comments and the other kinds of string are matched only to be passed over.

@@ -67,8 +67,7 @@ def stationary_covariance(A: Matrix, W: Matrix) -> Matrix:
     """X = A X A' + W, for a stable A. With A transposed it is the cost-to-go of the weight W."""
     balanced, scale = rescaled(A)
     scales = np.outer(scale, scale)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
+    with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
         return symmetrised(scipy.linalg.solve_discrete_lyapunov(balanced, W / scales) * scales)
 
 

@@ -29,8 +29,7 @@ def hold_equivalent(model: Model, period: Fraction) -> Model:
         return Model(model.A, model.B, model.C, model.D, continuous=False)
     states, inputs = _working_scales(model, float(period))
     scaled = replace(model, A=model.A / states[:, None] * states, B=model.B / states[:, None] * inputs)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         system = control.c2d(scaled.to_control(), float(period), "zoh")
         A = states[:, None] * system.A / states
         B = states[:, None] * system.B / inputs

@@ -68,8 +68,7 @@ def optimal_regulator(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Regulator:
     as_given = (A, np.ones(len(A)))
     for A_scaled, scale in (as_given, rescaled(A)):
         scales = np.outer(scale, scale)
-        with warnings.catch_warnings(), contextlib.suppress(np.linalg.LinAlgError, ValueError):
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(np.linalg.LinAlgError, ValueError):
             found = _solve(
                 A=A_scaled,
                 B=B / scale[:, None],

@@ -45,8 +45,7 @@ def read_mat(source: Source) -> dict[str, Variable]:
     Raises `InputError` if it is damaged, or declares more than the limits allow.
     """
     is_hdf5 = any(source.content.startswith(HDF5, offset) for offset in _HDF5_OFFSETS)
-    with unreadable(source, "a MATLAB file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with unreadable(source, "a MATLAB file"), warnings.catch_warnings(action="ignore"):
         return dict(_read_hdf5(source) if is_hdf5 else _read_v5(source))
 
 

@@ -33,11 +33,9 @@ def on_one_origin(tags: Mapping[str, Timed]) -> dict[str, Timed]:
     first, _ = next(iter(tags.values()))
     moved = {}
     for tag, (timeline, trace) in tags.items():
-        if first.origin is not None and timeline.origin not in (None, first.origin):
-            assert timeline.origin is not None
-            timeline = replace(
-                timeline, times=timeline.times + (timeline.origin - first.origin) / first.sampling.seconds
-            )
+        if first.origin is not None and timeline.origin is not None and timeline.origin != first.origin:
+            later = (timeline.origin - first.origin) / first.sampling.seconds
+            timeline = replace(timeline, times=timeline.times + later)
         moved[tag] = timeline, trace
     return moved
 
@@ -150,6 +148,5 @@ def _in_gap(timeline: Timeline, grid: Vector, early: float) -> Flags:
     times = np.sort(timeline.times)
     latest = np.searchsorted(times, grid + early, side="right") - 1
     steps = np.append(np.diff(times), np.inf)
-    return np.asarray(
-        (steps[latest] > _GAP * timeline.usual_step) & (grid - times[latest] > timeline.usual_step - early)
-    )
+    is_long = steps[latest] > _GAP * timeline.usual_step
+    return np.asarray(is_long & (grid - times[latest] > timeline.usual_step - early))

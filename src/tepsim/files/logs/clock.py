@@ -31,20 +31,8 @@ _SERIAL_DATES = (
     *(_SerialDates(low=3e8 * scale, high=4.1e9 * scale, unit=1 / scale) for scale in (1, 1e3, 1e6, 1e9)),
 )
 # A label of only these words and units may be a clock's, unless all of them just qualify.
-_CLOCK_WORDS = TIME_NAMES | {
-    "t",
-    "ts",
-    "stamp",
-    "tstamp",
-    "epoch",
-    "unix",
-    "posix",
-    "elapsed",
-    "clock",
-    "utc",
-    "millis",
-}
-_CLOCK_WORDS |= {"unixtime", "runtime", "simtime", "uptime", "datenum", "horodatage", "sekunden", "minuten"}
+_CLOCK_WORDS = TIME_NAMES | {"t", "ts", "stamp", "tstamp", "epoch", "unix", "posix", "elapsed", "clock", "utc"}
+_CLOCK_WORDS |= {"unixtime", "runtime", "simtime", "uptime", "datenum", "horodatage", "sekunden", "minuten", "millis"}
 _QUALIFIERS = {"in", "of", "at", "since", "start", "local", "sim", "simulation", "run", "rel", "relative", "abs", "ns"}
 _QUALIFIERS |= {"absolute", "sample", "log", "source", "server", "event", "system", "test", "excel", "serial", "plc"}
 _FEWEST_ROWS = 4

@@ -84,9 +84,8 @@ def _group_with_tags(variables: Variables, wanted: str | None, tags: Sequence[st
             struct, field = name.split(".", 1)
             structs[struct][field] = name
     groups = [group for struct, group in structs.items() if wanted is None or struct.casefold() == wanted.casefold()]
-    with_some = [group for group in groups if locate(tags, list(group))]
-    most = max((len(locate(tags, list(group))) for group in with_some), default=0)
-    with_most = [group for group in with_some if len(locate(tags, list(group))) == most]
+    counts = [len(locate(tags, list(group))) for group in groups]
+    with_most = [group for group, count in zip(groups, counts, strict=True) if 0 < count == max(counts)]
     if len(with_most) > 1:
         raise InputError(f'{variables.file} has several structs with these tags. Name one, as in "log.mat:run1".')
     return next(iter(with_most), {})

@@ -116,11 +116,8 @@ def _dates_and_times(cells: Sequence[str]) -> tuple[list[str], Indices, Vector]:
     head_index = np.array(head_codes)
     tail_index = np.array(tail_codes)
     if list(tails) == [""]:
-        return (
-            list(heads),
-            head_index,
-            np.array([0.0 if re.search(r"\d", head) else np.nan for head in heads])[head_index],
-        )
+        midnights = np.array([0.0 if re.search(r"\d", head) else np.nan for head in heads])
+        return list(heads), head_index, midnights[head_index]
 
     before, hours = zip(*map(_split_head, heads), strict=True)
     after, seconds, half_day = zip(*map(_split_tail, tails), strict=True)

@@ -33,19 +33,13 @@ def check_replaceable(folder: Path) -> None:
             raise InputError(f"{nearest} is not a folder. Choose another result folder.")
         if not os.access(nearest, os.W_OK):
             raise InputError(f"{nearest} is read-only. Choose another result folder.")
-        if nearest == folder and _own_files(folder) is None:
-            _check_empty(folder)
+        if nearest == folder and _own_files(folder) is None and (found := _files_in(folder)):
+            raise InputError(
+                f"{folder} holds files that tepsim did not write ({listed(sorted(found), 3)}). "
+                "Choose a new or empty folder for the result."
+            )
     except OSError as error:
         raise InputError(f"cannot use {str(folder)[:200]} as a result folder: {error.strerror}") from None
-
-
-def _check_empty(folder: Path) -> None:
-    found = _files_in(folder)
-    if found:
-        raise InputError(
-            f"{folder} holds files that tepsim did not write ({listed(sorted(found), 3)}). "
-            "Choose a new or empty folder for the result."
-        )
 
 
 @contextlib.contextmanager

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tepsim.core.errors import TepsimError
-from tepsim.core.extras import lack_of
+from tepsim.core.errors import TepsimError, lack_of
 from tepsim.links.export.block import Block
 from tepsim.links.export.compiler import build, find_compiler
 from tepsim.links.export.fmu import write_fmu

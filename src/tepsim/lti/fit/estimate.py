@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
+from tepsim.lti.analysis import or_one
 from tepsim.lti.fit.paths import Path
 from tepsim.lti.fit.regression import Regression, Structure, parameters_of, with_parameters
 
@@ -91,8 +92,7 @@ def _covariance(data: Regression, structure: Structure, coefficients: Vector) ->
     nudged = [with_parameters(structure, parameters + nudge) for nudge in _NUDGE * np.eye(len(parameters))]
     linear = data.whitened(data.columns(structure), structure.noise)
     slopes = np.column_stack([*((errors - errors_of(each)) / _NUDGE for each in nudged), linear])
-    sizes = np.linalg.norm(slopes, axis=0)
-    sizes[sizes == 0] = 1
+    sizes = or_one(np.linalg.norm(slopes, axis=0))
     slopes /= sizes
     # What the data cannot tell apart gets a huge variance, where a pseudo-inverse would give it none.
     inverse = np.linalg.inv(slopes.T @ slopes + 1e-12 * np.eye(len(sizes)))

@@ -116,14 +116,15 @@ def _prediction(seen: Regression, structure: Structure, whole: Regression) -> Ve
     """Over the `whole` log, by a fit to the part `seen`."""
     coefficients, _ = seen.solved(structure)
     of_paths = whole.columns(Structure(structure.paths))[:, :-1]
-    predicted = of_paths @ coefficients[: of_paths.shape[1]] + _level(seen, structure)
+    gains = coefficients[: of_paths.shape[1]]
+    level = _level(seen, structure)
+    predicted = of_paths @ gains + level
     predicted[: len(seen.output)] = seen.output - seen.misses(structure)
     # A transient that has not died down where the fit's part ends goes on from there.
     if structure.transients and structure.paths:
         last = len(seen.output) - 1
-        left = predicted[last] - of_paths[last] @ coefficients[: of_paths.shape[1]] - _level(seen, structure)
+        left = predicted[last] - of_paths[last] @ gains - level
         end = next(stretch.stop for stretch in whole.stretches if stretch.stop > last)
-        predicted[last + 1 : end] += left * np.exp(
-            -np.arange(1, end - last) / max(path.pace for path in structure.paths)
-        )
+        slowest = max(path.pace for path in structure.paths)
+        predicted[last + 1 : end] += left * np.exp(-np.arange(1, end - last) / slowest)
     return np.asarray(predicted)

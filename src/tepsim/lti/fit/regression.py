@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tepsim.core.arrays import Matrix, Vector
+from tepsim.lti.analysis import or_one
 from tepsim.lti.fit.paths import Path
 
 #: The most past samples of the noise that predict the next.
@@ -92,8 +93,7 @@ class Regression:
         """The best linear coefficients, and the prediction errors that they leave."""
         columns = self.whitened(self.columns(structure), structure.noise)
         target = self.whitened(self.output, structure.noise)
-        sizes = np.linalg.norm(columns, axis=0)
-        sizes[sizes == 0] = 1
+        sizes = or_one(np.linalg.norm(columns, axis=0))
         coefficients = np.linalg.lstsq(columns / sizes, target, rcond=1e-9)[0] / sizes
         return coefficients, target - columns @ coefficients
 

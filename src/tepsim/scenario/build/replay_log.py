@@ -11,8 +11,7 @@ from pydantic import Field
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, listed, shown
 from tepsim.core.times import Sampling
-from tepsim.files.logs.bridging import Bridged, bridged
-from tepsim.files.logs.reading import Log, labels_in, read_log
+from tepsim.files.logs.reading import Bridged, Log, bridged, labels_in, read_log
 from tepsim.files.options import setting
 from tepsim.files.tables.labels import locate, mapping_advice
 from tepsim.plant.base import Plant

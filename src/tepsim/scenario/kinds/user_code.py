@@ -11,8 +11,7 @@ from typing import Any
 from tepsim.controllers.external.fmu_contents import Contents, require_runnable
 from tepsim.controllers.external.plugin import Plugin
 from tepsim.core import limits
-from tepsim.core.errors import InputError, shown
-from tepsim.core.extras import lack_of
+from tepsim.core.errors import InputError, lack_of, shown
 from tepsim.files.source import is_file, open_archive, read_source, unreadable
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.shipped import shipped_root

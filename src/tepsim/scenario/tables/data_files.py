@@ -12,9 +12,8 @@ import numpy as np
 
 from tepsim.core import limits
 from tepsim.core.arrays import Matrix
-from tepsim.core.errors import InputError, counted, shown
+from tepsim.core.errors import InputError, counted, shown, slip_hint
 from tepsim.core.shapes import fit_matrix, fit_semidefinite, real_array
-from tepsim.core.slips import slip_hint
 from tepsim.core.times import Sampling
 from tepsim.files.arrays.variables import Variables
 from tepsim.files.containers import read_file

@@ -7,8 +7,7 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from tepsim.core import limits
-from tepsim.core.errors import shown, suggestion
-from tepsim.core.slips import slip_hint
+from tepsim.core.errors import shown, slip_hint, suggestion
 from tepsim.scenario.tables.section import Key, Section, dotted
 
 

@@ -7,8 +7,7 @@ from typing_extensions import override
 
 from tepsim.controllers.external.onnx import OnnxNetwork, OnnxPolicy, weight_files
 from tepsim.core import limits
-from tepsim.core.errors import InputError, listed, shown, suggestion
-from tepsim.core.extras import lack_of
+from tepsim.core.errors import InputError, lack_of, listed, shown, suggestion
 from tepsim.files.source import read_source
 from tepsim.plant.signals import operating_points, tags_of
 from tepsim.scenario.kinds.base import FeedbackTable, LoopContext

@@ -12,8 +12,7 @@ from typing_extensions import override
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError, counted, listed
 from tepsim.core.times import Sampling
-from tepsim.files.logs.bridging import bridged
-from tepsim.files.logs.reading import read_log
+from tepsim.files.logs.reading import bridged, read_log
 from tepsim.files.options import setting
 from tepsim.lti.fit.estimate import FittedPath
 from tepsim.lti.fit.identify import Fit, identify, moving_columns
