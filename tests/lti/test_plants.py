@@ -102,9 +102,15 @@ def test_reduction_keeps_unstable_modes_and_meets_its_bound(seed, continuous):
     loaded = tepsim.load(scenario(plant | {"order": 4})).plant
     assert np.abs(np.linalg.eigvals(loaded.model.A)).max() == pytest.approx(np.exp(0.4))
     points = 1j * np.logspace(-2, 2, 200) if continuous else np.exp(1j * np.linspace(0, np.pi, 200))
-    error = loaded.reduction.full.to_control()(points) - loaded.reduction.reduced.to_control()(points)
+    error = loaded.derivation.reduction.full.to_control()(points) - loaded.derivation.reduction.reduced.to_control()(
+        points
+    )
     largest = np.linalg.norm(error, 2, axis=(0, 1)).max()
-    assert loaded.reduction.hankel_values[3] * 0.9 <= largest <= loaded.reduction.error_bound * (1 + 1e-9)
+    assert (
+        loaded.derivation.reduction.hankel_values[3] * 0.9
+        <= largest
+        <= loaded.derivation.reduction.error_bound * (1 + 1e-9)
+    )
     # The same system in other coordinates reduces to the same matrices.
     moved = plant | {"A": np.linalg.inv(T) @ A @ T, "B": np.linalg.inv(T) @ plant["B"], "C": plant["C"] @ T}
     assert model_of(moved | {"order": 4}).B.ravel() == pytest.approx(loaded.model.B.ravel(), abs=1e-6)

@@ -159,7 +159,7 @@ class _Sensors:
         # On a linear plant, the outputs follow from the state.
         self._readout = guard.problem.readout if plant.is_linear and set(states) <= set(self._given) else None
         needed = [index for indices in tags_read(guard.problem).values() for index in indices]
-        if plant.has_own_layer or guard.blueprint.copies:
+        if plant.layer or guard.blueprint.copies:
             # It watches the layer's valves, and corrects its copies by every output.
             needed += range(len(states), len(plant.signals.readable))
         missing = [self._signals.readable[index].tag for index in sorted(set(needed) - set(self._given))]

@@ -26,8 +26,8 @@ def save_description(
     with replacing(folder) as staging:
         if plots:
             written |= _draw(scenario, staging, formats)
-        if plant.file_table:
-            (staging / _PLANT_FILE).write_text(tomli_w.dumps(plain(plant.file_table)), encoding="utf-8")
+        if plant.derivation.file_table:
+            (staging / _PLANT_FILE).write_text(tomli_w.dumps(plain(plant.derivation.file_table)), encoding="utf-8")
             written["The model as a plant file"] = _PLANT_FILE
         Provenance.of(scenario).write(staging, facts)
     return {what: folder / name for what, name in written.items()}

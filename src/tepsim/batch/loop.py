@@ -10,8 +10,9 @@ from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.plant.downs_vogel import lanes
 from tepsim.plant.downs_vogel.lanes import WIDTH, Draws
 from tepsim.plant.downs_vogel.layout import Records
+from tepsim.protection.guard.core import observe
 from tepsim.protection.guard.layout import Memory
-from tepsim.protection.guard.step import decide, observe
+from tepsim.protection.guard.step import decide
 
 #: A row of decisions has these two flags, and then the columns of the protection's kind.
 IN_FALLBACK = 0

@@ -11,7 +11,7 @@ from tepsim.controllers.mischief import MOVE, Mischief, Moves
 from tepsim.controllers.wiring import ChosenFeedback, ChosenInputs
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.plant.signals import Signals
-from tepsim.protection.guard.layout import Design, Memory
+from tepsim.protection.guard.layout import GuardDesign, Memory
 from tepsim.protection.guard.rule import Guard
 from tepsim.protection.switch.rule import Switch
 
@@ -55,7 +55,7 @@ class Program(NamedTuple):
 class Guards(NamedTuple):
     """A guard in every lane. Each array of `memories` has the lanes as its first axis."""
 
-    design: Design
+    design: GuardDesign
     memories: Memory
     sensor_cost: float
 

@@ -13,7 +13,7 @@ from tepsim.cosim.loop import Experiment
 from tepsim.cosim.recording import Ending, Recording
 from tepsim.noise.base import Stream, generator
 from tepsim.noise.fixed import Silence
-from tepsim.plant.base import acting_at, changing_steps, named_among, setpoint_offset
+from tepsim.plant.disturbances import acting_at, changing_steps, named_among, setpoint_offset
 from tepsim.plant.downs_vogel import DownsVogel, lanes
 from tepsim.plant.downs_vogel.lanes import WIDTH, Chance, Draws
 from tepsim.plant.downs_vogel.layout import SECONDS_PER_HOUR

@@ -30,7 +30,8 @@ from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer, Status
 from tepsim.noise.base import Noise, Stream, generator
 from tepsim.noise.fixed import Silence
 from tepsim.noise.random import RandomNoise
-from tepsim.plant.base import Disturbance, Plant, acting_at, changing_steps, setpoint_offset
+from tepsim.plant.base import Plant
+from tepsim.plant.disturbances import Disturbance, acting_at, changing_steps, setpoint_offset
 from tepsim.plant.process import Trip
 from tepsim.plant.replay import Replay
 

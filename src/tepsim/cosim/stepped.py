@@ -9,7 +9,7 @@ from tepsim.cosim.loop import Experiment, draws
 from tepsim.cosim.recording import Ending
 from tepsim.noise.base import Stream, generator
 from tepsim.noise.fixed import Silence
-from tepsim.plant.base import Disturbance, acting_at, changing_steps, input_offset, named_among, setpoint_offset
+from tepsim.plant.disturbances import Disturbance, acting_at, changing_steps, input_offset, named_among, setpoint_offset
 
 
 class SteppedPlant:

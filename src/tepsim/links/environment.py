@@ -17,7 +17,8 @@ from tepsim.cosim.port import Process
 from tepsim.cosim.recording import Command
 from tepsim.links.rendering import RENDER_MODES, Frame, as_picture, as_text
 from tepsim.links.trip_price import price_of_a_step
-from tepsim.plant.base import Plant, acting_at
+from tepsim.plant.base import Plant
+from tepsim.plant.disturbances import acting_at
 from tepsim.plant.signals import tags_of
 from tepsim.protection.kinds import KINDS
 from tepsim.scenario.build.scenario import Scenario, with_seed

@@ -1,135 +1,23 @@
 """What the co-simulation needs from a plant. The model is constant; each run has its own state."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from tepsim.core.arrays import Indices, Matrix, Vector
+from tepsim.core.arrays import Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.core.times import Sampling
 from tepsim.lti.fit.identify import Fit
 from tepsim.lti.model import Model
 from tepsim.lti.reduce import Reduction
+from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.process import NO_MODES, Trip
 from tepsim.plant.signals import Signals
-
-
-@dataclass(frozen=True)
-class Disturbance:
-    """On from sample `start` up to, but not at, sample `stop`.
-
-    It adds `step` to the input with index `input`, or to the set point of the output with index `output`, or else
-    it is one that the plant knows by `label`. A set point goes from `origin` to `step` along a line of `ramp` samples.
-    One with a `mode` is part of a move to that mode.
-    """
-
-    label: str
-    start: int
-    stop: int | None = None
-    input: int | None = None
-    step: float = 0.0
-    output: int | None = None
-    origin: float = 0.0
-    ramp: float = 0.0
-    mode: str | None = None
-
-    def as_table(self) -> dict[str, Any]:
-        """Its fields, for a summary. Those about ramps and modes are left out where they do not apply."""
-        unused = ("origin", "ramp") * (not self.ramp) + ("mode",) * (not self.mode)
-        return {name: value for name, value in vars(self).items() if name not in unused}
-
-    @property
-    def arrival(self) -> int:
-        """The first sample after its ramp."""
-        end = self.start + math.ceil(self.ramp)
-        return end if self.stop is None else min(end, self.stop)
-
-    def levels(self, steps: Indices) -> Vector:
-        """What it adds at each of these samples, at which it is on: where its ramp will be at the sample's end."""
-        if not self.ramp:
-            return np.full(len(steps), self.step)
-        to_go = np.maximum(1 - (steps + 1 - self.start) / self.ramp, 0)
-        return np.asarray(self.step + to_go * (self.origin - self.step))
-
-    def rows_among(self, rows: int) -> Indices:
-        """The samples at which it is on, in a run of so many."""
-        return np.arange(self.start, rows if self.stop is None else min(self.stop, rows))
-
-    def active_at(self, step: int) -> bool:
-        """Whether it is on at the sample with this number. One without a `stop` never ends."""
-        return self.start <= step and (self.stop is None or step < self.stop)
-
-
-def acting_at(disturbances: Sequence[Disturbance], step: int) -> list[Disturbance]:
-    """Those that are on at this sample, each with the `step` that it then has."""
-    return [
-        replace(each, step=float(each.levels(np.array([step]))[0]), ramp=0.0) if step < each.arrival else each
-        for each in disturbances
-        if each.active_at(step)
-    ]
-
-
-def changing_steps(disturbances: Sequence[Disturbance], rows: int) -> set[int]:
-    """The samples, of so many, at which what is acting changes."""
-    steps = {step for each in disturbances for step in (each.start, each.stop) if step is not None and step < rows}
-    for start, arrival in {(each.start, min(each.arrival, rows)) for each in disturbances}:
-        steps.update(range(start, arrival))
-    return steps
-
-
-class ModeChange(NamedTuple):
-    """The plant is on its way to `mode` from the sample `start`, and there from `arrival` on, unless `is_cut_short`."""
-
-    label: str
-    mode: str
-    start: int
-    arrival: int
-    is_cut_short: bool
-
-
-def mode_changes(disturbances: Sequence[Disturbance]) -> list[ModeChange]:
-    """In order of time."""
-    parts: dict[int, list[Disturbance]] = {}
-    for each in disturbances:
-        if each.mode:
-            parts.setdefault(each.start, []).append(each)
-    changes = []
-    for start, following in pairwise([*sorted(parts), math.inf]):
-        first = parts[int(start)][0]
-        assert first.mode
-        arrival = max(each.arrival for each in parts[first.start])
-        changes.append(ModeChange(first.label, first.mode, first.start, arrival, is_cut_short=arrival >= following))
-    return changes
-
-
-def named_among(active: Sequence[Disturbance]) -> frozenset[str]:
-    """The labels of those that the plant knows by name."""
-    return frozenset(each.label for each in active if each.input is None and each.output is None)
-
-
-def input_offset(active: Sequence[Disturbance], inputs: int) -> Vector:
-    """What the `active` disturbances add to each input, with shape (inputs,)."""
-    offset = np.zeros(inputs)
-    for disturbance in active:
-        if disturbance.input is not None:
-            offset[disturbance.input] += disturbance.step
-    return offset
-
-
-def setpoint_offset(active: Sequence[Disturbance], outputs: int) -> Vector:
-    """What the `active` disturbances add to each output's set point, with shape (outputs,)."""
-    offset = np.zeros(outputs)
-    for disturbance in active:
-        if disturbance.output is not None:
-            offset[disturbance.output] += disturbance.step
-    return offset
 
 
 class PlantRun(ABC):
@@ -181,124 +69,109 @@ class PlantCopy(NamedTuple):
     outputs: Callable[[Vector], Vector]
 
 
+@dataclass(frozen=True)
+class Layer:
+    """A control layer of the plant's own, to which the controllers' inputs are only trims."""
+
+    #: Whether it undoes the trim of a valve within a few samples.
+    cancels_trims: bool = False
+    #: The tags of the outputs whose set points it follows.
+    held: Sequence[str] = ()
+    #: For each of those that it moves only so fast: the most in one unit of time.
+    setpoint_rates: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Derivation:
+    """How a plant's model and states came about."""
+
+    #: Whether a result's copy of the scenario holds all that decides what the plant does.
+    fully_saved: bool = True
+    #: Whether its states stand for nothing in the process, so that their scale changes with the unit of time.
+    states_are_arbitrary: bool = False
+    #: Where the true state is out of reach: by each state's tag, the output that it repeats.
+    mirrored_outputs: Mapping[str, str] = field(default_factory=dict)
+    #: Its signals with the trip limits that it enforces by itself, which no scenario can widen.
+    built_in_limits: Signals | None = None
+    #: For a fitted model: a plant file's content that gives the same model without fitting it again.
+    file_table: Mapping[str, Any] | None = None
+    #: For a reduced model: how it was reduced, and the model as it would be without that.
+    reduction: Reduction | None = None
+    unreduced_model: Model | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Plant(ABC):
-    """A constant model. Callers ask it what it can do, through the properties below, and never which class it is."""
+    """A constant model. What it declares is in its fields, so a plant around another takes them all, by `declared`.
+
+    A kind of plant gives `linear_model`, `resolution` and `start`. Only one that has the true equations of a process
+    can give more: `copy`, `move_to` and `can_run_in_lanes`.
+    """
 
     description: str
     signals: Signals
     sampling: Sampling
+    _: KW_ONLY
+    layer: Layer | None = None
+    #: The two ends of each valve's stroke, in engineering units, by the tag of the input that moves or trims it.
+    travel: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    #: Outputs' tags, by the names that operators have for their set points.
+    setpoint_names: Mapping[str, str] = field(default_factory=dict)
+    #: Disturbances that a scenario can switch on by name, with a description of each.
+    named_disturbances: Mapping[str, str] = field(default_factory=dict)
+    #: One standard deviation of the noise that each output has of its own. By default there is none.
+    sensor_noise: Vector = field(default_factory=lambda: np.zeros(0))
+    #: How many states, at the end, only store past inputs.
+    delay_states: int = 0
+    #: How its model was fitted to a log, if it was.
+    fit: Fit | None = None
+    derivation: Derivation = Derivation()
+
+    #: Whether `linear_model` is the plant itself, so that closed forms hold and the compiled engine can run it.
+    is_linear: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if not len(self.sensor_noise):
+            object.__setattr__(self, "sensor_noise", np.zeros(len(self.signals.outputs)))
 
     @property
-    def is_linear(self) -> bool:
-        """Whether `linear_model` is the plant itself, so that closed forms hold and the compiled engine can run it."""
-        return False
+    @abstractmethod
+    def linear_model(self) -> Model:
+        """The discrete linear model that gains are designed on and checked against. Raises `InputError` without one."""
 
     @property
-    def has_own_layer(self) -> bool:
-        """Whether it has a control layer of its own, to which the controllers' inputs are only trims."""
-        return False
+    @abstractmethod
+    def resolution(self) -> Fraction | None:
+        """Its input can change only at multiples of this time, or at any time if None."""
+
+    @abstractmethod
+    def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
+        """A new copy at time 0, `initial_state` away from the operating point.
+
+        `noisy` and `random` are for the noise that the plant makes itself.
+        """
 
     @property
-    def cancels_trims(self) -> bool:
-        """Whether its own layer undoes the trim of a valve within a few samples."""
-        return False
-
-    @property
-    def held_by_layer(self) -> list[str]:
-        """The tags of the outputs whose set points its own layer follows."""
-        return []
-
-    @property
-    def setpoint_names(self) -> Mapping[str, str]:
-        """Outputs' tags, by the names that operators have for their set points."""
-        return {}
-
-    @property
-    def setpoint_rates(self) -> Mapping[str, float]:
-        """For each output whose set point its own layer moves only so fast: the most in one unit of time."""
-        return {}
+    def copy(self) -> PlantCopy | None:
+        """Its true nonlinear equations, if they are quick enough to run beside it."""
+        return None
 
     def move_to(self, mode: str) -> "Move":
         """Raises `InputError` unless it has that mode, and can be moved there."""
         raise InputError(NO_MODES)
 
     @property
-    def states_are_arbitrary(self) -> bool:
-        """Whether its states stand for nothing in the process, so that their scale changes with the unit of time."""
-        return False
-
-    @property
-    def mirrored_outputs(self) -> Mapping[str, str]:
-        """For a plant whose true state is out of reach: by each of its states' tags, the output that it repeats."""
-        return {}
-
-    @cached_property
-    def has_linear_model(self) -> bool:
-        """Whether `linear_model` gives one. Otherwise that raises `InputError`, with the reason."""
-        try:
-            return self.linear_model is not None
-        except InputError:
-            return False
-
-    @property
-    def can_be_copied(self) -> bool:
-        """Whether `copy` gives its true nonlinear equations, at a cost low enough to run beside it."""
-        return False
-
-    @property
     def can_run_in_lanes(self) -> bool:
         """Whether `batch` can step several runs of it at once, inside one compiled loop."""
         return False
 
-    def copy(self) -> PlantCopy:
-        """Only for a plant that `can_be_copied`."""
-        raise NotImplementedError
-
-    @property
-    def fully_saved(self) -> bool:
-        """Whether a result's copy of the scenario holds all that decides what this plant does."""
-        return True
-
-    @property
-    def built_in_limits(self) -> Signals | None:
-        """Its signals with the trip limits that it enforces by itself, which no scenario can widen."""
-        return None
-
-    @property
-    def fit(self) -> Fit | None:
-        """How its model was fitted to a log, if it was."""
-        return None
-
-    @property
-    def file_table(self) -> Mapping[str, Any] | None:
-        """A plant file's content that gives the same model without fitting it again."""
-        return None
-
-    @property
-    def reduction(self) -> Reduction | None:
-        """How its model was reduced, if it was."""
-        return None
-
-    @property
-    def unreduced_model(self) -> Model | None:
-        """`linear_model` as it would be without that reduction."""
-        return None
-
-    @property
-    def named_disturbances(self) -> dict[str, str]:
-        """Disturbances that a scenario can switch on by name, with a description of each."""
-        return {}
-
-    @property
-    def delay_states(self) -> int:
-        """How many states, at the end, only store past inputs."""
-        return 0
-
-    @property
-    @abstractmethod
-    def linear_model(self) -> Model:
-        """The discrete linear model that gains are designed on and checked against."""
+    @cached_property
+    def has_linear_model(self) -> bool:
+        """Whether `linear_model` gives one."""
+        try:
+            return self.linear_model is not None
+        except InputError:
+            return False
 
     @property
     def readout(self) -> Matrix:
@@ -316,25 +189,18 @@ class Plant(ABC):
         return (low, high) if np.isfinite([low, high]).any() else None
 
     @property
-    def sensor_noise(self) -> Vector:
-        """One standard deviation of the noise that each output has of its own."""
-        return np.zeros(len(self.signals.outputs))
-
-    @property
-    @abstractmethod
-    def resolution(self) -> Fraction | None:
-        """Its input can change only at multiples of this time, or at any time if None."""
+    def held_by_layer(self) -> Sequence[str]:
+        """The tags of the outputs whose set points its own layer follows."""
+        return self.layer.held if self.layer else ()
 
     def splits_at(self, time: Fraction) -> bool:
         """Whether its input can change at `time`, which is in the plant's unit."""
         return self.resolution is None or time % self.resolution == 0
 
-    @abstractmethod
-    def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
-        """A new copy at time 0, `initial_state` away from the operating point.
 
-        `noisy` and `random` are for the noise that the plant makes itself.
-        """
+def declared(plant: Plant, **changes: Any) -> dict[str, Any]:
+    """Every field of `Plant` as `plant` has it, but for `changes`: the arguments for a plant around that one."""
+    return {each.name: getattr(plant, each.name) for each in fields(Plant)} | changes
 
 
 class Move(NamedTuple):

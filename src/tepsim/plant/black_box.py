@@ -66,6 +66,11 @@ class BlackBox(Process):
         self.resolution = sample_time
         self.sensor_noise = np.zeros(len(signals.outputs))
 
+    @property
+    @override
+    def mirrored_outputs(self) -> Mapping[str, str]:
+        return dict(zip(tags_of(self.signals.states), tags_of(self.signals.outputs), strict=True))
+
     @override
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
         seed = int(random.integers(2**31)) if noise_scale else 0
@@ -106,12 +111,7 @@ class BlackBoxPlant(NonlinearPlant):
     """With `linearises`, it takes a linear model from a small step up and down on each input."""
 
     process: BlackBox
-    linearises: bool
-
-    @property
-    @override
-    def mirrored_outputs(self) -> Mapping[str, str]:
-        return dict(zip(tags_of(self.signals.states), tags_of(self.signals.outputs), strict=True))
+    linearises: bool = False
 
     @cached_property
     def linear_model(self) -> Model:

@@ -10,7 +10,8 @@ from scipy.linalg import block_diag
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.lti.analysis import symmetrised
-from tepsim.plant.base import Disturbance, Plant
+from tepsim.plant.base import Plant
+from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.signals import Signal
 
 

@@ -12,7 +12,8 @@ from typing_extensions import override
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.model import Model
-from tepsim.plant.base import Disturbance, Plant, PlantRun
+from tepsim.plant.base import Plant, PlantRun, declared
+from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.signals import tags_of
 
 
@@ -32,7 +33,8 @@ class InDesignStates(Plant):
         """The two must have the same inputs, outputs and sample time."""
         own = {signal.tag: signal for signal in true.signals.states}
         states = tuple(own.get(signal.tag, signal) for signal in design.signals.states)
-        return cls(true.description, replace(true.signals, states=states), true.sampling, true, design)
+        signals = replace(true.signals, states=states)
+        return cls(**declared(true, signals=signals, delay_states=design.delay_states), true=true, design=design)
 
     @cached_property
     def shared(self) -> Matrix:
@@ -52,23 +54,8 @@ class InDesignStates(Plant):
 
     @property
     @override
-    def delay_states(self) -> int:
-        return self.design.delay_states
-
-    @property
-    @override
     def linear_model(self) -> Model:
         return self.design.linear_model
-
-    @property
-    @override
-    def named_disturbances(self) -> dict[str, str]:
-        return self.true.named_disturbances
-
-    @property
-    @override
-    def fully_saved(self) -> bool:
-        return self.true.fully_saved
 
     @property
     @override

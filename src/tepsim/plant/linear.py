@@ -2,77 +2,33 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from typing_extensions import override
 
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.discretise import hold_equivalent
-from tepsim.lti.fit.identify import Fit
 from tepsim.lti.model import Channel, Model
-from tepsim.lti.reduce import Reduction
-from tepsim.plant.base import Disturbance, Plant, PlantRun, input_offset
+from tepsim.plant.base import Plant, PlantRun
+from tepsim.plant.disturbances import Disturbance, input_offset
 
 
 @dataclass(frozen=True, eq=False)
 class LinearPlant(Plant):
-    """`model` is discrete, and its last `stored_inputs` states only store past inputs.
+    """`model` is discrete. It reports limit crossings and never trips.
 
-    `unreduced` is the model before its reduction, sampled in the same way. `continuous` is the model before
-    sampling, where there is one with the same states; it has an input for each of `channels`.
-
-    `canonical` says that tepsim chose the states. It reports limit crossings and never trips.
+    `continuous` is the model before sampling, where there is one with the same states; it has an input for each of
+    `channels`.
     """
 
+    is_linear = True
     model: Model
-    stored_inputs: int = 0
-    reduced_by: Reduction | None = None
-    unreduced: Model | None = None
     continuous: Model | None = None
     channels: Sequence[Channel] = ()
-    canonical: bool = False
-    fitted: Fit | None = None
-    as_file: Mapping[str, Any] | None = None
-
-    @property
-    @override
-    def fit(self) -> Fit | None:
-        return self.fitted
-
-    @property
-    @override
-    def file_table(self) -> Mapping[str, Any] | None:
-        return self.as_file
-
-    @property
-    @override
-    def is_linear(self) -> bool:
-        return True
-
-    @property
-    @override
-    def states_are_arbitrary(self) -> bool:
-        return self.canonical
-
-    @property
-    @override
-    def reduction(self) -> Reduction | None:
-        return self.reduced_by
-
-    @property
-    @override
-    def unreduced_model(self) -> Model | None:
-        return self.unreduced
-
-    @property
-    @override
-    def delay_states(self) -> int:
-        return self.stored_inputs
 
     @property
     @override

@@ -1,17 +1,20 @@
 """A nonlinear process as a plant: deviations, trims, trips, and a linearisation to design on."""
 
 import array
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from typing_extensions import override
 
 from tepsim.core.arrays import Indices, Matrix, Vector
+from tepsim.core.times import Sampling
 from tepsim.lti.model import Model
-from tepsim.plant.base import Disturbance, Move, Plant, PlantCopy, PlantRun, input_offset, named_among, setpoint_offset
+from tepsim.plant.base import Derivation, Layer, Move, Plant, PlantCopy, PlantRun
+from tepsim.plant.disturbances import Disturbance, input_offset, named_among, setpoint_offset
 from tepsim.plant.linearise import linearise
 from tepsim.plant.process import Process, Trip
 from tepsim.plant.signals import Limit, Signals, operating_points, tags_of
@@ -28,48 +31,50 @@ class NonlinearPlant(Plant):
     chosen: Indices
     noise_scale: float
 
-    @property
-    @override
-    def has_own_layer(self) -> bool:
-        return self.process.base_layer
-
-    @property
-    @override
-    def cancels_trims(self) -> bool:
-        return self.process.cancels_trims
-
-    @property
-    @override
-    def held_by_layer(self) -> list[str]:
-        return list(self.process.setpoints) if self.has_own_layer else []
-
-    @property
-    @override
-    def setpoint_names(self) -> Mapping[str, str]:
-        return self.process.setpoint_names
-
-    @property
-    @override
-    def setpoint_rates(self) -> Mapping[str, float]:
-        return self.process.setpoint_rates
+    @classmethod
+    def of(
+        cls,
+        process: Process,
+        description: str,
+        signals: Signals,
+        sampling: Sampling,
+        noise_scale: float = 1.0,
+    ) -> Self:
+        """With what `process` declares. The inputs of `signals` are some or all of its own."""
+        every = tags_of(process.signals.inputs)
+        layer = Layer(process.cancels_trims, list(process.setpoints), process.setpoint_rates)
+        return cls(
+            description=description,
+            signals=signals,
+            sampling=sampling,
+            process=process,
+            chosen=np.array([every.index(signal.tag) for signal in signals.inputs], np.intp),
+            noise_scale=noise_scale,
+            layer=layer if process.base_layer else None,
+            travel=process.travel,
+            setpoint_names=process.setpoint_names,
+            named_disturbances=dict(process.disturbances),
+            sensor_noise=process.sensor_noise * noise_scale,
+            derivation=Derivation(
+                fully_saved=process.fully_saved,
+                mirrored_outputs=process.mirrored_outputs,
+                built_in_limits=process.signals,
+            ),
+        )
 
     @override
     def move_to(self, mode: str) -> Move:
         if mode not in self._moves:
             process, time = self.process.move_to(mode)
             outputs = operating_points(process.signals.outputs) - operating_points(self.signals.outputs)
-            self._moves[mode] = Move(replace(self, process=process), outputs, time)
+            moved = self.of(process, self.description, self.signals, self.sampling, self.noise_scale)
+            self._moves[mode] = Move(moved, outputs, time)
         return self._moves[mode]
 
     @cached_property
     def _moves(self) -> dict[str, Move]:
         """Kept, so that each mode is linearised once."""
         return {}
-
-    @property
-    @override
-    def can_be_copied(self) -> bool:
-        return self.process.smooth_is_exact
 
     @property
     @override
@@ -82,8 +87,11 @@ class NonlinearPlant(Plant):
         offset[self.chosen] = input_offset(active, len(self.chosen))
         return np.asarray(offset + _setpoint_trims(self) @ setpoint_offset(active, len(self.signals.outputs)))
 
+    @property
     @override
-    def copy(self) -> PlantCopy:
+    def copy(self) -> PlantCopy | None:
+        if not self.process.smooth_is_exact:
+            return None
         smooth = self.process.smooth(self.sampling.period)
         spread = _spread(self)
         setpoint_trims = _setpoint_trims(self)
@@ -93,26 +101,6 @@ class NonlinearPlant(Plant):
             advance=lambda state, u, setpoints: smooth.advance(state, spread @ u + setpoint_trims @ setpoints),
             outputs=lambda state: smooth.readings(state) - rest_outputs,
         )
-
-    @property
-    @override
-    def fully_saved(self) -> bool:
-        return self.process.fully_saved
-
-    @property
-    @override
-    def built_in_limits(self) -> Signals:
-        return self.process.signals
-
-    @property
-    @override
-    def named_disturbances(self) -> dict[str, str]:
-        return dict(self.process.disturbances)
-
-    @property
-    @override
-    def sensor_noise(self) -> Vector:
-        return self.process.sensor_noise * self.noise_scale
 
     @property
     @override
@@ -150,7 +138,7 @@ def _setpoint_trims(plant: NonlinearPlant) -> Matrix:
 
 def _added_trip_limits(plant: NonlinearPlant) -> list[tuple[int, str, Limit]]:
     """The trip limits that the process does not enforce itself, each with its readable signal's index and tag."""
-    built_in = plant.built_in_limits.by_tag
+    built_in = plant.process.signals.by_tag
     return [
         (index, signal.tag, limit)
         for index, signal in enumerate(plant.signals.readable)

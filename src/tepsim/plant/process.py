@@ -98,6 +98,16 @@ class Process(ABC):
         return {}
 
     @property
+    def travel(self) -> Mapping[str, tuple[float, float]]:
+        """The two ends of each valve's stroke, by the tag of the input that trims it. By default that is 0 to 100 %."""
+        return {signal.tag: (0.0, 100.0) for signal in self.signals.inputs if signal.total}
+
+    @property
+    def mirrored_outputs(self) -> Mapping[str, str]:
+        """Where the true state is out of reach: by each state's tag, the output that it repeats."""
+        return {}
+
+    @property
     def setpoints(self) -> Mapping[str, str]:
         """For each output that the PI layer holds, the tag of the input that trims its set point."""
         return {}

@@ -5,7 +5,7 @@ ones. So whatever the model does not explain in the log acts as the disturbance.
 """
 
 import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -20,7 +20,8 @@ from tepsim.core.errors import listed
 from tepsim.core.phrases import number, percent, quantity
 from tepsim.core.times import Calendar
 from tepsim.lti.model import Model
-from tepsim.plant.base import Disturbance, Plant, PlantRun, input_offset
+from tepsim.plant.base import Plant, PlantRun, declared
+from tepsim.plant.disturbances import Disturbance, input_offset
 from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import Signal, Signals, tags_of
 
@@ -113,44 +114,21 @@ class ReplayPlant(Plant):
 
     @classmethod
     def of(cls, modelled: Plant, replay: Replay) -> Self:
-        """With the log's dates on its sampling."""
+        """With the log's dates on its sampling. The log stands in for the plant's own disturbances."""
         sampling = replace(modelled.sampling, calendar=replay.calendar)
         # What was not logged cannot be reported as money or quality.
         outputs = tuple(
             replace(each, role=None, tolerance=None, relative_tolerance=None) if each.tag in replay.unlogged else each
             for each in modelled.signals.outputs
         )
-        return cls(modelled.description, replace(modelled.signals, outputs=outputs), sampling, modelled, replay)
+        signals = replace(modelled.signals, outputs=outputs)
+        facts = declared(modelled, signals=signals, sampling=sampling, named_disturbances={})
+        return cls(**facts, modelled=modelled, replay=replay)
 
     @property
     @override
     def linear_model(self) -> Model:
         return self.modelled.linear_model
-
-    @property
-    @override
-    def has_own_layer(self) -> bool:
-        return self.modelled.has_own_layer
-
-    @property
-    @override
-    def held_by_layer(self) -> list[str]:
-        return self.modelled.held_by_layer
-
-    @property
-    @override
-    def setpoint_names(self) -> Mapping[str, str]:
-        return self.modelled.setpoint_names
-
-    @property
-    @override
-    def delay_states(self) -> int:
-        return self.modelled.delay_states
-
-    @property
-    @override
-    def fully_saved(self) -> bool:
-        return self.modelled.fully_saved
 
     @cached_property
     def follows_between_samples(self) -> bool:

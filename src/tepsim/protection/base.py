@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import override
 
-from tepsim.controllers.base import Controller, Decision
+from tepsim.controllers.base import Controller, Decision, Sample
 from tepsim.core.arrays import Indices, Vector
 from tepsim.plant.signals import Signals
 
@@ -22,12 +22,17 @@ Evidence = NDArray[Any]
 
 @dataclass(frozen=True)
 class Setting:
-    """A number above 0, and at most `highest`, that a sweep can vary. `axis` labels it in a figure."""
+    """A number above 0, and at most `highest`, that a sweep can vary. `axis` labels it in a figure.
+
+    The guard's table takes its keys from these, with their `default`, and accepts 0 for one that `may_be_zero`.
+    """
 
     name: str
     axis: str
     whole: bool = False
     highest: float = math.inf
+    default: float | None = None
+    may_be_zero: bool = False
 
     def format(self, value: float) -> str:
         """A value as tables and sentences show it."""
@@ -121,6 +126,13 @@ class Protection(Controller):
     def __init__(self, primary: Controller, fallback: Controller) -> None:
         self.primary = primary
         self.fallback = fallback
+
+    def coast(self, sample: Sample) -> Vector:
+        """In the place of `step`, for a sample whose measurements are bad. Neither controller is asked.
+
+        It holds or eases back to the fallback's last input, and keeps the primary out for the dwell after that.
+        """
+        raise NotImplementedError(f"a {self.kind.noun} cannot go on without measurements")
 
     @property
     def parting_input(self) -> Vector | None:

@@ -13,7 +13,8 @@ import numpy as np
 from tepsim.core.errors import InputError, listed, shown, suggestion
 from tepsim.core.phrases import joined, quoted
 from tepsim.files.writing.formats import plain
-from tepsim.plant.base import Disturbance, Plant, mode_changes, named_among
+from tepsim.plant.base import Plant
+from tepsim.plant.disturbances import Disturbance, mode_changes, named_among
 from tepsim.plant.in_design_states import InDesignStates
 from tepsim.plant.signals import operating_points, tags_of
 from tepsim.scenario.build.doubts import about_setpoints

@@ -15,6 +15,6 @@ def checkpoints_for(scenario: Scenario, folder: str | os.PathLike[str] | None, *
     # Code that a file cannot hold could change without the fingerprint changing.
     for each in (scenario, *cases):
         controllers_saved = all(entry.plan.fully_saved for entry in each.controllers.entries.values())
-        if not (controllers_saved and each.plant.fully_saved):
+        if not (controllers_saved and each.plant.derivation.fully_saved):
             return None
     return Checkpoints(Path(folder), Provenance.of(scenario).fingerprint)

@@ -11,7 +11,7 @@ from tepsim.controllers.wiring import ChosenFeedback, ChosenInputs
 from tepsim.core.arrays import Flags, Indices, Matrix
 from tepsim.lti.model import Model
 from tepsim.plant.signals import Signal
-from tepsim.protection.guard.layout import Design, Prices
+from tepsim.protection.guard.layout import GuardDesign, Prices
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.scenario.kinds.protection.guarded import GuardPlan
@@ -47,7 +47,7 @@ class Block:
     plan: ProtectionPlan
     readings: Indices
     fallback: Fallback
-    design: Design | None
+    design: GuardDesign | None
 
     @property
     def measured(self) -> list[Signal]:
@@ -117,7 +117,7 @@ def _fallback(scenario: Scenario, protection: str, name: str, pick: Matrix) -> F
     return Fallback(law=Model(A=law.A, B=law.B @ gather, C=spread @ law.C, D=spread @ law.D @ gather, continuous=False))
 
 
-def _narrowed(design: Design, pick: Matrix) -> Design:
+def _narrowed(design: GuardDesign, pick: Matrix) -> GuardDesign:
     """The design with every index counted among the measured tags, and without the tags that have no weight."""
     measured = len(pick)
     inputs = len(design.effects.hand_back)
@@ -125,10 +125,13 @@ def _narrowed(design: Design, pick: Matrix) -> Design:
     prices = design.prices
     has_weight: Flags = np.asarray(prices.W.any(axis=0))
     commands = design.valves.commands
-    return Design(
+    tail = design.limits.tail
+    return GuardDesign(
         effects=design.effects._replace(readout=pick @ design.effects.readout),
         prices=_weighed_only(prices, has_weight, places),
-        limits=design.limits._replace(watched=places[design.limits.watched]),
+        limits=design.limits._replace(
+            watched=places[design.limits.watched], tail=tail if tail.any() else tail[:, :, :0]
+        ),
         valves=design.valves._replace(
             commands=np.where(commands >= 0, places[commands], -1),
             swing_correction=design.valves.swing_correction[:, has_weight],

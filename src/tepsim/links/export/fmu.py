@@ -38,7 +38,8 @@ def write_fmu(block: Block, names: Names, folder: Path, scratch: Path, compiler:
     sources = [folder / f"{names.stem}.c", scratch / f"{names.stem}_fmu.c"]
     header = folder / f"{names.stem}.h"
     guid = str(uuid.uuid5(uuid.NAMESPACE_OID, sources[0].read_text("utf-8") + header.read_text("utf-8")))
-    wrapper = render("fmu.c", block, names, guid=guid, starts=[each.signal.operating_point for each in reals])
+    starts = [each.signal.operating_point for each in reals]
+    wrapper = render("fmu.c", block, names, fixed=["fmu.c"], guid=guid, starts=starts)
     sources[1].write_text(wrapper, encoding="utf-8")
     library = scratch / f"{names.prefix}{fmpy.sharedLibraryExtension}"
     standard_headers = Path(fmpy.__file__).parent / "c-code"
@@ -52,7 +53,7 @@ def write_fmu(block: Block, names: Names, folder: Path, scratch: Path, compiler:
 
 
 def _reals(block: Block) -> list[_Real]:
-    """In the order of fmu.c. A set point is an input if the scenario moves it, and else a parameter."""
+    """In the order of c/fmu.c. A set point is an input if the scenario moves it, and else a parameter."""
     outputs = block.scenario.plant.signals.outputs
     moved = {outputs[each.output].tag for each in block.scenario.experiment.disturbances if each.output is not None}
     setpoints = []

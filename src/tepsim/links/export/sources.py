@@ -1,6 +1,8 @@
-"""The C files of a block."""
+"""The C files of a block: generated tables from templates/, followed by the fixed source in c/, unchanged."""
 
 import re
+from collections.abc import Sequence
+from importlib import resources
 from typing import Any, NamedTuple
 
 import jinja2
@@ -11,11 +13,9 @@ from tepsim.files.writing.names import file_stems
 from tepsim.links.export import spelling
 from tepsim.links.export.block import Block
 from tepsim.plant.signals import Signal, operating_points
-from tepsim.protection.guard import tuning
-from tepsim.protection.guard.layout import Rule
-
-#: The rule of a sample at which a measurement is unusable. It follows the guard's own rules.
-MEASUREMENT_RULE = max(Rule) + 1
+from tepsim.protection.guard.kind import Rule
+from tepsim.protection.measurements import EXPORTED
+from tepsim.scenario.kinds.protection.guarded import GuardPlan
 
 
 class Names(NamedTuple):
@@ -38,8 +38,32 @@ def names_for(controllers: list[str]) -> dict[str, Names]:
     return names
 
 
-def render(template: str, block: Block, names: Names, **content: Any) -> str:
-    """The file of this template. Templates pass every text of the user's through the filter `comment`."""
+def block_source(block: Block, names: Names) -> str:
+    """The one file that defines the header's functions."""
+    fallback = "pid.c" if block.fallback.loops else "linear.c"
+    protection = ["core.c", "valves.c", "guard.c"] if block.design else ["switch.c"]
+    unlimited = np.full(len(block.inputs), np.inf)
+    lowest, highest = block.scenario.plant.input_range or (-unlimited, unlimited)
+    _, scale = block.plan.longest_move or (None, None)
+    return render(
+        "tables.c",
+        block,
+        names,
+        fixed=["common.c", fallback, *protection, "entry.c"],
+        constants=_constants(block),
+        measured_rest=operating_points(tuple(block.measured)),
+        input_rest=operating_points(block.inputs),
+        lowest=lowest,
+        highest=highest,
+        scale=np.ones(len(block.inputs)) if scale is None else scale,
+    )
+
+
+def render(template: str, block: Block, names: Names, fixed: Sequence[str] = (), **content: Any) -> str:
+    """The text of this template, and then the `fixed` files.
+
+    Templates pass every text of the user's through the filter `comment`.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         undefined=jinja2.StrictUndefined,
@@ -48,9 +72,7 @@ def render(template: str, block: Block, names: Names, **content: Any) -> str:
         keep_trailing_newline=True,
     )
     environment.filters |= {"comment": spelling.comment, "c": spelling.literal, "braces": spelling.initialiser}
-    unlimited = np.full(len(block.inputs), np.inf)
-    lowest, highest = block.scenario.plant.input_range or (-unlimited, unlimited)
-    return environment.get_template(f"{template}.jinja").render(
+    generated = environment.get_template(f"{template}.jinja").render(
         block=block,
         plan=block.plan,
         design=block.design,
@@ -63,15 +85,35 @@ def render(template: str, block: Block, names: Names, **content: Any) -> str:
         measured=_listed(block.measured),
         inputs=_listed(list(block.inputs)),
         moved=block.scenario.controllers.moved_by(block.name),
-        measured_rest=operating_points(tuple(block.measured)),
-        input_rest=operating_points(block.inputs),
-        lowest=lowest,
-        highest=highest,
-        ones=np.ones(len(block.inputs)),
-        rules={rule.name: rule.value for rule in Rule if rule is not Rule.MODE} | {"MEASUREMENT": MEASUREMENT_RULE},
-        tuning={name: value for name, value in vars(tuning).items() if name.isupper()},
+        rules={rule.name: rule.value for rule in Rule if rule is not Rule.MODE},
         **content,
     )
+    return "\n".join([generated, *map(_fixed_source, fixed)])
+
+
+def _fixed_source(name: str) -> str:
+    text = resources.files(__package__).joinpath("c", name).read_text("utf-8")
+    return f"/* From here on: {name}, which is the same in every export of tepsim {__version__}. */\n{text}"
+
+
+def _constants(block: Block) -> dict[str, float]:
+    """The settings and the guard's constants, by their names in C. A setting that is not set stands as 0."""
+    plan = block.plan
+    settings = plan.settings
+    constants = {"LARGEST_USABLE": EXPORTED.largest}
+    for setting in plan.kind.settings:
+        value = settings[setting.name] or 0
+        constants[setting.name.upper()] = value if setting.whole else float(value)
+    if isinstance(plan, GuardPlan):
+        # Imported here because they bring in numba, which is slow to load.
+        from tepsim.protection.guard import core, valves
+
+        constants["HAS_THRESHOLD"] = settings["threshold"] is not None
+        constants["ALLOWANCE_FOLLOWS"] = settings["allowance"] is None
+        if settings["allowance"] is None:
+            constants["ALLOWANCE"] = plan.blueprint.allowance
+        constants |= {name: value for name, value in (vars(core) | vars(valves)).items() if name.isupper()}
+    return constants
 
 
 def _listed(signals: list[Signal]) -> list[tuple[str, str]]:

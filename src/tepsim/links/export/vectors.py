@@ -13,16 +13,19 @@ from tepsim.cosim.loop import simulate
 from tepsim.links.export.block import Block
 from tepsim.plant.signals import operating_points
 from tepsim.protection.base import Protection
+from tepsim.protection.guard.kind import Rule
+from tepsim.protection.measurements import EXPORTED
 
 _MOST_SAMPLES = 1000
-# A second, short run has a primary that drops out, so that every check includes a hand-over.
+# In a second, short run the primary drops out and then the measurements go bad, so that every check has both.
 _SHORT_RUN = 60
 _DROPPED = range(20, 23)
+_BLIND = range(40, 43)
 # Beyond this a run has diverged, and its digits mean nothing.
 _LARGEST = 1e15
 
 
-class Row(NamedTuple):
+class CheckSample(NamedTuple):
     """One sample, in engineering units. `proposed` is None if the primary gave nothing."""
 
     is_first: bool
@@ -31,34 +34,41 @@ class Row(NamedTuple):
     proposed: Vector | None
     applied: Vector
     move: Vector
-    in_fallback: bool
+    rule: Rule
 
 
 class _Tap(Wrapper):
-    """Keeps the primary's last proposal, and loses those of the samples `dropped`."""
+    """Keeps the primary's last proposal. It loses those of the samples `dropped`, and any that the C would not use."""
 
     proposal: Vector | None = None
 
-    def __init__(self, inner: Controller, dropped: range) -> None:
+    def __init__(self, inner: Controller, rest: Vector, dropped: range) -> None:
         super().__init__(inner)
+        self._rest = rest
         self._dropped = dropped
 
     @override
     def step(self, sample: Sample) -> Vector:
-        self.proposal = None
         u = self.inner.step(sample)
-        if sample.step in self._dropped:
+        is_usable = len(u) == len(self._rest) and EXPORTED.accepts(self._rest + u)
+        if sample.step in self._dropped or not is_usable:
             raise ControllerFault("its answer was lost")
-        self.proposal = u
+        self.proposal = self._rest + u
         return u
 
 
 class _Recorder(Wrapper):
-    def __init__(self, protection: Protection, block: Block, dropped: range) -> None:
+    """Makes a row of each sample. At the samples `blind`, the measurements are bad."""
+
+    inner: Protection
+
+    def __init__(self, protection: Protection, block: Block, dropped: range, blind: range) -> None:
         super().__init__(protection)
-        self.rows: list[Row] = []
+        self.rows: list[CheckSample] = []
+        self._has_diverged = False
         self._block = block
-        self._tap = _Tap(protection.primary, dropped)
+        self._blind = blind if block.measured else range(0)
+        self._tap = _Tap(protection.primary, operating_points(block.inputs), dropped)
         protection.primary = self._tap
 
     @property
@@ -69,7 +79,9 @@ class _Recorder(Wrapper):
     @override
     def step(self, sample: Sample) -> Vector:
         is_first = self.inner.decision is None
-        u = self.inner.step(sample)
+        is_blind = sample.step in self._blind
+        self._tap.proposal = None
+        u = self.inner.coast(sample) if is_blind else self.inner.step(sample)
         self.decision = self.inner.decision
         assert sample.readings is not None
         assert self.decision is not None
@@ -79,32 +91,31 @@ class _Recorder(Wrapper):
         if sample.setpoints is not None:
             setpoints = setpoints + sample.setpoints[block.readings]
         limits = block.scenario.plant.input_range
-        proposal = self._tap.proposal
-        is_usable = proposal is not None and len(proposal) == len(rest) and bool(np.isfinite(proposal).all())
-        row = Row(
+        measured = setpoints + sample.readings[block.readings]
+        reason = self.decision.reason
+        row = CheckSample(
             is_first=is_first,
-            measured=setpoints + sample.readings[block.readings],
+            measured=np.full(len(measured), np.inf) if is_blind else measured,
             setpoints=setpoints,
-            proposed=rest + proposal if is_usable and proposal is not None else None,
+            proposed=self._tap.proposal,
             applied=rest + sample.last_input,
             move=rest + (np.clip(u, *limits) if limits else u),
-            in_fallback=self.decision.in_fallback,
+            rule=Rule[reason.rule.upper()] if reason else Rule.NONE,
         )
-        self.rows.append(row)
+        self._has_diverged |= not np.abs(np.r_[measured, row.move]).max() < _LARGEST
+        if not self._has_diverged:
+            self.rows.append(row)
         return u
 
 
-def simulated_rows(block: Block) -> list[Row]:
+def simulated_rows(block: Block) -> list[CheckSample]:
     """The start of the scenario's run, and then the short run."""
     scenario = block.scenario
     rows = []
-    for steps, dropped in ((_MOST_SAMPLES, range(0)), (_SHORT_RUN, _DROPPED)):
+    for steps, dropped, blind in ((_MOST_SAMPLES, range(0), range(0)), (_SHORT_RUN, _DROPPED, _BLIND)):
         protection = scenario.controllers.at(block.name).make(block.name)
         assert isinstance(protection, Protection)
-        recorder = _Recorder(protection, block, dropped)
+        recorder = _Recorder(protection, block, dropped, blind)
         simulate(replace(scenario.experiment, steps=min(scenario.steps, steps)), recorder)
-        for row in recorder.rows:
-            if not np.abs(np.r_[row.measured, row.move]).max() < _LARGEST:
-                break
-            rows.append(row)
+        rows += recorder.rows
     return rows

@@ -10,7 +10,7 @@ from tepsim.core.errors import TepsimError, lack_of
 from tepsim.links.export.block import Block
 from tepsim.links.export.compiler import build, find_compiler
 from tepsim.links.export.fmu import write_fmu
-from tepsim.links.export.sources import Names, render
+from tepsim.links.export.sources import Names, block_source, render
 from tepsim.links.export.vectors import simulated_rows
 
 _NO_COMPILER = (
@@ -41,8 +41,8 @@ def write_block(block: Block, names: Names, fingerprint: str, folder: Path) -> E
         raise TepsimError(f"{block.name!r} failed at its first sample, so there is nothing to check the C against")
     texts = {
         f"{stem}.h": render("header.h", block, names, fingerprint=fingerprint),
-        f"{stem}.c": render("source.c", block, names),
-        f"{stem}_check.c": render("check.c", block, names),
+        f"{stem}.c": block_source(block, names),
+        f"{stem}_check.c": render("check.c", block, names, fixed=["check.c"]),
         f"{stem}_vectors.h": render("vectors.h", block, names, rows=rows),
     }
     for name, text in texts.items():

@@ -13,7 +13,7 @@ from tepsim.links.live.node_map import REALS, NodeMap, find_nodes, place_of
 from tepsim.links.live.reading import Reading
 from tepsim.links.opcua import names
 from tepsim.links.opcua.client import Connection, content_of
-from tepsim.plant.base import acting_at, setpoint_offset
+from tepsim.plant.disturbances import acting_at, setpoint_offset
 from tepsim.plant.signals import Signal
 from tepsim.plant.wording import mention
 from tepsim.protection.measurements import live_policy

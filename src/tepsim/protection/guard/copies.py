@@ -32,8 +32,9 @@ class CopyDesign:
 
     @classmethod
     def of(cls, plant: Plant) -> "CopyDesign":
-        """For a plant that `can_be_copied`."""
-        copy = plant.copy()
+        """For a plant that has a `copy`."""
+        copy = plant.copy
+        assert copy is not None
         model = plant.linear_model
         rest = operating_points(plant.signals.outputs)
         sensor_errors = np.maximum(plant.sensor_noise, _BEST_SENSOR * np.abs(rest))

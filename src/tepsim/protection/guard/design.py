@@ -1,4 +1,4 @@
-"""Computing a guard's design: the hand-back, the forecast of its cost, and the filter that steadies it."""
+"""Computing a guard's design: the hand-back and the forecast of its cost, put together with the other parts."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ from scipy.linalg import block_diag
 
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError
-from tepsim.lti.analysis import is_stable, spectral_radius, square_root, stationary_covariance, symmetrised
-from tepsim.lti.lqr import kalman_gain, optimal_regulator
-from tepsim.plant.signals import tags_of
-from tepsim.protection.guard.layout import Design, Effects, Prices, Valves
+from tepsim.lti.analysis import square_root, stationary_covariance, symmetrised
+from tepsim.lti.lqr import optimal_regulator
+from tepsim.protection.guard.layout import Effects, GuardDesign, Prices
 from tepsim.protection.guard.limits import design_limits
-from tepsim.protection.guard.problem import Problem
+from tepsim.protection.guard.problem import GuardProblem
+from tepsim.protection.guard.valves import design_valves
 
 # What the hand-back pays for a move and for a change in it, in units of that input's price.
 _MOVE_WEIGHT = 0.2
@@ -26,11 +26,10 @@ _TWIN_FADING = 0.97
 # Shares of weight that give every input a price, and every mode a cost, so that the Riccati equations have solutions.
 _TRACE = 1e-9
 _LEAST_PRICE = 1e-8
-_VALVE_TRAVEL = 100.0  # %
 _ALLOWED_SAMPLES = 20
 
 
-def design_guard(problem: Problem) -> Design:
+def design_guard(problem: GuardProblem) -> GuardDesign:
     """Raises `InputError` if the cost sees none of the inputs' effects, or no hand-back can undo them."""
     model = problem.model
     inputs = model.B.shape[1]
@@ -50,16 +49,16 @@ def design_guard(problem: Problem) -> Design:
         lowest_input=lowest,
         highest_input=highest,
     )
-    design = Design(
+    design = GuardDesign(
         effects=effects,
         prices=_prices(problem, K, closed, move_prices),
         limits=design_limits(problem, K, closed, B / np.sqrt(move_prices)),
-        valves=_valves(problem, move_prices),
+        valves=design_valves(problem, move_prices),
     )
     return _contiguous(design)
 
 
-def usual_allowance(problem: Problem, process_noise: Matrix, sensor_noise: Matrix) -> float:
+def usual_allowance(problem: GuardProblem, process_noise: Matrix, sensor_noise: Matrix) -> float:
     """Twenty samples of the least mean cost that the noise allows.
 
     `process_noise` is the covariance on the plant's states, and `sensor_noise` that on the cost's tags.
@@ -67,14 +66,14 @@ def usual_allowance(problem: Problem, process_noise: Matrix, sensor_noise: Matri
     usual_cost = np.sum(problem.cost.weight * sensor_noise)
     if process_noise.any():
         # The noise acts on the plant's own states, whatever model the guard has.
-        own = Problem.of(problem.plant, problem.cost) if problem.plant.is_linear else problem
+        own = GuardProblem.of(problem.plant, problem.cost) if problem.plant.is_linear else problem
         on_states = own.model.C[: len(process_noise)]
         to_model = np.linalg.pinv(on_states)
         usual_cost += np.sum(_optimal_prices(own)[1] * (to_model @ process_noise @ to_model.T))
     return _ALLOWED_SAMPLES * float(usual_cost)
 
 
-def _optimal_prices(problem: Problem) -> tuple[Vector, Matrix]:
+def _optimal_prices(problem: GuardProblem) -> tuple[Vector, Matrix]:
     """The diagonal of R + B'XB, and X: the optimal cost to go. Weights in such units suit any plant."""
     model = problem.model
     rows = model.C[problem.weighed]
@@ -91,7 +90,7 @@ def _optimal_prices(problem: Problem) -> tuple[Vector, Matrix]:
     return np.maximum(prices, _LEAST_PRICE * prices.max() * (prices <= 0)), X
 
 
-def _seen_energy(problem: Problem) -> Vector:
+def _seen_energy(problem: GuardProblem) -> Vector:
     """For each input: the cost of a unit pulse's first effect on the cost's tags, or 0 if it never has one."""
     model = problem.model
     root = square_root(problem.cost.weight)
@@ -115,7 +114,7 @@ def _regulator(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> tuple[Matrix, Matr
         return optimal_regulator(A, B, symmetrised(Q) + np.eye(len(A)) * 1e-4 / reach, R)
 
 
-def _hand_back_gain(problem: Problem, A: Matrix, B: Matrix, move_prices: Vector) -> Matrix:
+def _hand_back_gain(problem: GuardProblem, A: Matrix, B: Matrix, move_prices: Vector) -> Matrix:
     """The K of δ = K ξ that minimises the cost of the effect, plus a price on δ and on its change.
 
     An input that it may not steer with just fades.
@@ -142,7 +141,7 @@ def _hand_back_gain(problem: Problem, A: Matrix, B: Matrix, move_prices: Vector)
     return K
 
 
-def _prices(problem: Problem, K: Matrix, closed: Matrix, move_prices: Vector) -> Prices:
+def _prices(problem: GuardProblem, K: Matrix, closed: Matrix, move_prices: Vector) -> Prices:
     cost = problem.cost
     rows = np.vstack([problem.readout[problem.weighed], K])
     weighted_rows = block_diag(cost.weight, cost.R) @ rows
@@ -157,38 +156,6 @@ def _prices(problem: Problem, K: Matrix, closed: Matrix, move_prices: Vector) ->
     )
 
 
-def _valves(problem: Problem, move_prices: Vector) -> Valves:
-    plant = problem.plant
-    inputs = plant.signals.inputs
-    readable = tags_of(plant.signals.readable)
-    travel = np.full(len(inputs), np.inf)
-    if plant.input_range and not plant.is_linear:
-        travel = plant.input_range[1] - plant.input_range[0]
-    commands = np.array([readable.index(signal.total) if signal.total else -1 for signal in inputs])
-    return Valves(
-        travel=np.where(commands >= 0, _VALVE_TRAVEL, travel),
-        commands=commands,
-        rest=np.array([signal.operating_point for signal in inputs]),
-        needs_room=np.full(len(inputs), not problem.uses_copies),
-        swing_correction=_swing_correction(problem, move_prices),
-    )
-
-
-def _swing_correction(problem: Problem, move_prices: Vector) -> Matrix:
-    """The filter takes the twin to be pushed about at its inputs and misread in its tags, each at a cost of 1.
-
-    There is none under a layer that cancels trims: steadying against it takes large ones, and so can run away.
-    """
-    model = problem.model
-    plant = problem.plant
-    can_steady = plant.has_own_layer and not plant.cancels_trims and not problem.uses_copies
-    if not can_steady or not is_stable(spectral_radius(model.A)):
-        return np.zeros((0, len(problem.weighed)))
-    root = square_root(problem.cost.weight)
-    pushes = model.B / move_prices @ model.B.T
-    return np.asarray(kalman_gain(model.A, root @ model.C[problem.weighed], pushes, np.eye(len(root))) @ root)
-
-
 def _spans(matrix: Matrix) -> Indices:
     """For each row: its first column that is not 0, and the one after its last."""
     filled = matrix != 0
@@ -196,7 +163,7 @@ def _spans(matrix: Matrix) -> Indices:
     return np.column_stack([filled.argmax(axis=1), stops * filled.any(axis=1)])
 
 
-def _contiguous(design: Design) -> Design:
+def _contiguous(design: GuardDesign) -> GuardDesign:
     """With one memory layout for every plant, numba compiles the step only once."""
     parts: list[Any] = list(design)
-    return Design._make(part._make(np.array(array, order="C") for array in part) for part in parts)
+    return GuardDesign._make(part._make(np.array(array, order="C") for array in part) for part in parts)

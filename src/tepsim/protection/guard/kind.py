@@ -1,7 +1,8 @@
-"""What is recorded of the guard, and how its refusals are told."""
+"""The guard's settings and rules, what is recorded of it, and how its refusals are told."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,26 @@ from tepsim.core.phrases import amount, joined
 from tepsim.plant.signals import Signal, Signals
 from tepsim.plant.wording import mention, spoken
 from tepsim.protection.base import Cause, Chart, Column, Evidence, ProtectionKind, Setting
-from tepsim.protection.guard.layout import Rule
+
+#: In the place of a signal's index.
+NO_SIGNAL = -1
+
+
+class Rule(IntEnum):
+    """What can keep the primary out. Saved results and exported C hold these numbers, so none may ever change."""
+
+    NONE = 0
+    ANSWER = 1
+    THRESHOLD = 2
+    COST = 3
+    LIMIT = 4
+    ROOM = 5
+    RANGE = 6
+    REACH = 7
+    MODEL = 8
+    MODE = 9
+    MEASUREMENT = 10
+
 
 _MOST_REASONS_TOLD = 3
 _WORDING = {
@@ -27,6 +47,7 @@ _WORDING = {
     Rule.REACH: "its move of {tag} was too large or too fast to be undone safely",
     Rule.MODEL: "the model could not explain {tag}",
     Rule.MODE: "the plant was changing mode, where no linear model holds",
+    Rule.MEASUREMENT: "a measurement was bad",
 }
 
 
@@ -46,10 +67,10 @@ class GuardKind(ProtectionKind):
     name = "guarded"
     noun = "guard"
     settings = (
-        Setting("slack", "Slack"),
-        Setting("headroom", "Headroom", highest=1),
-        Setting("dwell", "Dwell (samples)", whole=True),
-        Setting("allowance", "Allowance"),
+        Setting("slack", "Slack", default=0.05),
+        Setting("headroom", "Headroom", highest=1, default=0.5),
+        Setting("dwell", "Dwell (samples)", whole=True, default=5),
+        Setting("allowance", "Allowance", may_be_zero=True),
         Setting("threshold", "Threshold M"),
     )
     columns = (

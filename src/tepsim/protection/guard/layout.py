@@ -4,31 +4,17 @@ The effect ξ = (e, last δ) is what the plant has felt from δ = u − u0: e[k+
 the length of e, N for that of ξ, m for the inputs, z for the cost's tags and w for the watched signals.
 """
 
-from enum import IntEnum
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tepsim.core.arrays import Flags, Indices, Matrix, Vector
+from tepsim.protection.guard.kind import GUARD, NO_SIGNAL
 
 #: A structured array of one entry. numba takes that from Python at once, and a bare record only after 20 µs.
 Scalars = NDArray[Any]
-
-
-class Rule(IntEnum):
-    """What can refuse a move. Saved results hold these numbers."""
-
-    NONE = 0
-    ANSWER = 1
-    THRESHOLD = 2
-    COST = 3
-    LIMIT = 4
-    ROOM = 5
-    RANGE = 6
-    REACH = 7
-    MODEL = 8
-    MODE = 9
 
 
 class Effects(NamedTuple):
@@ -66,16 +52,21 @@ class Limits(NamedTuple):
 
 
 class Valves(NamedTuple):
-    """For a nonlinear plant: where its inputs are in their travel, outside which its linear model is false."""
+    """Where the plant's inputs are in their travel, outside which its linear model is false."""
 
-    travel: Vector  # m: infinite where unknown, and on a linear plant
+    travel: Vector  # m: infinite where unknown
     commands: Indices  # m: the reading of the layer's demand plus the trim, or −1
     rest: Vector  # m: the operating point, from the lower end of the travel
     needs_room: Flags  # m: whether the twin is false once the layer's demand is at an end
     swing_correction: Matrix  # n x z: a Kalman gain for the twin's swing; it has no rows on a plant without a layer
 
+    @property
+    def is_active(self) -> bool:
+        """Whether the policy for valves can refuse a move, or change a hand-back."""
+        return bool(np.isfinite(self.travel).any() or len(self.swing_correction))
 
-class Design(NamedTuple):
+
+class GuardDesign(NamedTuple):
     """All that is computed once, and is the same whatever the settings."""
 
     effects: Effects
@@ -91,82 +82,70 @@ class Memory(NamedTuple):
     effect: Vector  # N
     trusted: Vector  # m: the fallback's last input
     smoothed: Vector  # z + m: the twin's tags and inputs
+    scale: Vector  # m: divides each input's difference for the threshold
+    moved: Vector  # N: the last (e, δ) that was followed
+    following: Vector  # N: the effect a sample after it
+    # The rest is the policy's for valves.
     demand: Vector  # m: what the layer asks of each valve, from the lower end of its travel
     lowest_demand: Vector  # m: what it has lately asked
     highest_demand: Vector
     restlessness: Vector  # m: how far the primary has lately moved each trim in a sample
     swing: Vector  # n: the twin's state, without its slow part
     slow_part: Vector  # z
-    scale: Vector  # m: divides each input's difference for the threshold
-    moved: Vector  # N: the last (e, δ) that was followed
-    following: Vector  # N: the effect a sample after it
     predicted: Vector  # n, scratch
 
 
-#: The settings, and then the scalar state. `allowance` rises to the twin's highest stage cost if `allowance_follows`.
-SCALARS = np.dtype(
-    [
-        ("slack", float),
-        ("headroom", float),
-        ("threshold", float),
-        ("dwell", np.int64),
-        ("first_allowance", float),
-        ("allowance_follows", bool),
-        ("allowance", float),
-        ("budget", float),
-        ("usual_cost", float),  # of the twin, smoothed
-        ("unexplained", np.int64),  # a reading that the twin's model cannot account for, or −1
-        ("effect_cost", float),  # of a hand-back from the last move that was priced
-        ("steadying", float),  # from 0 to 1
-        ("lock_out", np.int64),  # the length of the next one
-        ("locked_for", np.int64),
-        ("in_charge_for", np.int64),
-        ("rule", np.int64),  # the last refusal's
-        ("culprit", np.int64),  # its signal, among the readings and then the inputs, or −1
-    ],
-    align=True,
-)
+_STATE = [
+    ("allowance_follows", bool),
+    ("present_allowance", float),  # it rises to the twin's highest stage cost if `allowance_follows`
+    ("budget", float),
+    ("usual_cost", float),  # of the twin, smoothed
+    ("unexplained", np.int64),  # a reading that the twin's model cannot account for, or −1
+    ("effect_cost", float),  # of a hand-back from the last move that was priced
+    ("steadying", float),  # from 0 to 1
+    ("lock_out", np.int64),  # the length of the next one
+    ("locked_for", np.int64),
+    ("in_charge_for", np.int64),
+    ("rule", np.int64),  # the last refusal's
+    ("culprit", np.int64),  # its signal, among the readings and then the inputs, or −1
+]
+_SETTINGS = [(setting.name, np.int64 if setting.whole else float) for setting in GUARD.settings]
+#: As a record, its fields are attributes with numba and without.
+SCALARS = np.dtype((np.record, np.dtype([*_SETTINGS, *_STATE], align=True)))
 
 
-class Settings(NamedTuple):
-    """As in a scenario. Without an `allowance` the guard chooses one, and without a `threshold` it has none."""
+def fresh_memory(
+    design: GuardDesign, settings: Mapping[str, float | None], scale: Vector | None, usual_allowance: float
+) -> Memory:
+    """Before the first sample: no effect, and a budget of one allowance.
 
-    slack: float
-    headroom: float
-    dwell: int
-    allowance: float | None = None
-    threshold: float | None = None
-    scale: Vector | None = None
-
-
-def fresh_memory(design: Design, settings: Settings, usual_allowance: float) -> Memory:
-    """Before the first sample: no effect, and a budget of one allowance."""
+    A setting of None is infinite, except the allowance, which then starts at `usual_allowance` and follows the twin.
+    """
     inputs, size = design.effects.hand_back.shape
     weighed = len(design.prices.weighed)
-    allowance = usual_allowance if settings.allowance is None else settings.allowance
     scalars = np.zeros(1, SCALARS)
-    scalars["slack"] = settings.slack
-    scalars["headroom"] = settings.headroom
-    scalars["threshold"] = np.inf if settings.threshold is None else settings.threshold
-    scalars["dwell"] = settings.dwell
-    scalars["lock_out"] = settings.dwell
-    scalars["unexplained"] = -1
-    scalars["allowance_follows"] = settings.allowance is None
-    for name in ("first_allowance", "allowance", "budget"):
-        scalars[name] = allowance
+    for name, value in settings.items():
+        scalars[name] = np.inf if value is None else value
+    if settings["allowance"] is None:
+        scalars["allowance"] = usual_allowance
+        scalars["allowance_follows"] = True
+    scalars["present_allowance"] = scalars["allowance"]
+    scalars["budget"] = scalars["allowance"]
+    scalars["lock_out"] = scalars["dwell"]
+    scalars["unexplained"] = NO_SIGNAL
     return Memory(
         scalars=scalars,
         effect=np.zeros(size),
         trusted=np.zeros(inputs),
         smoothed=np.zeros(weighed + inputs),
+        scale=np.ones(inputs) if scale is None else np.array(scale, float),
+        moved=np.zeros(size),
+        following=np.zeros(size),
         demand=design.valves.rest.copy(),
         lowest_demand=design.valves.rest.copy(),
         highest_demand=design.valves.rest.copy(),
         restlessness=np.zeros(inputs),
         swing=np.zeros(len(design.valves.swing_correction)),
         slow_part=np.zeros(weighed),
-        scale=np.ones(inputs) if settings.scale is None else np.array(settings.scale, float),
-        moved=np.zeros(size),
-        following=np.zeros(size),
         predicted=np.zeros(len(design.valves.swing_correction)),
     )

@@ -9,7 +9,7 @@ from tepsim.core.arrays import Matrix
 from tepsim.lti.analysis import spectral_radius, square_root, stationary_covariance
 from tepsim.plant.signals import Side, Signal
 from tepsim.protection.guard.layout import Limits
-from tepsim.protection.guard.problem import Problem
+from tepsim.protection.guard.problem import GuardProblem
 
 # On a linear plant each step is checked until the bound on the rest has fallen to this share of the peak.
 _TAIL_SHARE = 0.1
@@ -36,7 +36,7 @@ def distance_to_limit(signal: Signal, side: Side) -> float:
     return max(offset if side == "high" else -offset, 0.0)
 
 
-def design_limits(problem: Problem, K: Matrix, closed: Matrix, pulses: Matrix) -> Limits:
+def design_limits(problem: GuardProblem, K: Matrix, closed: Matrix, pulses: Matrix) -> Limits:
     """For the hand-back δ = K ξ, whose loop is `closed`. `pulses` has the ξ after a typical move of each input."""
     model = problem.model
     watches = _watches(problem)
@@ -59,7 +59,7 @@ def design_limits(problem: Problem, K: Matrix, closed: Matrix, pulses: Matrix) -
     )
 
 
-def _watches(problem: Problem) -> list[_Watch]:
+def _watches(problem: GuardProblem) -> list[_Watch]:
     plant = problem.plant
     signals = plant.signals
     watches = [

@@ -14,7 +14,7 @@ from tepsim.plant.signals import tags_of
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class GuardProblem:
     """`model` has the plant's inputs, and an output for each of its readable signals: zero for one that it lacks.
 
     `wired` flags the inputs that the fallback moves. None stands for all.
@@ -27,7 +27,7 @@ class Problem:
     wired: Flags | None = None
 
     @classmethod
-    def of(cls, plant: Plant, cost: Cost, stand_in: Plant | None = None) -> "Problem":
+    def of(cls, plant: Plant, cost: Cost, stand_in: Plant | None = None) -> "GuardProblem":
         """On the linear model of `stand_in`, matched by tag, or else the plant's own.
 
         Raises `InputError` if the stand-in has another sample time, other inputs, or other units.
@@ -45,7 +45,7 @@ class Problem:
     @property
     def uses_copies(self) -> bool:
         """Whether the twin comes from two copies of the plant's nonlinear equations."""
-        return self.is_own_model and self.plant.can_be_copied
+        return self.is_own_model and self.plant.copy is not None
 
     @property
     def steering(self) -> Flags:
@@ -69,7 +69,7 @@ class Problem:
 
 def tags_in_a_model(plant: Plant) -> list[str]:
     """For each readable signal, the tag under which another model has it."""
-    return [plant.mirrored_outputs.get(tag, tag) for tag in tags_of(plant.signals.readable)]
+    return [plant.derivation.mirrored_outputs.get(tag, tag) for tag in tags_of(plant.signals.readable)]
 
 
 def readable_model(plant: Plant) -> Model:

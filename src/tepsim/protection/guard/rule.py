@@ -1,7 +1,8 @@
 """The guard as a controller: it steps the primary on the plant and the fallback on the twin."""
 
 import copy
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,12 +18,14 @@ from tepsim.core.errors import ControllerFault
 from tepsim.plant.signals import Signals
 from tepsim.protection.base import Protection
 from tepsim.protection.guard.copies import Copies, CopyDesign
-from tepsim.protection.guard.kind import GUARD, culprit_tags
-from tepsim.protection.guard.layout import Design, Memory, Rule, Settings, fresh_memory
-from tepsim.protection.guard.step import decide, observe
+from tepsim.protection.guard.core import observe
+from tepsim.protection.guard.kind import GUARD, NO_SIGNAL, Rule, culprit_tags
+from tepsim.protection.guard.layout import GuardDesign, Memory, fresh_memory
+from tepsim.protection.guard.step import coast, decide
 
 _RULE_NAMES = [rule.name.lower() for rule in Rule]
 _PAUSED = Reason(_RULE_NAMES[Rule.MODE])
+_BLIND = Reason(_RULE_NAMES[Rule.MEASUREMENT])
 # Every other entry, so that any spacing in memory will do.
 _ANY_VECTOR = np.zeros(4)[::2]
 _Verdict = tuple[int, int, bool, float, float, float]
@@ -37,7 +40,7 @@ class Blueprint:
     """
 
     signals: Signals
-    design: Design
+    design: GuardDesign
     allowance: float
     sensor_cost: float
     copies: CopyDesign | None
@@ -55,6 +58,7 @@ class Guard(Protection):
 
     The fallback reads the twin, and is told of its own last input, so it never sees the primary or winds up against it.
     The effect follows the inputs that were really applied, as each sample reports them.
+    `settings` has a value or None for each of `GUARD.settings`.
     """
 
     kind = GUARD
@@ -67,7 +71,8 @@ class Guard(Protection):
         primary: Controller,
         fallback: Controller,
         blueprint: Blueprint,
-        settings: Settings,
+        settings: Mapping[str, float | None],
+        scale: Vector | None = None,
         pauses: Sequence[Pause] = (),
     ) -> None:
         super().__init__(primary, fallback)
@@ -75,6 +80,7 @@ class Guard(Protection):
         self.pauses = pauses
         self._first_blueprint = blueprint
         self._settings = settings
+        self._scale = scale
         self._states = len(blueprint.signals.states)
         self._tags = culprit_tags(blueprint.signals)
         self._no_setpoints = np.zeros(len(blueprint.signals.readable))
@@ -115,12 +121,25 @@ class Guard(Protection):
         rule, culprit, refused, budget, allowance, twin_cost = self._decide(self.memory, sample, u)
         if is_paused:
             was_paused = self.decision is not None and self.decision.reason == _PAUSED
-            rule, culprit, refused = Rule.MODE.value, -1, not was_paused
+            rule, culprit, refused = Rule.MODE.value, NO_SIGNAL, not was_paused
         if refused and rule == Rule.ANSWER and not fault:
             fault = "it returned a value that is not finite"
         reason = Reason(_RULE_NAMES[rule], self._tags[culprit]) if rule else None
         evidence = (budget, allowance, twin_cost - self.blueprint.sensor_cost, rule, culprit)
         self.decision = Decision(GUARD.name, reason is not None, refused, reason, fault, evidence)
+        return u
+
+    @override
+    def coast(self, sample: Sample) -> Vector:
+        memory = self.memory
+        self._take_over(sample)
+        self._advance_copies(sample)
+        u = np.empty(len(memory.trusted))
+        coast(self.blueprint.design, memory, sample.last_input, u)
+        state = memory.scalars[0]
+        evidence = (state.budget, state.present_allowance, math.nan, Rule.MEASUREMENT.value, NO_SIGNAL)
+        was_in_charge = self.decision is None or not self.decision.in_fallback
+        self.decision = Decision(GUARD.name, True, was_in_charge, _BLIND, None, evidence)
         return u
 
     def twin_of(self, sample: Sample) -> Sample:
@@ -154,17 +173,22 @@ class Guard(Protection):
 
     def _forget(self) -> None:
         blueprint = self.blueprint
-        self.memory = fresh_memory(blueprint.design, self._settings, blueprint.allowance)
+        self.memory = fresh_memory(blueprint.design, self._settings, self._scale, blueprint.allowance)
         self._copies = Copies(blueprint.copies) if blueprint.copies else None
         self._twin = None
         self._trusted = self.memory.trusted
+        self._has_taken_over = False
+
+    def _take_over(self, sample: Sample) -> None:
+        """Whatever was applied before this guard's first sample is part of the twin's past too."""
+        if not self._has_taken_over:
+            self.memory.trusted[:] = sample.last_input
+            self._has_taken_over = True
 
     def _observe(self, sample: Sample) -> Sample:
         assert sample.readings is not None
         memory = self.memory
-        if self._twin is None:
-            # Whatever was applied before this guard took over is part of the twin's past too.
-            memory.trusted[:] = sample.last_input
+        self._take_over(sample)
         readings: Vector = np.empty(len(sample.readings))
         self._observe_kernel(self.blueprint.design.effects, memory, sample.last_input, sample.readings, readings)
         if self._copies:
@@ -176,13 +200,16 @@ class Guard(Protection):
         """The twin's readings. It also puts the copies' effect in the place of the linear one."""
         assert sample.readings is not None
         first_output = self._states
-        if self._twin is not None:
-            copies.advance(sample.last_input, self.memory.trusted, self._setpoints(self._twin)[first_output:])
+        self._advance_copies(sample)
         output_effect, unexplained = copies.correct((sample.readings + self._setpoints(sample))[first_output:])
         state_effect = copies.state_effect
         self.memory.effect[: len(state_effect)] = state_effect
-        self.memory.scalars["unexplained"] = -1 if unexplained is None else first_output + unexplained
+        self.memory.scalars["unexplained"] = NO_SIGNAL if unexplained is None else first_output + unexplained
         return np.asarray(sample.readings - np.concatenate([state_effect[:first_output], output_effect]))
+
+    def _advance_copies(self, sample: Sample) -> None:
+        if self._copies and self._twin is not None:
+            self._copies.advance(sample.last_input, self.memory.trusted, self._setpoints(self._twin)[self._states :])
 
     def _setpoints(self, sample: Sample) -> Vector:
         return self._no_setpoints if sample.setpoints is None else sample.setpoints

@@ -13,6 +13,7 @@ from tepsim.protection.switch.kind import SWITCH
 
 _TOO_FAR = Reason("threshold")
 _NO_ANSWER = Reason("answer")
+_BLIND = Reason("measurement")
 
 
 def check_settings(threshold: object, dwell: object) -> None:
@@ -53,6 +54,16 @@ class Switch(Protection):
     def reset(self) -> None:
         super().reset()
         self._remaining = 0
+
+    @override
+    def coast(self, sample: Sample) -> Vector:
+        if self.decision is None or self._trusted is None:
+            self._trusted = sample.last_input
+        was_in_charge = self.decision is None or not self.decision.in_fallback
+        self._remaining = self.dwell
+        self._reason = _BLIND
+        self.decision = Decision(SWITCH.name, True, was_in_charge, _BLIND, None, (math.nan, self.threshold, None))
+        return self._trusted
 
     @override
     def step(self, sample: Sample) -> Vector:

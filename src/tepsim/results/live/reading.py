@@ -17,7 +17,7 @@ from tepsim.core.errors import InputError, listed
 from tepsim.core.times import Sampling
 from tepsim.cosim.recording import Ending
 from tepsim.files.writing.names import cell_text
-from tepsim.plant.base import Disturbance
+from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.signals import Signals, operating_points, tags_of
 from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
 from tepsim.results.live.writing import LiveLayout

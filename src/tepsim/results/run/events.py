@@ -8,7 +8,7 @@ import numpy as np
 from tepsim.core.arrays import Indices
 from tepsim.core.errors import counted
 from tepsim.core.phrases import amount
-from tepsim.plant.base import Disturbance, mode_changes
+from tepsim.plant.disturbances import Disturbance, mode_changes
 from tepsim.plant.wording import mention, reading
 from tepsim.protection.base import Cause
 from tepsim.protection.log import ProtectionLog

@@ -13,7 +13,7 @@ from tepsim.core.errors import suggestion
 from tepsim.core.times import Sampling
 from tepsim.cosim.pacing import Deadlines
 from tepsim.cosim.recording import Ending, Status
-from tepsim.plant.base import Disturbance
+from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.replay import Replay
 from tepsim.plant.signals import Limit, LimitKind, Side, Signals, tags_of
 from tepsim.protection.log import ProtectionLog

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tepsim.core.arrays import Vector
-from tepsim.plant.base import Disturbance
+from tepsim.plant.disturbances import Disturbance
 from tepsim.results.run.metrics import targets
 from tepsim.results.run.record import RunRecord, Trajectory
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, quoted
 from tepsim.cosim.loop import Experiment
-from tepsim.plant.base import mode_changes
 from tepsim.plant.cost import Cost
+from tepsim.plant.disturbances import mode_changes
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.tables.section import Section
 from tepsim.scenario.validate.stage import ValidControllers
@@ -22,7 +22,7 @@ def about_situation(experiment: Experiment, cost: Cost, typed_cost: Section) -> 
     """About the plant's model, the cost and the set points."""
     plant = experiment.plant
     notes = []
-    if plant.states_are_arbitrary and not typed_cost.values.keys() & {"Q", "tags"}:
+    if plant.derivation.states_are_arbitrary and not typed_cost.values.keys() & {"Q", "tags"}:
         notes.append(
             "The default cost weighs the states of the transfer function, whose scale changes with the unit of time. "
             f'To weigh outputs, write cost.tags = ["{plant.signals.outputs[0].tag}"].'
@@ -40,7 +40,8 @@ def about_setpoints(experiment: Experiment, cost: Cost) -> list[str]:
                 f"The cost does not weigh {tag} against its set point, so a controller that ignores the set point may "
                 f'cost the least. Put "{tag}" in cost.tags.'
             )
-        if plant.has_own_layer and tag not in plant.held_by_layer:
+        # A user's plant does not say which tags its layer holds.
+        if plant.held_by_layer and tag not in plant.held_by_layer:
             notes.append(
                 f"No loop of the plant's own layer holds {tag}, so only a controller that reads it can follow its set "
                 f"point. The layer follows set points for {listed(plant.held_by_layer, 20)}."

@@ -48,7 +48,7 @@ def check_situation(experiment: Experiment, cost: Cost, replay: Replay, document
             f"the cost weighs {listed(weighed)}, which {replay.name} lacks. Weigh what it has, as in tags = "
             f'["{logged[0]}"]'
         )
-    inputs = [] if plant.has_own_layer else [each.tag for each in signals.inputs if each.tag in replay.unlogged]
+    inputs = [] if plant.layer else [each.tag for each in signals.inputs if each.tag in replay.unlogged]
     if inputs and _is_unstable(plant):
         raise document.plant.at("replay").error(
             f"the plant is unstable by itself, and {replay.name} lacks {listed(inputs)}. Whatever moved that to hold "

@@ -94,7 +94,7 @@ def _lacking(plant: Plant, found: list[Signal]) -> list[str]:
     """The tags of the role, inputs or outputs, of which it needs at least one and has none."""
     if not set(found) & set(plant.signals.readable):
         return tags_of(plant.signals.outputs)
-    return [] if plant.has_own_layer or set(found) & set(plant.signals.inputs) else tags_of(plant.signals.inputs)
+    return [] if plant.layer or set(found) & set(plant.signals.inputs) else tags_of(plant.signals.inputs)
 
 
 def _require_a_match(plant: Plant, found: list[Signal], labels: list[str], name: str) -> None:
@@ -113,7 +113,7 @@ def _with_totals(plant: Plant, found: list[Signal], log: Log, table: ReplayTable
     """A real plant logs its valves where a plant with a layer of its own has trims."""
     tags = tags_of(tuple(found))
     doubtful = [each for each in found if each.total and each.total not in tags]
-    if table.logged_inputs and not plant.has_own_layer:
+    if table.logged_inputs and not plant.layer:
         raise InputError("this key is for a plant with a layer of its own", key="logged_inputs")
     if table.logged_inputs == "totals":
         return [plant.signals.by_tag[each.total] if each.total and each in doubtful else each for each in found]

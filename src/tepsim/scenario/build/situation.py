@@ -30,12 +30,15 @@ def build_plant(valid: ValidScenario, reader: Reader, notes: list[str], trusted:
     """Raises `InputError` for a mistake in the model, or for limits that it cannot have."""
     top = valid.document.top
     plant = valid.plant.build(Context(valid.document.plant, reader, notes, trusted=trusted))
+    plant = valid.plant.with_valves(plant, valid.document.plant)
     notes += valid.plant.cautions
-    signals = _with_limits(plant.signals, valid.top.limits, top, own_alarms=plant.built_in_limits is not None)
+    signals = _with_limits(
+        plant.signals, valid.top.limits, top, own_alarms=plant.derivation.built_in_limits is not None
+    )
     signals = _with_roles(signals, valid.plant, valid.document.plant)
     _refuse_saturating_readings(signals, top)
-    if plant.built_in_limits:
-        for built_in in plant.built_in_limits.limited:
+    if plant.derivation.built_in_limits:
+        for built_in in plant.derivation.built_in_limits.limited:
             if built_in.tag in valid.top.limits:
                 _refuse_wider_trips(signals.by_tag[built_in.tag], built_in, top)
     return replace(plant, signals=signals)
@@ -127,7 +130,7 @@ def build_experiment(valid: ValidScenario, context: LoopContext) -> Experiment:
     noise_context = replace(context, section=valid.document.noise)
     noise = valid.noise.build(noise_context)
     initial_state = _initial_state(context)
-    if context.plant.mirrored_outputs:
+    if context.plant.derivation.mirrored_outputs:
         _refuse_to_set_the_state(noise, initial_state, valid)
     disturbances = build_disturbances(valid.top.disturbances, context)
     modes = build_modes(valid.top.modes, context)

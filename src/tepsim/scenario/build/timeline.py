@@ -9,7 +9,8 @@ import numpy as np
 from tepsim.core import limits
 from tepsim.core.errors import shown, suggestion
 from tepsim.core.times import Sampling
-from tepsim.plant.base import Disturbance, Plant
+from tepsim.plant.base import Plant
+from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.process import BASE_MODE
 from tepsim.plant.signals import tags_of
 from tepsim.scenario.kinds.base import LoopContext
@@ -95,7 +96,7 @@ def in_succession(changes: Sequence[Disturbance], plant: Plant) -> tuple[Disturb
     Of two for one output and sample, the later in the list counts.
     """
     settled = {(change.output, change.start): change for change in changes}
-    rates = plant.setpoint_rates
+    rates = plant.layer.setpoint_rates if plant.layer else {}
     for output in {change.output for change in changes if change.output is not None}:
         rate = rates.get(plant.signals.outputs[output].tag)
         starts = sorted(start for each, start in settled if each == output)

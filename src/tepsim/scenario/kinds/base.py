@@ -11,8 +11,9 @@ from typing_extensions import override
 from tepsim.core.arrays import Flags, Indices, Matrix
 from tepsim.cosim.loop import Experiment
 from tepsim.noise.base import Noise
-from tepsim.plant.base import ModeChange, Plant, mode_changes
+from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
+from tepsim.plant.disturbances import ModeChange, mode_changes
 from tepsim.plant.replay import Replay
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.plans import Plan
@@ -104,6 +105,10 @@ class PlantTable(KindTable):
     @abstractmethod
     def build(self, context: Context) -> Plant:
         """The constant model. A mistake is raised as `context.section.at(key).error(...)`."""
+
+    def with_valves(self, plant: Plant, section: Section) -> Plant:
+        """What `build` gave, with the travel and the layer that the table declares."""
+        return plant
 
 
 class NoiseTable(KindTable):

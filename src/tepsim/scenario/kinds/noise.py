@@ -61,7 +61,7 @@ class _CovarianceTable(NoiseTable):
         is_by_tag = self.inputs is not None or self.outputs is not None
         if self.covariance is None and (is_by_tag or not plant.is_linear):
             return _loads_on_state(context)
-        if self.covariance is None and plant.states_are_arbitrary:
+        if self.covariance is None and plant.derivation.states_are_arbitrary:
             context.notes.append(
                 "The default noise acts on the states of the transfer function, whose scale changes with the unit of "
                 f"time. Give its variance by tag, as in noise.inputs = {{ {plant.signals.inputs[0].tag} = 0.01 }}."

@@ -38,8 +38,9 @@ def _broken_assumption(scenario: Scenario, guard: GuardPlan) -> Withheld | None:
         return Withheld(f"The guard has another model than the plant's, so the twin is only an estimate. {evidence}")
     if scenario.cost.has_cross_term:
         return Withheld(CROSS_TERM)
-    if plant.input_range:
-        return Withheld(f"The inputs saturate, which may clip a hand-back. {evidence}")
+    if plant.input_range or guard.blueprint.design.valves.is_active:
+        bound = "saturate" if plant.input_range else "have a travel"
+        return Withheld(f"The inputs {bound}, which may clip a hand-back. {evidence}")
     for part in controllers.within(guard.fallback):
         timing = controllers.entries[part].timing.inside(plant.sampling.period)
         if timing and (timing.period % plant.sampling.period or timing.delay % plant.sampling.period):
@@ -56,12 +57,13 @@ def _costs(scenario: Scenario, guard: GuardPlan, values: dict[str, Any]) -> Grou
     if sensor_cost:
         assumes += " The ratio is that of the costs as measured, with their noise."
     group = Group(title="Cost under any primary", assumes=assumes, values=values)
-    ratio = 1 + guard.slack
+    slack = guard.settings["slack"]
+    ratio = 1 + slack
     group.at_most(("cost_ratio_bound",), "Long-run cost", ratio, "times the fallback's")
     fallback_cost = None if scenario.experiment.disturbances else scenario.controllers.exact_cost(guard.fallback)
     if fallback_cost is not None:
         # The slack on the noise in the readings can be spent on the plant itself.
-        bound = ratio * fallback_cost + guard.slack * sensor_cost
+        bound = ratio * fallback_cost + slack * sensor_cost
         group.at_most(("cost_bound",), "Under this noise", bound, f"against the fallback's {number(fallback_cost)}")
         group.put(("fallback_cost",), fallback_cost)
     group.say("A short run", "may cost more", "It can also spend the allowance, and the cost of one hand-back.")
@@ -76,7 +78,7 @@ def _deviations(scenario: Scenario, guard: GuardPlan, values: dict[str, Any]) ->
     )
     signals = scenario.plant.signals
     for signal in signals.limited:
-        reaches = _reaches(signal, guard.headroom)
+        reaches = _reaches(signal, guard.settings["headroom"])
         key = "input_deviation" if signal in signals.inputs else "output_deviation"
         group.put((key, signal.tag), max(reaches.values()))
         group.put(("deviation_by_side", signal.tag), reaches)

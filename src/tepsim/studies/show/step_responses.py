@@ -41,7 +41,7 @@ class StepResponses:
 def step_responses(plant: Plant) -> StepResponses:
     """The deviation of each output after a unit step in each input at time 0, with no controller."""
     model = plant.linear_model
-    full = plant.unreduced_model
+    full = plant.derivation.unreduced_model
     models = {"model": model}
     if full:
         models = {f"full model, {full.order} states": full, f"reduced to {model.order}": model}

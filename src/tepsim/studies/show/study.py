@@ -51,7 +51,7 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
     }
     if plant.fit:
         facts["fit"] = _fit(plant.fit, plant)
-    reduction = plant.reduction
+    reduction = plant.derivation.reduction
     if reduction:
         facts["reduction"] = {
             "full_order": reduction.full.order,

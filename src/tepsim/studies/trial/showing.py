@@ -44,7 +44,7 @@ def show(scenario: Scenario, why: str, folder: str, more_arguments: Sequence[str
     if is_own_simulator or any(entry.kind in _KINDS_THAT_RUN_CODE for entry in entries):
         arguments.append("--trust")
     has_objects = any(entry.kind == "object" for entry in entries)
-    is_in_files = (scenario.plant.fully_saved or is_own_simulator) and not has_objects
+    is_in_files = (scenario.plant.derivation.fully_saved or is_own_simulator) and not has_objects
     return ShownRun(
         case=scenario.case,
         seed=scenario.seed,

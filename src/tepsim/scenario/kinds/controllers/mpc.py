@@ -52,7 +52,7 @@ class MpcTable(QuadraticTable):
         signals = context.plant.signals
         weighs_outputs = any(map(context.cost.weighs, range(len(signals.states), len(signals.readable))))
         is_pushed = bool(context.experiment.disturbances or context.replay)
-        return not context.plant.has_own_layer and (weighs_outputs or is_pushed)
+        return not context.plant.layer and (weighs_outputs or is_pushed)
 
     @override
     def moved_indices(self, context: LoopContext) -> Indices | None:
@@ -78,7 +78,7 @@ class MpcTable(QuadraticTable):
         with section.place.blame():
             model = seen_model(plant, signals, moves)
         weight, R = self._weights(context, moves)
-        if plant.cancels_trims and self.R is None:
+        if plant.layer and plant.layer.cancels_trims and self.R is None:
             is_valve = np.array([each.total is not None for each in self.moved_signals(context)])
             R = R + np.diag(_DEARER_TRIMS * np.diag(R) * is_valve)
         problem = predictive.MpcProblem(
@@ -99,7 +99,7 @@ class MpcTable(QuadraticTable):
                 problem = problem.reduced(_REDUCED_ORDER)
             context.note(f"the model is reduced from {model.order} states to {problem.model.order}.")
         problem, design = self._tracking_design(problem, reads, context)
-        if plant.has_own_layer:
+        if plant.layer:
             # The layer answers its own set points, and its readings say how far it has come.
             design = design._replace(jump=np.zeros_like(design.jump))
 

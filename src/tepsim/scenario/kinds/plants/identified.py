@@ -21,7 +21,7 @@ from tepsim.plant.signals import Signal, Signals, operating_points
 from tepsim.scenario.kinds.base import Context
 from tepsim.scenario.kinds.plants.fit_doubts import doubts_about
 from tepsim.scenario.kinds.plants.linear import SampledTable
-from tepsim.scenario.kinds.plants.signals import SignalList, at_rest, build_signals
+from tepsim.scenario.kinds.plants.signals import InputList, SignalList, at_rest, build_signals
 from tepsim.scenario.kinds.plants.transfer_function import TransferFunctionTable
 from tepsim.scenario.tables.schema import TimeValue, Whole, parse
 from tepsim.scenario.tables.section import Section
@@ -50,7 +50,7 @@ class IdentifiedTable(SampledTable):
 
     log: Any = Field(description='a file of inputs and outputs, such as "step-test.csv"')
     sample_time: TimeValue = Field(description='the time between the rows of the log, such as "1 min"')
-    inputs: SignalList = Field(min_length=1, description="the tags of the inputs, as the log has them")
+    inputs: InputList = Field(min_length=1, description="the tags of the inputs, as the log has them")
     outputs: SignalList = Field(min_length=1, description="the tags of the measured outputs, as the log has them")
     order: Annotated[Whole, Field(ge=1, le=_HIGHEST_ORDER)] | None = None
 
@@ -81,11 +81,13 @@ class IdentifiedTable(SampledTable):
             raise section.at("log").error(f"no input in {name} has an effect that can be told. {' '.join(doubts)}")
         for role in bare:
             for entry, typed in zip(table[role], getattr(self, role), strict=True):
-                entry.update(typed.model_dump(include={"minimum", "maximum"}, exclude_none=True))
+                entry.update(typed.model_dump(include={"minimum", "maximum", "travel"}, exclude_none=True))
+        table |= self.model_dump(include={"cancels_trims"}, exclude_defaults=True)
         context.notes.extend(doubts)
         fitted = Section(table, section.place)
         plant = parse(TransferFunctionTable, fitted).build(replace(context, section=fitted))
-        return replace(plant, fitted=fit, as_file=table | {"cautions": [*doubts, *self.cautions]})
+        file_table = table | {"cautions": [*doubts, *self.cautions]}
+        return replace(plant, fit=fit, derivation=replace(plant.derivation, file_table=file_table))
 
     def _fit(self, context: Context, signals: Signals, sampling: Sampling) -> tuple[str, Fit]:
         """The name of the log, and the fit to it."""

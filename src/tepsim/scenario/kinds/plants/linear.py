@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Annotated, Literal
 
 from pydantic import Field
+from typing_extensions import override
 
 from tepsim.core import limits
 from tepsim.core.errors import counted
@@ -15,10 +16,11 @@ from tepsim.lti.discretise import discretise, held_for
 from tepsim.lti.lqr import require_stabilisable
 from tepsim.lti.model import Channel, Model
 from tepsim.lti.reduce import reduce, without_hidden_lasting_modes
+from tepsim.plant.base import Derivation, Layer, Plant
 from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import Signals
 from tepsim.scenario.kinds.base import Context, PlantTable
-from tepsim.scenario.kinds.plants.signals import SignalList, SignalTable, build_signals
+from tepsim.scenario.kinds.plants.signals import InputList, SignalList, SignalTable, build_signals, travel_of
 from tepsim.scenario.tables.positions import time_at
 from tepsim.scenario.tables.schema import Number, TimeValue, Whole
 from tepsim.scenario.tables.section import Place, Section
@@ -37,11 +39,20 @@ class SampledTable(PlantTable):
     dt: Annotated[Number, Field(gt=0)] | None = None
     time_unit: str | None = None
     states: SignalList | None = None
-    inputs: SignalList | None = None
+    inputs: InputList | None = None
     outputs: SignalList | None = None
+    cancels_trims: bool = False
+
+    @override
+    def with_valves(self, plant: Plant, section: Section) -> Plant:
+        travel = travel_of(self.inputs or (), plant.signals, section)
+        has_layer = any(signal.total for signal in plant.signals.inputs)
+        if self.cancels_trims and not has_layer:
+            raise section.at("cancels_trims").error("no input has a total, so the plant has no layer of its own")
+        return replace(plant, travel=travel, layer=Layer(self.cancels_trims) if has_layer else None)
 
     @property
-    def signal_tables(self) -> dict[str, list[SignalTable] | None]:
+    def signal_tables(self) -> dict[str, Sequence[SignalTable] | None]:
         """By role, as `build_signals` takes them."""
         return {"states": self.states, "inputs": self.inputs, "outputs": self.outputs}
 
@@ -169,12 +180,10 @@ class LinearPlantTable(SampledTable):
             signals=self._signals(section, sampled, inputs, delay_states),
             sampling=sampling,
             model=sampled,
-            stored_inputs=delay_states,
-            reduced_by=reduction,
-            unreduced=unreduced,
+            delay_states=delay_states,
             continuous=model if holds_between_samples else None,
             channels=tuple(channels),
-            canonical=stacked,
+            derivation=Derivation(states_are_arbitrary=stacked, reduction=reduction, unreduced_model=unreduced),
         )
 
     def _check_model(self, section: Section, model: Model) -> None:

@@ -41,14 +41,8 @@ class EquationsTable(SampledTable):
             u = operating_points(signals.inputs)
             y = call(system.output, 0, x, u, len(signals.outputs))
         signals = replace(signals, outputs=at_rest(signals.outputs, self.outputs, y))
-        return NonlinearPlant(
-            description=self.description,
-            signals=signals,
-            sampling=sampling,
-            process=ControlSystem(system, _without_trips(signals), sampling.period, steps),
-            chosen=np.arange(counts["inputs"]),
-            noise_scale=1.0,
-        )
+        process = ControlSystem(system, _without_trips(signals), sampling.period, steps)
+        return NonlinearPlant.of(process, self.description, signals, sampling)
 
 
 class ControlSystemTable(EquationsTable):
@@ -91,15 +85,8 @@ class SimulatorTable(SampledTable):
         signals = build_signals(section, tables, {"states": 0, "inputs": len(inputs), "outputs": len(first)})
         resting = at_rest(signals.outputs, outputs, first)
         signals = Signals(mirrored(resting, set(tags_of(signals.all))), signals.inputs, resting)
-        plant = BlackBoxPlant(
-            description=self.description,
-            signals=signals,
-            sampling=sampling,
-            process=BlackBox(make, _without_trips(signals), sampling.period),
-            chosen=np.arange(len(inputs)),
-            noise_scale=1.0,
-            linearises=self.linearise,
-        )
+        process = BlackBox(make, _without_trips(signals), sampling.period)
+        plant = replace(BlackBoxPlant.of(process, self.description, signals, sampling), linearises=self.linearise)
         if self.linearise:
             with section.at("linearise").blame():
                 _ = plant.linear_model

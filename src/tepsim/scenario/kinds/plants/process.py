@@ -47,14 +47,8 @@ class ProcessTable(PlantTable):
             context.notes.append(
                 f"The layer follows {listed(paced)} only at a limited rate, which the linear model leaves out."
             )
-        return NonlinearPlant(
-            description=self.description,
-            signals=Signals(every.states, inputs, every.outputs),
-            sampling=Sampling(period, "h"),
-            process=process,
-            chosen=chosen,
-            noise_scale=self.sensor_noise,
-        )
+        signals = Signals(every.states, inputs, every.outputs)
+        return NonlinearPlant.of(process, self.description, signals, Sampling(period, "h"), self.sensor_noise)
 
     def _period(self, context: Context, process: Process) -> Fraction:
         """The sample time, in hours."""

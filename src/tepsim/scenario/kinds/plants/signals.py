@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 from tepsim.core import limits
 from tepsim.core.errors import counted
 from tepsim.plant.signals import Signal, Signals, range_of
+from tepsim.scenario.tables.positions import index_at
 from tepsim.scenario.tables.schema import Name, Number, Table
 from tepsim.scenario.tables.section import Place, Section
 
@@ -34,7 +35,7 @@ class LimitsTable(Table):
 
     def applied_to(self, signal: Signal, place: Place) -> Signal:
         """`signal` with the keys that were typed. Raises `InputError` at `place` if its limits are out of order."""
-        given = self.model_dump(exclude_unset=True)
+        given = self.model_dump(exclude_unset=True, exclude={"travel"})
         if self.normal:
             given["normal"] = tuple(self.normal)
         if given.keys() & _TOLERANCES:
@@ -71,11 +72,19 @@ class SignalTable(LimitsTable):
     operating_point: Number = 0.0
 
 
+class InputTable(SignalTable):
+    """An input may be a valve with a `travel`, and a trim on the plant's own layer, whose output `total` shows both."""
+
+    travel: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    total: Name | None = None
+
+
 def _from_bare_tag(value: Any) -> Any:
     return {"tag": value} if isinstance(value, str) else value
 
 
 SignalList = Annotated[list[Annotated[SignalTable, BeforeValidator(_from_bare_tag)]], Field(max_length=limits.SIGNALS)]
+InputList = Annotated[list[Annotated[InputTable, BeforeValidator(_from_bare_tag)]], Field(max_length=limits.SIGNALS)]
 
 
 def default_tag(role: str, index: int) -> str:
@@ -91,6 +100,30 @@ def at_rest(
         signal if "operating_point" in table.model_fields_set else replace(signal, operating_point=float(value))
         for signal, table, value in zip(signals, tables or [SignalTable()] * len(signals), values, strict=True)
     )
+
+
+def travel_of(tables: Sequence[InputTable], signals: Signals, section: Section) -> dict[str, tuple[float, float]]:
+    """The two ends of each input that has a `travel`, by its tag. Raises `InputError` for that or a bad `total`."""
+    travel = {}
+    taken: dict[str, str] = {}
+    for index, (table, signal) in enumerate(zip(tables, signals.inputs, strict=False)):
+        place = section.at("inputs", index)
+        if signal.total:
+            index_at(place.at("total"), signal.total, signals.outputs, "output")
+            if taken.setdefault(signal.total, signal.tag) != signal.tag:
+                raise place.at("total").error(f"{signal.total} is the total of {taken[signal.total]}; need another")
+            if table.travel is None:
+                raise place.at("travel").error("this key is missing, need the valve's two ends, such as [0, 100]")
+        if table.travel is not None:
+            low, high = table.travel
+            valve = signals.by_tag[signal.total or signal.tag]
+            if not low < high or not low <= valve.operating_point <= high:
+                raise place.at("travel").error(
+                    f"found [{low:g}, {high:g}], need [low, high] around the operating point of {valve.tag}, "
+                    f"{valve.operating_point:g}"
+                )
+            travel[signal.tag] = (low, high)
+    return travel
 
 
 def build_signals(

@@ -27,7 +27,7 @@ _LINEARISATION_ERROR = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class ProtectionPlan(Plan):
-    """A protection between two controllers, by name. It has a field for each setting of its `kind`."""
+    """A protection between two controllers, by name. Unless it overrides `settings` and `tuned`, each is a field."""
 
     kind: ClassVar[ProtectionKind]
     primary: str
@@ -38,7 +38,7 @@ class ProtectionPlan(Plan):
         """A fresh protection around these two."""
 
     @property
-    def settings(self) -> dict[str, float | None]:
+    def settings(self) -> dict[str, Any]:
         """The value of each setting, or None for one that is not set."""
         return {setting.name: getattr(self, setting.name) for setting in self.kind.settings}
 

@@ -1,25 +1,27 @@
 """Controller kind `guarded`."""
 
+import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, create_model
 from typing_extensions import override
 
 from tepsim.controllers.base import Controller
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError
 from tepsim.noise.random import RandomNoise
-from tepsim.plant.base import ModeChange, Plant
+from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
-from tepsim.protection.base import Protection
+from tepsim.plant.disturbances import ModeChange
+from tepsim.protection.base import Protection, Setting
 from tepsim.protection.guard.kind import GUARD
-from tepsim.protection.guard.layout import Settings
-from tepsim.protection.guard.problem import Problem
+from tepsim.protection.guard.problem import GuardProblem
 from tepsim.scenario.kinds.base import LoopContext
 from tepsim.scenario.kinds.protection.base import ProtectionPlan, ProtectionTable, read_scale
 from tepsim.scenario.kinds.protection.stand_in import check_stand_in, tags_read
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 # Guards that use the plant's own model and steer with the same inputs have one design.
 # Each scenario has a cost object of its own.
 _ON_OWN_MODEL: "WeakKeyDictionary[Cost, dict[bytes, Blueprint]]" = WeakKeyDictionary()
+_LARGEST_COUNT = 10**15
 _EVERY_SAMPLE = "a guard must act at every sample, without delay or loss. Give those keys to its primary or fallback."
 
 
@@ -43,14 +46,10 @@ class GuardPlan(ProtectionPlan):
     """
 
     kind = GUARD
-    slack: float
-    headroom: float
-    dwell: int
-    allowance: float | None
-    threshold: float | None
+    values: Mapping[str, Any]
     scale: Vector | None
     stand_in: Plant | None
-    problem: Problem = field(repr=False)
+    problem: GuardProblem = field(repr=False)
     blueprint: "Blueprint" = field(repr=False)
     pauses: tuple["Pause", ...] = field(default=(), repr=False)
 
@@ -61,29 +60,32 @@ class GuardPlan(ProtectionPlan):
 
         if assembly.link_period is not None:
             raise InputError(_EVERY_SAMPLE)
-        settings = Settings(
-            slack=self.slack,
-            headroom=self.headroom,
-            dwell=self.dwell,
-            allowance=self.allowance,
-            threshold=self.threshold,
-            scale=self.scale,
-        )
-        guard = Guard(primary, fallback, self.blueprint, settings, self.pauses)
+        guard = Guard(primary, fallback, self.blueprint, self.values, self.scale, self.pauses)
         aim_at(guard)
         return guard
+
+    @property
+    @override
+    def settings(self) -> dict[str, Any]:
+        return dict(self.values)
+
+    @override
+    def tuned(self, settings: Mapping[str, Any]) -> Self:
+        return replace(self, values={**self.values, **settings})
 
     @override
     def telling_moves(self, inputs: int) -> Vector:
         """Half the travel where that is known, and else a move that takes ten times the first allowance."""
         design = self.blueprint.design
-        affordable = np.sqrt(10 * (self.allowance or self.blueprint.allowance or 1.0) / design.prices.of_moves)
+        allowance = self.values["allowance"] or self.blueprint.allowance or 1.0
+        affordable = np.sqrt(10 * allowance / design.prices.of_moves)
         return np.where(np.isfinite(design.valves.travel), design.valves.travel / 2, affordable)
 
     @property
     @override
     def longest_move(self) -> tuple[float, Vector | None] | None:
-        return None if self.threshold is None else (self.threshold, self.scale)
+        threshold = self.values["threshold"]
+        return None if threshold is None else (threshold, self.scale)
 
     @property
     @override
@@ -119,20 +121,33 @@ class GuardPlan(ProtectionPlan):
             "primary": self.primary,
             "fallback": self.fallback,
             **self.settings,
-            "allowance": following if self.allowance is None else self.allowance,
+            "allowance": following if self.values["allowance"] is None else self.values["allowance"],
             "scale": self.scale,
             "model": own_model if self.stand_in is None else self.stand_in.description or "as given",
         }
 
 
-class GuardedTable(ProtectionTable):
-    """The keys of `kind = "guarded"`."""
+def _key(setting: Setting) -> tuple[Any, Any]:
+    """Its type and its default, for pydantic."""
+    number: Any
+    if setting.whole:
+        number = Annotated[Whole, Field(ge=0 if setting.may_be_zero else 1, le=min(setting.highest, _LARGEST_COUNT))]
+    else:
+        lowest = Field(ge=0) if setting.may_be_zero else Field(gt=0)
+        number = Annotated[Number, lowest, Field(le=setting.highest if setting.highest < math.inf else None)]
+    return (number | None if setting.default is None else number), setting.default
 
-    slack: Number = Field(0.05, gt=0)
-    headroom: Number = Field(0.5, gt=0, le=1)
-    dwell: Whole = Field(5, ge=1, le=10**15)
-    allowance: Annotated[Number, Field(ge=0)] | None = None
-    threshold: Annotated[Number, Field(gt=0)] | None = None
+
+_KEYS: dict[str, Any] = {setting.name: _key(setting) for setting in GUARD.settings}
+if TYPE_CHECKING:
+    _SettingsTable = ProtectionTable
+else:
+    _SettingsTable = create_model("Settings", __base__=ProtectionTable, **_KEYS)
+
+
+class GuardedTable(_SettingsTable):
+    """The keys of `kind = "guarded"`: those of `GUARD.settings`, and these."""
+
     scale: Any = None
     model: Any = None
 
@@ -143,7 +158,8 @@ class GuardedTable(ProtectionTable):
 
     @override
     def build(self, context: LoopContext) -> Plan:
-        if self.scale is not None and self.threshold is None:
+        values = {name: getattr(self, name) for name in _KEYS}
+        if self.scale is not None and values["threshold"] is None:
             context.notes.append(f"In {context.section.place.label}, scale has no effect without a threshold.")
         problem = replace(_problem(context), wired=context.moved_by_parts[self.fallback])
         with context.section.place.blame():
@@ -152,11 +168,7 @@ class GuardedTable(ProtectionTable):
         return GuardPlan(
             primary=self.primary,
             fallback=self.fallback,
-            slack=self.slack,
-            headroom=self.headroom,
-            dwell=self.dwell,
-            allowance=self.allowance,
-            threshold=self.threshold,
+            values=values,
             scale=read_scale(self.scale, context),
             stand_in=context.model,
             problem=problem,
@@ -165,13 +177,13 @@ class GuardedTable(ProtectionTable):
         )
 
 
-def _problem(context: LoopContext) -> Problem:
+def _problem(context: LoopContext) -> GuardProblem:
     place = context.section.at("model")
     if context.model is not None:
         with place.blame():
-            return Problem.of(context.plant, context.cost, context.model)
+            return GuardProblem.of(context.plant, context.cost, context.model)
     try:
-        return Problem.of(context.plant, context.cost)
+        return GuardProblem.of(context.plant, context.cost)
     except InputError as error:
         raise place.error(
             f"this key is missing, and the plant has no linear model of its own: {error.problem}. "
@@ -179,7 +191,7 @@ def _problem(context: LoopContext) -> Problem:
         ) from None
 
 
-def _pause(change: ModeChange, problem: Problem, context: LoopContext) -> "Pause":
+def _pause(change: ModeChange, problem: GuardProblem, context: LoopContext) -> "Pause":
     """A model that was given is that of the first mode, so with one the primary stays out for good."""
     from tepsim.protection.guard.rule import Pause
 
@@ -194,7 +206,7 @@ def _pause(change: ModeChange, problem: Problem, context: LoopContext) -> "Pause
     return Pause(range(change.start, change.arrival), blueprint)
 
 
-def _shared_blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
+def _shared_blueprint(problem: GuardProblem, context: LoopContext) -> "Blueprint":
     if not problem.is_own_model:
         return _blueprint(problem, context)
     known = _ON_OWN_MODEL.setdefault(context.cost, {})
@@ -204,7 +216,7 @@ def _shared_blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
     return known[steering]
 
 
-def _blueprint(problem: Problem, context: LoopContext) -> "Blueprint":
+def _blueprint(problem: GuardProblem, context: LoopContext) -> "Blueprint":
     # Imported here because they bring in numba, which is slow to load.
     from tepsim.protection.guard.copies import CopyDesign
     from tepsim.protection.guard.design import design_guard, usual_allowance

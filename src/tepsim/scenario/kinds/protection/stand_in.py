@@ -7,11 +7,11 @@ from tepsim.lti.analysis import is_stable
 from tepsim.lti.feedback import close_loop
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
-from tepsim.protection.guard.problem import Problem, tags_in_a_model
+from tepsim.protection.guard.problem import GuardProblem, tags_in_a_model
 from tepsim.scenario.plans import Assembly, ControllerSet
 
 
-def check_stand_in(stand_in: Plant, problem: Problem, fallback: str, assembly: Assembly) -> None:
+def check_stand_in(stand_in: Plant, problem: GuardProblem, fallback: str, assembly: Assembly) -> None:
     """Raises `InputError` if the model lacks a tag that the guard reads, or the fallback does not stabilise it."""
     controllers = assembly.controllers
     section = assembly.entry.section
@@ -34,7 +34,7 @@ def check_stand_in(stand_in: Plant, problem: Problem, fallback: str, assembly: A
             )
 
 
-def tags_read(problem: Problem) -> dict[str, list[int]]:
+def tags_read(problem: GuardProblem) -> dict[str, list[int]]:
     """The readable signals whose twin the guard itself needs, under a phrase that says why."""
     readable = problem.plant.signals.readable
     return {
@@ -43,7 +43,7 @@ def tags_read(problem: Problem) -> dict[str, list[int]]:
     }
 
 
-def _radius_on(problem: Problem, controllers: ControllerSet, name: str) -> float | None:
+def _radius_on(problem: GuardProblem, controllers: ControllerSet, name: str) -> float | None:
     """None for a controller that is not linear, or has timing of its own."""
     entry = controllers.entries[name]
     law = None if controllers.is_timed(name) else entry.plan.linear_law(controllers.at(name))

@@ -52,7 +52,7 @@ class SwitchPlan(ProtectionPlan):
     @override
     def caution(self, assembly: Assembly) -> str | None:
         controllers = assembly.controllers
-        if controllers.plant.has_own_layer:
+        if controllers.plant.layer:
             integrator = "the plant's own layer"
         elif any(_integrates(controllers.at(name)) for name in controllers.last_resorts(self.fallback)):
             integrator = f"the fallback {self.fallback!r}"

@@ -1,14 +1,4 @@
-{% set law = fallback.law %}
-{% if law.order %}
-/* The fallback: u = C z + D v, and then z = A z + B v, where v is the readings and then the last inputs. */
-enum { ORDER = {{ law.order }} };
-static const double LAW_A[ORDER][ORDER] = {{ law.A | braces }};
-static const double LAW_B[ORDER][MEASUREMENTS + INPUTS] = {{ law.B | braces }};
-static const double LAW_C[INPUTS][ORDER] = {{ law.C | braces }};
-{% else %}
-/* The fallback: u = D v, where v is the readings and then the last inputs. */
-{% endif %}
-static const double LAW_D[INPUTS][MEASUREMENTS + INPUTS] = {{ law.D | braces }};
+/* A linear law as the fallback. */
 
 static double on_sample(const double *row, const Sample *sample)
 {
@@ -19,9 +9,7 @@ static double on_sample(const double *row, const Sample *sample)
 static void step_fallback(State *state, const Sample *sample)
 {
     for (int i = 0; i < INPUTS; i++) state->trusted[i] = on_sample(LAW_D[i], sample);
-{% if law.order %}
     for (int i = 0; i < INPUTS; i++) state->trusted[i] += dot(LAW_C[i], state->law, ORDER);
     for (int i = 0; i < ORDER; i++) state->next_law[i] = dot(LAW_A[i], state->law, ORDER) + on_sample(LAW_B[i], sample);
     for (int i = 0; i < ORDER; i++) state->law[i] = state->next_law[i];
-{% endif %}
 }

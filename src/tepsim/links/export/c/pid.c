@@ -1,36 +1,4 @@
-/* The fallback: PID loops, of which an outer one comes before its inner one. Times are in {{ scenario.plant.sampling.unit }}. */
-enum { LOOPS = {{ fallback.loops | length }}, NONE = -1 };
-typedef struct {{ p }}_loop LoopState;
-
-/* gain (lead s + 1) / (lag s + 1) on a measurement. */
-typedef struct {
-    int reads;
-    double gain, lead, lag;
-} Feedforward;
-
-/* It moves an input, or else the set point of the loop `inner`. `resets` is the period over the integral time. */
-typedef struct {
-    int reads, moves, inner;
-    double gain, resets, low, high, rate, weight, derivative, filter;
-    int feedforwards;
-    Feedforward feedforward[{{ fallback.feedforward_room }}];
-} Loop;
-
-static const double PERIOD = {{ fallback.period | c }};
-static const Loop LOOP[LOOPS] = {
-{% for each in fallback.loops %}
-    {
-        .reads = {{ fallback.places[each.reads] }}, .moves = {{ "NONE" if each.moves is none else fallback.moves[each.moves] }}, .inner = {{ "NONE" if each.inner is none else each.inner }},
-        .gain = {{ each.gain | c }}, .resets = {{ each.resets | c }}, .weight = {{ each.weight | c }},
-        .derivative = {{ each.derivative | c }}, .filter = {{ each.filter | c }},
-        .low = {{ each.low | c }}, .high = {{ each.high | c }}, .rate = {{ each.rate | c }},
-        .feedforwards = {{ each.feedforward | length }},
-{% for path in each.feedforward %}
-        .feedforward[{{ loop.index0 }}] = {{ "{" }}{{ fallback.places[path.reads] }}, {{ path.gain | c }}, {{ path.lead | c }}, {{ path.lag | c }}},
-{% endfor %}
-    },
-{% endfor %}
-};
+/* PID loops as the fallback. */
 
 /* A tag with no effect is not among the measurements. */
 static double against_setpoint(const Sample *sample, int place) { return place == NONE ? 0 : sample->readings[place]; }
