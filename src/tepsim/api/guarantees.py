@@ -9,8 +9,8 @@ from tepsim.execution.job import Progress
 from tepsim.execution.runner import open_runner
 from tepsim.report.certify.page import print_certificate, write_certificate_report
 from tepsim.report.tune.page import print_tuning, write_tuning_report
-from tepsim.results.certificate import CertificateRecord
-from tepsim.results.tuning import TuningRecord
+from tepsim.results.certify import CertificateRecord
+from tepsim.results.tune import TuningRecord
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.certify.study import certify_scenario
 from tepsim.studies.tune.study import tune_scenario

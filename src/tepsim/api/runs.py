@@ -6,20 +6,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tepsim.api.saving import replacing_result
 from tepsim.api.scenarios import PathLike, ScenarioSource, compared, load
 from tepsim.execution.job import Progress
-from tepsim.execution.runner import open_runner
-from tepsim.files.writing.folder import replacing
-from tepsim.files.writing.names import file_stems
 from tepsim.report.run.scorecard import print_run
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.run.files import summarise, write_run
 from tepsim.results.run.record import RunRecord
 from tepsim.results.run.verdict import Assessment, assess
-from tepsim.results.shared.reading import refuse_other_result
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.loading import with_controllers
-from tepsim.studies.resuming import checkpoints_for
+from tepsim.studies.resuming import runner_for
 from tepsim.studies.run.repeats import check_repeats, with_repeats, worth_workers
 from tepsim.studies.run.study import paced_seconds, run_scenario
 
@@ -65,8 +62,7 @@ class Result(RunRecord):
         progress: Progress | None = None,
     ) -> Path:
         """Write the whole result folder, all at once. Figures are PNG, and also "svg" or "pdf" if in `formats`."""
-        refuse_other_result(Path(folder), "run")
-        with replacing(Path(folder)) as staging:
+        with replacing_result(Path(folder), "run") as staging:
             if plots:
                 self._draw(staging, formats, tags, start, stop)
             write_run(self, self.assessment, staging, progress)
@@ -76,19 +72,9 @@ class Result(RunRecord):
         self, *, tags: Sequence[str] | None = None, start: Time = None, stop: Time = None
     ) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by the names of their files."""
-        from tepsim.report.run import figures as run_figures
-        from tepsim.report.run.overview import overview
+        from tepsim.report.run.figures import drawings
 
-        view = self._view(tags, start, stop)
-        figures = {"comparison": run_figures.comparison(view), "overview": overview(view)}
-        for stem, runs in run_figures.sheets(view).items():
-            figures[stem] = run_figures.trends(view, runs)
-        stems = file_stems(self)
-        for name, run in self.items():
-            if run.protection:
-                figures[f"switching-{stems[name]}"] = run_figures.switching(view, run)
-        figures["running-cost"] = run_figures.running_cost(view)
-        return figures
+        return {stem: draw() for stem, draw in drawings(self._view(tags, start, stop)).items()}
 
     def _print(self, terminal: Terminal) -> None:
         print_run(terminal, self, self.assessment)
@@ -140,8 +126,7 @@ def run(
         return Result(**vars(run_scenario(scenario, progress, realtime)))
     if workers is None and not worth_workers(scenario, repeats):
         workers = 1
-    checkpoints = checkpoints_for(scenario, checkpoint)
-    with open_runner("run", workers=workers, scheduler=scheduler, checkpoints=checkpoints, progress=progress) as runner:
+    with runner_for("run", [scenario], workers, scheduler, checkpoint, progress) as runner:
         first = run_scenario(scenario, progress, realtime)
         record = with_repeats(first, scenario, repeats, runner)
     return Result(**vars(record))

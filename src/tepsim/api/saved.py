@@ -1,6 +1,7 @@
 """Saved results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,26 @@ from tepsim.api.sweeps import Sweep
 from tepsim.api.trials import Trial
 from tepsim.core.errors import InputError
 from tepsim.files.writing.folder import replacing
+from tepsim.results.certify import CertificateRecord
 from tepsim.results.live.reading import read_live_record
 from tepsim.results.run.files import read_run
 from tepsim.results.run.record import RunRecord
 from tepsim.results.run.side_by_side import side_by_side
 from tepsim.results.shared.provenance import SUMMARY_FILE
-from tepsim.results.shared.reading import opened, read_provenance, rebuilt
-from tepsim.results.sweep import Point
+from tepsim.results.shared.reading import opened, read_record
+from tepsim.results.sweep.files import read_sweep
 from tepsim.results.trial.files import read_trial
+from tepsim.results.tune import read_tuning
 
 AnyResult = Result | Sweep | Certificate | Tuning | Trial
 
-# By command: the results that their summary holds whole.
-_SUMMARISED: dict[str, type[Sweep | Certificate | Tuning]] = {"sweep": Sweep, "certify": Certificate, "tune": Tuning}
+# By command, but for those that are read as a run: the public class, and the function that reads its record.
+_READERS: dict[str, tuple[type[AnyResult], Callable[[Path, Mapping[str, Any]], object]]] = {
+    "trial": (Trial, read_trial),
+    "sweep": (Sweep, read_sweep),
+    "certify": (Certificate, partial(read_record, CertificateRecord)),
+    "tune": (Tuning, read_tuning),
+}
 
 
 def load_result(folder: PathLike, *others: PathLike) -> AnyResult:
@@ -37,11 +45,8 @@ def load_result(folder: PathLike, *others: PathLike) -> AnyResult:
         return Result(**vars(record))
     folder = Path(folder)
     with opened(folder) as summary:
-        if summary["command"] in _SUMMARISED:
-            return _from_summary(folder, summary)
-        if summary["command"] == "trial":
-            return Trial(**vars(read_trial(folder, summary)))
-        return Result(**vars(_read_run(folder, summary)))
+        kind, read = _READERS.get(summary["command"], (Result, _read_run))
+        return kind(**vars(read(folder, summary)))
 
 
 def redraw(
@@ -69,19 +74,12 @@ def redraw(
     return result
 
 
-def _from_summary(folder: Path, summary: dict[str, Any]) -> Sweep | Certificate | Tuning:
-    given: dict[str, Any] = {"provenance": read_provenance(folder, summary)}
-    if "points" in summary:
-        given["points"] = tuple(map(Point.from_row, summary["points"]))
-    return rebuilt(_SUMMARISED[summary["command"]], summary, **given)
-
-
 def _open_run(folder: Path) -> RunRecord:
     with opened(folder) as summary:
         return _read_run(folder, summary)
 
 
-def _read_run(folder: Path, summary: dict[str, Any]) -> RunRecord:
+def _read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     if summary["command"] == "live":
         return read_live_record(folder, summary)
     if summary["command"] != "run":

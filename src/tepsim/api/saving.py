@@ -1,7 +1,8 @@
-"""What the results of sweep, certify, tune and trial have in common."""
+"""How a result is saved, and what those of sweep, certify, tune and trial have in common."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,12 @@ from tepsim.files.writing.folder import replacing
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.shared.provenance import Provenance
 from tepsim.results.shared.reading import refuse_other_result
+
+
+def replacing_result(folder: Path, command: str) -> AbstractContextManager[Path]:
+    """An empty folder to fill, which then replaces `folder`. Raises `InputError` if that holds another command's."""
+    refuse_other_result(folder, command)
+    return replacing(folder)
 
 
 class Saved(ABC):
@@ -23,8 +30,7 @@ class Saved(ABC):
 
     def save(self, folder: PathLike, *, plots: bool = True, formats: Sequence[str] = ()) -> Path:
         """Write the whole result folder, all at once. Figures are PNG, and also "svg" or "pdf" if in `formats`."""
-        refuse_other_result(Path(folder), self.summary()["command"])
-        with replacing(Path(folder)) as staging:
+        with replacing_result(Path(folder), self.summary()["command"]) as staging:
             if plots:
                 self._draw(staging, formats)
             self._write(staging)

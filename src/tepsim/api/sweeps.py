@@ -1,16 +1,17 @@
 """Sweeping the settings of a protection."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import PathLike, ScenarioSource, as_designed
 from tepsim.execution.job import Progress
-from tepsim.execution.runner import open_runner
 from tepsim.report.sweep.page import print_sweep, write_sweep_report
-from tepsim.results.sweep import SweepRecord, write_sweep
+from tepsim.results.sweep.files import summarise_sweep, write_sweep
+from tepsim.results.sweep.record import SweepRecord
+from tepsim.results.sweep.verdict import sweep_verdict
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.studies.resuming import checkpoints_for
+from tepsim.studies.resuming import runner_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +24,15 @@ class Sweep(SweepRecord, Saved):
     _write = write_sweep
     _draw = write_sweep_report
     _print = print_sweep
+
+    @property
+    def verdict(self) -> tuple[str, ...]:
+        """The outcome in a few plain sentences."""
+        return sweep_verdict(self)
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return summarise_sweep(self)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's matplotlib figures, by the names of their files."""
@@ -48,9 +58,6 @@ def sweep(
     from tepsim.studies.sweep.study import sweep_scenario
 
     scenario = as_designed(scenario)
-    checkpoints = checkpoints_for(scenario, checkpoint)
-    with open_runner(
-        "sweep", workers=workers, scheduler=scheduler, checkpoints=checkpoints, progress=progress
-    ) as runner:
+    with runner_for("sweep", [scenario], workers, scheduler, checkpoint, progress) as runner:
         record = sweep_scenario(scenario, runner)
     return Sweep(**vars(record))

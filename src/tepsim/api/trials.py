@@ -3,18 +3,15 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from typing_extensions import override
-
 from tepsim.api.saving import Saved
 from tepsim.api.scenarios import PathLike, ScenarioSource, as_scenario
 from tepsim.execution.job import Progress
-from tepsim.execution.runner import open_runner
 from tepsim.report.trial.page import print_trial, write_trial_report
 from tepsim.results.trial.files import summarise_trial, write_trial
 from tepsim.results.trial.record import TrialRecord
 from tepsim.results.trial.verdict import trial_verdict
 from tepsim.scenario.build.scenario import Scenario
-from tepsim.studies.resuming import checkpoints_for
+from tepsim.studies.resuming import runner_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,8 +30,8 @@ class Trial(TrialRecord, Saved):
         """The decision and its grounds, in a few plain sentences."""
         return trial_verdict(self)
 
-    @override
     def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
         return summarise_trial(self)
 
     def figures(self) -> dict[str, "Figure"]:
@@ -68,9 +65,7 @@ def trial(
         check_searchable(plan)
     if workers is None and not search and not worth_workers(plan):
         workers = 1
-    checkpoints = checkpoints_for(scenario, checkpoint, *(situation.scenario for situation in plan.situations))
-    with open_runner(
-        "trial", workers=workers, scheduler=scheduler, checkpoints=checkpoints, progress=progress
-    ) as runner:
+    cases = [situation.scenario for situation in plan.situations]
+    with runner_for("trial", [scenario, *cases], workers, scheduler, checkpoint, progress) as runner:
         record = try_scenario(scenario, plan, runner, with_search=search)
     return Trial(**vars(record))

@@ -1,25 +1,22 @@
 """The commands. Each imports what it needs when it runs, so that --help stays instant."""
 
-import contextlib
 import datetime
 import os
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer import Argument, Option
 
 from tepsim.cli import onto_plant, options
-from tepsim.cli.options import load_scenario, split
-from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
+from tepsim.cli.options import STUDYING, Request, split, takes
+from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder, working
 from tepsim.core.version import __version__
 
 if TYPE_CHECKING:
-    from tepsim.api.saving import Saved
     from tepsim.scenario.build.scenario import Scenario
 
-_Saved = TypeVar("_Saved", bound="Saved")
 
 # A paced run that takes longer than this says so first.
 _LONG_WAIT_SECONDS = 10
@@ -48,32 +45,9 @@ def _announce_pace(scenario: "Scenario", realtime: float) -> None:
         print(f"At this pace the runs take {datetime.timedelta(seconds=round(seconds))}.")
 
 
-def _saved_study(
-    command: str,
-    load: Callable[[], "Scenario"],
-    study: Callable[..., _Saved],
-    out: Path | None,
-    formats: list[str] | None,
-    plots: bool,
-) -> tuple[_Saved, Path]:
-    """The result of a study that can resume, and its folder. Mistakes in the options are found before it starts."""
-    from tepsim.execution.checkpoint import resumable
-    from tepsim.report.shared.choices import check_formats
-    from tepsim.report.shared.terminal import progress_bar
-
-    with chatter_to_stderr(), progress_bar() as progress:
-        scenario = load()
-        folder = result_folder(out, scenario.name, command)
-        suffixes = check_formats(split(formats) or ())
-        with resumable(folder) as checkpoint:
-            result = study(scenario, checkpoint=checkpoint, progress=progress)
-            result.save(folder, plots=plots, formats=suffixes)
-    return result, folder
-
-
 @app.callback()
 def tepsim(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Try an uncertified controller behind a guard or a safety switch before it touches a plant.
 
@@ -82,79 +56,38 @@ def tepsim(
 
 
 @app.command()
-def run(
-    scenario: options.ScenarioName,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    repeats: Annotated[int, typer.Option(metavar="N", help="Also sum up N noise realisations, with intervals.")] = 1,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    realtime: options.Realtime = None,
-    tags: options.Tags = None,
-    start: options.Start = None,
-    stop: options.Stop = None,
-    formats: options.Formats = None,
-    as_json: options.Json = False,
-    no_plots: options.NoPlots = False,
-    trust: options.Trust = False,
-) -> None:
+@takes(*STUDYING, "repeats", "workers", "scheduler", "realtime", "tags", "start", "stop", "formats", "no_plots")
+def run(request: Request) -> None:
     """Compare controllers on one plant under the same noise.
 
     --workers and --scheduler spread the repeats. After an interrupt, the same command resumes them.
     """
     from tepsim.api import runs
-    from tepsim.execution.checkpoint import resumable
-    from tepsim.report.shared.choices import check_choice, check_formats
-    from tepsim.report.shared.terminal import progress_bar
+    from tepsim.report.shared.choices import check_choice
 
-    suffixes = split(formats) or ()
-    tags = split(tags)
-    with chatter_to_stderr(), progress_bar() as progress:
-        loaded = load_scenario(scenario, settings, compare, controllers, trust)
-        folder = result_folder(out, loaded.name, "run")
+    tags = split(request.tags)
+    # A single run has nothing to resume, and must not discard what interrupted repeats have left.
+    with working("run", request, resumes=request.repeats > 1) as work:
+        scenario = work.scenario
         # What saving would refuse is refused before the run.
-        check_formats(suffixes)
-        check_choice(loaded.plant.signals, loaded.plant.sampling, loaded.steps, tags, start, stop)
-        if realtime is not None:
-            _announce_pace(loaded, realtime)
-        # A single run has nothing to resume, and must not discard what interrupted repeats have left.
-        with resumable(folder) if repeats > 1 else contextlib.nullcontext() as checkpoint:
-            result = runs.run(
-                loaded,
-                repeats=repeats,
-                workers=workers,
-                scheduler=scheduler,
-                checkpoint=checkpoint,
-                realtime=realtime,
-                progress=progress,
-            )
-            result.save(
-                folder, plots=not no_plots, formats=suffixes, tags=tags, start=start, stop=stop, progress=progress
-            )
-    present(result, folder, as_json)
+        check_choice(scenario.plant.signals, scenario.plant.sampling, scenario.steps, tags, request.start, request.stop)
+        if request.realtime is not None:
+            _announce_pace(scenario, request.realtime)
+        result = runs.run(
+            scenario, repeats=request.repeats, realtime=request.realtime, progress=work.progress, **work.spreading
+        )
+        result.save(
+            work.folder, tags=tags, start=request.start, stop=request.stop, progress=work.progress, **work.drawing
+        )
+    present(result, work.folder, request.as_json)
 
 
 @app.command()
+@takes(*STUDYING, "workers", "scheduler", "formats", "no_plots")
 def trial(
-    scenario: options.ScenarioName,
-    search: Annotated[
-        bool, typer.Option("--search", help="Also look for a primary that breaks the protection.")
-    ] = False,
-    gate: Annotated[
-        bool, typer.Option("--gate", help="Exit with 3 unless it is a go and no search found a trip.")
-    ] = False,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    formats: options.Formats = None,
-    as_json: options.Json = False,
-    no_plots: options.NoPlots = False,
-    trust: options.Trust = False,
+    request: Request,
+    search: Annotated[bool, Option("--search", help="Also look for a primary that breaks the protection.")] = False,
+    gate: Annotated[bool, Option("--gate", help="Exit with 3 unless it is a go and no search found a trip.")] = False,
 ) -> None:
     """Go or no-go: try a controller against today's, in every case and over many seeds.
 
@@ -162,113 +95,69 @@ def trial(
     """
     from tepsim.api import trials
 
-    load = partial(load_scenario, scenario, settings, compare, controllers, trust)
-    study = partial(trials.trial, search=search, workers=workers, scheduler=scheduler)
-    result, folder = _saved_study("trial", load, study, out, formats, plots=not no_plots)
-    present(result, folder, as_json)
+    with working("trial", request, resumes=True) as work:
+        result = trials.trial(work.scenario, search=search, progress=work.progress, **work.spreading)
+        result.save(work.folder, **work.drawing)
+    present(result, work.folder, request.as_json)
     if gate and not result.passed:
         raise typer.Exit(_GATE_CLOSED)
 
 
 @app.command()
-def sweep(
-    scenario: options.ScenarioName,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    formats: options.Formats = None,
-    as_json: options.Json = False,
-    no_plots: options.NoPlots = False,
-    trust: options.Trust = False,
-) -> None:
+@takes(*STUDYING, "workers", "scheduler", "formats", "no_plots")
+def sweep(request: Request) -> None:
     """Estimate what a switch or guard costs at each of its settings.
 
     After an interrupt, the same command resumes.
     """
     from tepsim.api import sweeps
 
-    load = partial(load_scenario, scenario, settings, compare, controllers, trust)
-    study = partial(sweeps.sweep, workers=workers, scheduler=scheduler)
-    result, folder = _saved_study("sweep", load, study, out, formats, plots=not no_plots)
-    present(result, folder, as_json)
+    with working("sweep", request, resumes=True) as work:
+        result = sweeps.sweep(work.scenario, progress=work.progress, **work.spreading)
+        result.save(work.folder, **work.drawing)
+    present(result, work.folder, request.as_json)
 
 
 @app.command()
-def certify(
-    scenario: options.ScenarioName,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    as_json: options.Json = False,
-    no_plots: options.NoPlots = False,
-    trust: options.Trust = False,
-) -> None:
+@takes(*STUDYING, "no_plots")
+def certify(request: Request) -> None:
     """State what each switch and guard guarantees, whatever its primary does."""
     from tepsim.api import guarantees
 
-    with chatter_to_stderr():
-        loaded = load_scenario(scenario, settings, compare, controllers, trust)
-        folder = result_folder(out, loaded.name, "certify")
-        result = guarantees.certify(loaded, only_compared=compare is not None)
-        result.save(folder, plots=not no_plots)
-    present(result, folder, as_json)
+    with working("certify", request) as work:
+        result = guarantees.certify(work.scenario, only_compared=request.compare is not None)
+        result.save(work.folder, **work.drawing)
+    present(result, work.folder, request.as_json)
 
 
 @app.command()
+@takes(*STUDYING, "workers", "formats", "no_plots")
 def tune(
-    scenario: options.ScenarioName,
+    request: Request,
     risk: Annotated[
-        float | None,
-        typer.Option(metavar="CHANCE", help="Accepted chance per step of passing each limit. [default: 1e-6]"),
+        float | None, Option(metavar="CHANCE", help="Accepted chance per step of passing each limit. [default: 1e-6]")
     ] = None,
     loss: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Accepted rise in the primary's cost, such as 0.01 for 1 %.")
+        float | None, Option(metavar="SHARE", help="Accepted rise in the primary's cost, such as 0.01 for 1 %.")
     ] = None,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    workers: options.Workers = None,
-    formats: options.Formats = None,
-    as_json: options.Json = False,
-    no_plots: options.NoPlots = False,
-    trust: options.Trust = False,
 ) -> None:
     """Choose threshold and dwell from the plant's limits."""
     from tepsim.api import guarantees
-    from tepsim.report.shared.choices import check_formats
-    from tepsim.report.shared.terminal import progress_bar
 
-    settings = list(settings or ())
+    settings = list(request.settings or ())
     if risk is not None:
         settings.append(f"tune.risk={risk}")
     if loss is not None:
         settings.append(f"tune.loss={loss}")
-    with chatter_to_stderr(), progress_bar() as progress:
-        loaded = load_scenario(scenario, settings, compare, controllers, trust)
-        folder = result_folder(out, loaded.name, "tune")
-        suffixes = check_formats(split(formats) or ())
-        result = guarantees.tune(loaded, workers=workers, progress=progress)
-        result.save(folder, plots=not no_plots, formats=suffixes)
-    present(result, folder, as_json)
+    with working("tune", replace(request, settings=settings)) as work:
+        result = guarantees.tune(work.scenario, workers=request.workers, progress=work.progress)
+        result.save(work.folder, **work.drawing)
+    present(result, work.folder, request.as_json)
 
 
 @app.command()
-def show(
-    scenario: options.ScenarioName,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    formats: options.Formats = None,
-    as_json: options.Json = False,
-    no_plots: options.NoPlots = False,
-    trust: options.Trust = False,
-) -> None:
+@takes(*STUDYING, "formats", "no_plots")
+def show(request: Request) -> None:
     """Check a scenario, print the model and gains it resolves to, and draw step responses."""
     from tepsim.api.scenarios import as_designed
     from tepsim.api.showing import save_description
@@ -277,29 +166,27 @@ def show(
     from tepsim.studies.show.study import describe
 
     with chatter_to_stderr():
-        loaded = as_designed(load_scenario(scenario, settings, compare, controllers, trust))
+        loaded = as_designed(request.load())
         facts = describe(loaded)
-    if as_json:
+    if request.as_json:
         print_json(facts)
     else:
         print_description(Terminal(), facts)
+    plots = not request.no_plots
     # Checking a scenario must also work where nothing can be written.
-    if (not no_plots or loaded.plant.fit) and (out or os.access(".", os.W_OK)):
-        folder = result_folder(out, loaded.name, "show")
-        written = save_description(loaded, facts, folder, split(formats) or (), plots=not no_plots)
-        if not as_json:
+    if (plots or loaded.plant.fit) and (request.out or os.access(".", os.W_OK)):
+        folder = result_folder(request.out, loaded.name, "show")
+        written = save_description(loaded, facts, folder, split(request.formats) or (), plots)
+        if not request.as_json:
             Terminal().lines(f"{what}: {path}" for what, path in written.items())
 
 
 @app.command()
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER", help="One result folder, or several runs.")],
+    folders: Annotated[list[Path], Argument(metavar="FOLDER", help="One result folder, or several runs.")],
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FOLDER",
-            help="Where to write. [default: in place; for several, results/comparison/report]",
-        ),
+        Option(metavar="FOLDER", help="Where to write. [default: in place; for several, results/comparison/report]"),
     ] = None,
     tags: options.Tags = None,
     start: options.Start = None,
@@ -335,7 +222,7 @@ def list_shipped(as_json: options.Json = False) -> None:
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(help="The new workbench. No file in it is overwritten.")],
+    folder: Annotated[Path, Argument(help="The new workbench. No file in it is overwritten.")],
     as_json: options.Json = False,
 ) -> None:
     """Copy the shipped files into a folder, to edit them."""

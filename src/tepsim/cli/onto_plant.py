@@ -9,9 +9,8 @@ from typing import Annotated
 
 from typer import Option
 
-from tepsim.cli import options
-from tepsim.cli.options import load_scenario
-from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder
+from tepsim.cli.options import STUDYING, Request, takes
+from tepsim.cli.output import chatter_to_stderr, present, print_json, result_folder, working
 from tepsim.core.errors import InputError, TepsimError, lack_of
 
 _LOOPBACK = "127.0.0.1"
@@ -22,15 +21,8 @@ _Pki = Annotated[
 ]
 
 
-def export(
-    scenario: options.ScenarioName,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    as_json: options.Json = False,
-    trust: options.Trust = False,
-) -> None:
+@takes(*STUDYING)
+def export(request: Request) -> None:
     """Write each switch or guard, with its fallback, as C99 and as an FMU.
 
     The primary stays outside, and hands in its move. --compare chooses which to write.
@@ -38,11 +30,9 @@ def export(
     from tepsim.api import exporting
     from tepsim.report.shared.terminal import Terminal
 
-    with chatter_to_stderr():
-        loaded = load_scenario(scenario, settings, compare, controllers, trust)
-        folder = result_folder(out, loaded.name, "export")
-        summary = exporting.export(loaded, folder, only_compared=compare is not None)
-    if as_json:
+    with working("export", request) as work:
+        summary = exporting.export(work.scenario, work.folder, only_compared=request.compare is not None)
+    if request.as_json:
         print_json(summary)
         return
     terminal = Terminal()
@@ -52,20 +42,18 @@ def export(
             terminal.say(f"  On this computer: {exported['check']}. Run the same check on the target.")
         if exported["missing"]:
             terminal.say(f"  Missing: {exported['missing']}")
-    terminal.notes(loaded.notes)
-    terminal.say(f"\nResults: {folder}")
+    terminal.notes(work.scenario.notes)
+    terminal.say(f"\nResults: {work.folder}")
 
 
+@takes()
 def serve(
-    scenario: options.ScenarioName,
+    request: Request,
     port: Annotated[int, Option(metavar="N", min=1, max=65535, help="The TCP port.")] = _USUAL_PORT,
     host: Annotated[str, Option(metavar="ADDRESS", help="Listen here; 0.0.0.0 is every network.")] = _LOOPBACK,
     realtime: Annotated[float, Option(metavar="FACTOR", help="Run at FACTOR times real time.")] = 1,
     insecure: _Insecure = False,
     pki: _Pki = None,
-    settings: options.Set = None,
-    as_json: options.Json = False,
-    trust: options.Trust = False,
 ) -> None:
     """Serve the scenario's plant over OPC UA, until Ctrl-C."""
     _check_opcua(realtime, insecure, pki)
@@ -76,13 +64,13 @@ def serve(
     if not host.strip():
         raise InputError("need an address, such as 127.0.0.1", key="--host")
     with chatter_to_stderr():
-        loaded = load_scenario(scenario, settings, None, None, trust)
+        loaded = request.load()
     certificates = None if insecure else Certificates(pki)
     listening = Listening(host, port, certificates)
     period = loaded.plant.sampling.seconds / realtime
 
     def on_ready() -> None:
-        if as_json:
+        if request.as_json:
             trusted = certificates and str(certificates.trusted)
             print_json({"endpoint": listening.endpoint, "period_seconds": period, "trusted": trusted})
             return
@@ -96,8 +84,9 @@ def serve(
     serving.serve(loaded, listening, realtime, on_ready, _say)
 
 
+@takes(*STUDYING, "no_plots")
 def live(
-    scenario: options.ScenarioName,
+    request: Request,
     endpoint: Annotated[str, Option(metavar="URL", help="The OPC UA server.")] = f"opc.tcp://{_LOOPBACK}:{_USUAL_PORT}",
     write: Annotated[bool, Option("--write", help="Move the plant's inputs. Without this it only watches.")] = False,
     forever: Annotated[bool, Option("--forever", help="Go on until Ctrl-C, past the scenario's duration.")] = False,
@@ -107,13 +96,6 @@ def live(
     ] = None,
     insecure: _Insecure = False,
     pki: _Pki = None,
-    out: options.Out = None,
-    settings: options.Set = None,
-    compare: options.Compare = None,
-    controllers: options.Controller = None,
-    as_json: options.Json = False,
-    no_plots: options.NoPlots = False,
-    trust: options.Trust = False,
 ) -> None:
     """Run the scenario's switch or guard beside a plant, over OPC UA; with --write, on it.
 
@@ -132,11 +114,11 @@ def live(
     if password and (insecure or not user):
         raise InputError("TEPSIM_OPCUA_PASSWORD needs TEPSIM_OPCUA_USER, and is never sent with --insecure")
     with chatter_to_stderr():
-        loaded = load_scenario(scenario, settings, compare, controllers, trust)
-        folder = _new_record_folder(out, loaded.name)
+        loaded = request.load()
+        folder = _new_record_folder(request.out, loaded.name)
         server = Endpoint(url, None if insecure else Certificates(pki), user, password)
-        outcome = go_live(loaded, server, Wishes(write, forever, realtime, plots=not no_plots), folder, _say)
-    if as_json:
+        outcome = go_live(loaded, server, Wishes(write, forever, realtime, plots=not request.no_plots), folder, _say)
+    if request.as_json:
         print_json(outcome.summary)
     elif outcome.result:
         present(outcome.result, folder, as_json=False)

@@ -6,13 +6,49 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from tepsim.cli.options import Request, split
 
 if TYPE_CHECKING:
     from tepsim.api.saved import AnyResult
+    from tepsim.execution.job import Progress
+    from tepsim.scenario.build.scenario import Scenario
 
 _STDOUT = 1
 _STDERR = 2
+
+
+class Work(NamedTuple):
+    """What a command needs to study a scenario, and to save the result in `folder`.
+
+    `spreading` and `drawing` are the keyword arguments for a study that can resume, and for `save`.
+    """
+
+    scenario: "Scenario"
+    folder: Path
+    progress: "Progress | None"
+    spreading: dict[str, Any]
+    drawing: dict[str, Any]
+
+
+@contextlib.contextmanager
+def working(command: str, request: Request, resumes: bool = False) -> Iterator[Work]:
+    """For a block that studies and saves. Mistakes in the options are found before it starts.
+
+    If it `resumes`, it gets a checkpoint folder, which is kept unless the block ends without an exception.
+    """
+    from tepsim.execution.checkpoint import resumable
+    from tepsim.report.shared.choices import check_formats
+    from tepsim.report.shared.terminal import progress_bar
+
+    with chatter_to_stderr(), progress_bar() as progress:
+        scenario = request.load()
+        folder = result_folder(request.out, scenario.name, command)
+        drawing = {"plots": not request.no_plots, "formats": check_formats(split(request.formats) or ())}
+        with resumable(folder) if resumes else contextlib.nullcontext() as checkpoint:
+            spreading = {"workers": request.workers, "scheduler": request.scheduler, "checkpoint": checkpoint}
+            yield Work(scenario, folder, progress, spreading, drawing)
 
 
 @contextlib.contextmanager

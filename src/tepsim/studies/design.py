@@ -1,6 +1,6 @@
 """What is known of a controller without simulating it."""
 
-from tepsim.results.run.record import Design, Swap
+from tepsim.results.run.record import ControllerDesign, Swap
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 
@@ -9,7 +9,7 @@ _ROUNDING_ERROR = 1e-9
 _MODEL_ERROR = 1e-5
 
 
-def design_of(scenario: Scenario, name: str) -> Design:
+def design_of(scenario: Scenario, name: str) -> ControllerDesign:
     """Its stability and exact cost where the linear model gives them, with a note on each destabilising part."""
     controllers = scenario.controllers
     entry = controllers.entries[name]
@@ -24,7 +24,7 @@ def design_of(scenario: Scenario, name: str) -> Design:
         if part in unguarded or controllers.sign_hint(part)
     ]
     protection = entry.plan if isinstance(entry.plan, ProtectionPlan) else None
-    return Design(
+    return ControllerDesign(
         kind=entry.kind,
         description=entry.description,
         spectral_radius=radii[name],

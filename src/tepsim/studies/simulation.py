@@ -9,7 +9,7 @@ from tepsim.cosim.pacing import Pacer
 from tepsim.cosim.recording import Recording
 from tepsim.execution.job import Split
 from tepsim.plant.signals import operating_points
-from tepsim.results.run.record import Design, Trajectory
+from tepsim.results.run.record import ControllerDesign, Trajectory
 from tepsim.scenario.build.scenario import Scenario
 
 #: Below this, starting worker processes takes longer than the work.
@@ -18,7 +18,7 @@ STEPS_WORTH_WORKERS = 150_000
 _SET_UP_STEPS = 100
 _STEPS_PER_BLOCK = 20_000
 # Enough for a run of which only the figures are kept.
-_NO_DESIGN = Design(kind="")
+_NO_DESIGN = ControllerDesign(kind="")
 
 
 def run_controller(
@@ -26,7 +26,7 @@ def run_controller(
     name: str,
     *,
     repeat: int = 0,
-    design: Design = _NO_DESIGN,
+    design: ControllerDesign = _NO_DESIGN,
     advance: Callable[[int], None] | None = None,
     pacer: Pacer | None = None,
 ) -> Trajectory:

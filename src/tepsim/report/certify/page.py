@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.certificate import CertificateRecord, certificate_heading
+from tepsim.results.certify import CertificateRecord, certificate_heading
 
 
 def print_certificate(record: CertificateRecord, terminal: Terminal) -> None:

@@ -13,6 +13,7 @@ from tepsim.report.run.stack import Stack
 from tepsim.report.run.view import View, runs_away
 from tepsim.report.shared.canvas import NARROW, Canvas
 from tepsim.report.shared.style import FAINT_INK, Style, drawing
+from tepsim.results.run.metrics import worst_crossing
 from tepsim.results.run.record import Trajectory
 
 #: In inches, to stand beside the scorecard.
@@ -50,7 +51,7 @@ def overview(view: View, width: float = BESIDE) -> Figure:
     height = min((_NARROW_HEIGHT if is_narrow else _HEIGHT) / len(panels), _TALLEST_PANEL)
     protected = sorted((run for run in runs if run.protection), key=lambda run: not run.switches)
     with drawing(view.texts):
-        stack = Stack(Canvas(width), view, left=0, width=width, line_width=_LINE_WIDTH, gutter=_BAR_ROOM * len(calm))
+        stack = Stack(Canvas(width), view, line_width=_LINE_WIDTH, gutter=_BAR_ROOM * len(calm))
         stack.key([(_label(view, run), view.style(run)) for run in runs])
         for signal, fitted_to, remark in panels:
             scale = view.scale(signal, fitted_to)
@@ -60,7 +61,7 @@ def overview(view: View, width: float = BESIDE) -> Figure:
             stack.marks["at the right: 95 % of the values"] = {"color": FAINT_INK, "marker": "|", "linestyle": ""}
         for run in protected[:_MOST_STRIPS]:
             charge_strip(stack, run, named=True)
-        return stack.canvas.finish(stack.close())
+        return stack.finish()
 
 
 def _usual_range(view: View, run: Trajectory, signal: Signal) -> Scale:
@@ -90,9 +91,8 @@ def _label(view: View, run: Trajectory) -> str:
 def _panels(view: View, runs: list[Trajectory]) -> list[_Panel]:
     if view.is_chosen:
         return [_Panel(signal, runs) for signal in view.signals]
-    crossings = [crossing for run in runs for crossing in view.assessment.metrics[run.name].crossings]
-    worst = sorted(crossings, key=lambda crossing: crossing.kind != "trip")[:1]
-    panels = [_Panel(view.stand_in(crossing.tag), runs) for crossing in worst]
+    worst = worst_crossing(crossing for run in runs for crossing in view.assessment.metrics[run.name].crossings)
+    panels = [_Panel(view.stand_in(worst.tag), runs)] if worst else []
     calm = [run for run in runs if not runs_away(run) and not view.assessment.advice.standings[run.name].level]
     calm += [run for run in runs if view.layer(run) and not runs_away(run) and run not in calm]
     for tag in _telling(view):

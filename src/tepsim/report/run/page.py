@@ -1,15 +1,12 @@
 """The figures and report.html of a run."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tepsim.files.writing.names import file_stems
 from tepsim.report.run import figures
 from tepsim.report.run.explorer.data import pack, script, stroke_of
 from tepsim.report.run.explorer.diagrams import diagram_for
-from tepsim.report.run.overview import overview
 from tepsim.report.run.scorecard import (
     brief_scorecard,
     engineers_scorecard,
@@ -19,6 +16,7 @@ from tepsim.report.run.scorecard import (
     scorecard,
 )
 from tepsim.report.run.view import View
+from tepsim.report.shared.canvas import Drawings
 from tepsim.report.shared.images import Gallery, Picture
 from tepsim.report.shared.page import write_page
 from tepsim.results.run.events import list_events
@@ -33,6 +31,11 @@ _EVENT_LEVELS = {
     "diverged": "trip",
     "failed": "trip",
 }
+# What the engineer's figures show, by the names of their files.
+_ENGINEERING = {
+    "comparison": "State norms of all controllers on a log scale",
+    "running-cost": "Running cost of all controllers",
+}
 
 
 def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> None:
@@ -40,6 +43,7 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
     record = view.record
     assessment = view.assessment
     gallery = Gallery(folder, formats, view.texts)
+    draw = figures.drawings(view)
     kinds = [kind for run in record.values() if run.protection for kind in run.protection.kinds]
     alt = "The tags that differ most, with all controllers overlaid, and when each fallback was in charge"
     write_page(
@@ -53,18 +57,18 @@ def write_run_report(view: View, folder: Path, formats: Sequence[str] = ()) -> N
         advice=assessment.advice,
         basis=assessment.basis,
         notes=notes_of(record),
-        overview=gallery.picture("overview", alt, partial(overview, view)),
+        overview=gallery.picture("overview", alt, draw["overview"]),
         brief=brief_scorecard(record, assessment),
         scorecard=scorecard(record, assessment),
         repeats=repeats_scorecard(record),
         engineers_scorecard=engineers_scorecard(record, assessment),
         responses=response_rows(record, assessment),
         certificates={name: run.certificate for name, run in record.items() if run.certificate},
-        trends=_trend_pictures(view, gallery),
+        trends=_trend_pictures(view, gallery, draw),
         columns=len(figures.sheets(view)["trends"]),
-        switching=_switching_pictures(view, gallery),
+        switching=_switching_pictures(view, gallery, draw),
         explanations=list(dict.fromkeys(kind.chart.explanation for kind in kinds)),
-        engineering=_engineering_pictures(view, gallery),
+        engineering=[gallery.picture(stem, alt, draw[stem], for_phones=False) for stem, alt in _ENGINEERING.items()],
         **_exploring(view),
     )
 
@@ -87,29 +91,18 @@ def _exploring(view: View) -> dict[str, Any]:
     }
 
 
-def _trend_pictures(view: View, gallery: Gallery) -> list[Picture]:
+def _trend_pictures(view: View, gallery: Gallery, draw: Drawings) -> list[Picture]:
     pictures = []
     for stem, runs in figures.sheets(view).items():
         alts = [f"Trends under {run.name}. {figures.outcome(view, run).text}." for run in runs]
-        pictures += gallery.columns(stem, alts, figures.trends(view, runs))
+        pictures += gallery.columns(stem, alts, draw[stem]())
     return pictures
 
 
-def _switching_pictures(view: View, gallery: Gallery) -> list[Picture]:
-    stems = file_stems(view.record)
+def _switching_pictures(view: View, gallery: Gallery, draw: Drawings) -> list[Picture]:
     pictures = []
-    for name, run in view.record.items():
-        if run.protection:
-            alt = f"{run.protection.kinds[0].chart.caption}, and who was in charge, in {name}"
-            draw = partial(figures.switching, view, run)
-            pictures.append(gallery.picture(f"switching-{stems[name]}", alt, draw, for_phones=False))
+    for stem, run in figures.protected_runs(view).items():
+        assert run.protection is not None
+        alt = f"{run.protection.kinds[0].chart.caption}, and who was in charge, in {run.name}"
+        pictures.append(gallery.picture(stem, alt, draw[stem], for_phones=False))
     return pictures
-
-
-def _engineering_pictures(view: View, gallery: Gallery) -> list[Picture]:
-    norms = partial(figures.comparison, view)
-    costs = partial(figures.running_cost, view)
-    return [
-        gallery.picture("comparison", "State norms of all controllers on a log scale", norms, for_phones=False),
-        gallery.picture("running-cost", "Running cost of all controllers", costs, for_phones=False),
-    ]

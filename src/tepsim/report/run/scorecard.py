@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from tepsim.core.phrases import amount, percent
 from tepsim.plant.signals import Signal
 from tepsim.plant.wording import figure, labelled, mention, name_among
-from tepsim.report.shared.table import Cell, Row, with_unit
+from tepsim.report.shared.table import Cell, TableRow, with_unit
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.run.advice import Advice
 from tepsim.results.run.metrics import Metrics
@@ -48,31 +48,31 @@ def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> 
     terminal.notes(notes_of(record))
 
 
-def _print_scorecard(terminal: Terminal, record: RunRecord, rows: list[Row], corner: str) -> None:
+def _print_scorecard(terminal: Terminal, record: RunRecord, rows: list[TableRow], corner: str) -> None:
     terminal.grid(corner, record, rows)
     terminal.say()
 
 
-def brief_scorecard(record: RunRecord, assessment: Assessment) -> tuple[list[str], list[Row]]:
+def brief_scorecard(record: RunRecord, assessment: Assessment) -> tuple[list[str], list[TableRow]]:
     """For the first screen: the headings after the first, and a row for each controller."""
     advice = assessment.advice
     metrics = [assessment.metrics[name] for name in record]
     money = list(_money_rows(record, metrics))[:2]
     columns = [
-        Row("Outcome", [Cell(*advice.standings[name]) for name in record]),
+        TableRow("Outcome", [Cell(*advice.standings[name]) for name in record]),
         *list(_swing_rows(record, advice))[: 1 if money else 3],
         *money,
     ]
-    rows = [Row(name, [column.cells[index] for column in columns]) for index, name in enumerate(record)]
+    rows = [TableRow(name, [column.cells[index] for column in columns]) for index, name in enumerate(record)]
     return [column.label for column in columns], rows
 
 
-def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
+def scorecard(record: RunRecord, assessment: Assessment) -> list[TableRow]:
     """What an operator asks about: a row for each figure, with a cell for each controller."""
     runs = list(record.values())
     metrics = [assessment.metrics[name] for name in record]
     rows = [
-        Row("Status", [_status(run) for run in runs]),
+        TableRow("Status", [_status(run) for run in runs]),
         *_money_rows(record, metrics),
         *_swing_rows(record, assessment.advice),
         *_specification_rows(record, metrics),
@@ -85,7 +85,7 @@ def scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
     return rows
 
 
-def engineers_scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
+def engineers_scorecard(record: RunRecord, assessment: Assessment) -> list[TableRow]:
     """The figures that have no unit of the plant's, with the means that each kind of protection adds."""
     runs = list(record.values())
     columns = dict.fromkeys(column for run in runs if run.protection for column in run.protection.columns)
@@ -101,19 +101,19 @@ def engineers_scorecard(record: RunRecord, assessment: Assessment) -> list[Row]:
     ]
 
 
-def _swing_rows(record: RunRecord, advice: Advice) -> Iterator[Row]:
+def _swing_rows(record: RunRecord, advice: Advice) -> Iterator[TableRow]:
     by_tag = record.signals.by_tag
     for tag in advice.tags[:_MOST_SWINGS]:
         label = with_unit(f"Swing of {name_among(record.signals, tag)}", by_tag[tag].unit)
         yield _number_row(label, [advice.swings[tag].get(name) for name in record], digits=3)
 
 
-def _time_row(label: str, record: RunRecord, times: Iterable[float | None]) -> Row:
-    return Row(label, [Cell("–" if time is None else record.sampling.span(time)) for time in times])
+def _time_row(label: str, record: RunRecord, times: Iterable[float | None]) -> TableRow:
+    return TableRow(label, [Cell("–" if time is None else record.sampling.span(time)) for time in times])
 
 
-def _number_row(label: str, values: Iterable[float | None], digits: int = 4) -> Row:
-    return Row(label, [Cell(amount(value, digits=digits)) for value in values])
+def _number_row(label: str, values: Iterable[float | None], digits: int = 4) -> TableRow:
+    return TableRow(label, [Cell(amount(value, digits=digits)) for value in values])
 
 
 def _status(run: Trajectory) -> Cell:
@@ -122,7 +122,7 @@ def _status(run: Trajectory) -> Cell:
     return Cell("ok, but unstable", "alarm") if run.design.unstable else Cell("ok")
 
 
-def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
+def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[TableRow]:
     units = Units.of(record.signals)
     costs = [each.running_cost for each in metrics]
     made = [each.production for each in metrics]
@@ -137,7 +137,7 @@ def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
         yield _number_row(with_unit("Cost of a unit made", units.of_unit_cost), unit_costs)
 
 
-def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
+def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[TableRow]:
     for signal in record.signals.all:
         if signal.has_tolerance:
             variabilities = [each.variability.get(signal.tag) for each in metrics]
@@ -147,7 +147,9 @@ def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterat
                 yield _time_row(f"Time with {mention(signal)} off specification", record, times)
 
 
-def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str] = ("set point", "load")) -> list[Row]:
+def response_rows(
+    record: RunRecord, assessment: Assessment, kinds: Sequence[str] = ("set point", "load")
+) -> list[TableRow]:
     """For each event of these `kinds` and each tag that answers it: the IAE, overshoot and settling time."""
     answers = {
         name: {(each.time, each.event, each.tag): each for each in assessment.responses[name] if each.kind in kinds}
@@ -157,7 +159,7 @@ def response_rows(record: RunRecord, assessment: Assessment, kinds: Sequence[str
     for key, response in {key: each for own in answers.values() for key, each in own.items()}.items():
         what = "set point" if response.kind == "set point" else f"after {response.event}"
         label = f"{mention(record.signals.by_tag[response.tag])} {what} at {record.sampling.moment(response.time)}"
-        rows.append(Row(label, [_response_cell(answers[name].get(key), record) for name in record]))
+        rows.append(TableRow(label, [_response_cell(answers[name].get(key), record) for name in record]))
     return rows
 
 
@@ -168,12 +170,12 @@ def _response_cell(response: Response | None, record: RunRecord) -> Cell:
     return Cell(f"{amount(response.iae, digits=3)}; {percent(response.overshoot)}; {settling}")
 
 
-def _limit_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Row]:
+def _limit_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[TableRow]:
     """The peak on each side of a tag that has a limit there, and the time in alarm."""
     for signal in record.signals.limited:
         for side in sorted({limit.side for limit in signal.limits}):
             extreme = "Highest" if side == "high" else "Lowest"
-            yield Row(f"{extreme} {labelled(signal)}", [_peak(each, signal, side) for each in metrics])
+            yield TableRow(f"{extreme} {labelled(signal)}", [_peak(each, signal, side) for each in metrics])
     if record.signals.limited:
         yield _time_row("Time in alarm", record, [each.time_in_alarm for each in metrics])
 
@@ -188,7 +190,7 @@ def _peak(metrics: Metrics, signal: Signal, side: str) -> Cell:
     return Cell(text)
 
 
-def _travel_rows(inputs: Sequence[Signal], metrics: Sequence[Metrics]) -> Iterator[Row]:
+def _travel_rows(inputs: Sequence[Signal], metrics: Sequence[Metrics]) -> Iterator[TableRow]:
     """A row for each unit, since travel adds up only over inputs with the same one."""
     for unit in dict.fromkeys(signal.unit for signal in inputs):
         tags = [signal.tag for signal in inputs if signal.unit == unit]
@@ -196,9 +198,9 @@ def _travel_rows(inputs: Sequence[Signal], metrics: Sequence[Metrics]) -> Iterat
         yield _number_row(with_unit("Valve travel", unit), totals)
 
 
-def _protection_rows(runs: Sequence[Trajectory]) -> Iterator[Row]:
+def _protection_rows(runs: Sequence[Trajectory]) -> Iterator[TableRow]:
     if any(run.protection for run in runs):
-        yield Row("Time in fallback", [Cell(percent(run.fallback_fraction)) for run in runs])
+        yield TableRow("Time in fallback", [Cell(percent(run.fallback_fraction)) for run in runs])
         yield _number_row("Switches", [run.switches for run in runs])
 
 
@@ -210,7 +212,7 @@ def notes_of(record: RunRecord) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def repeats_scorecard(record: RunRecord) -> list[Row]:
+def repeats_scorecard(record: RunRecord) -> list[TableRow]:
     """Means and shares over the repeats, with 95 % intervals. Empty for a single run."""
     repeats = [run.repeats for run in record.values()]
     first = next((each for each in repeats if each), None)
@@ -224,21 +226,21 @@ def repeats_scorecard(record: RunRecord) -> list[Row]:
     ]
 
 
-def _cost_rows(repeats: Sequence[Repeats | None]) -> Iterator[Row]:
+def _cost_rows(repeats: Sequence[Repeats | None]) -> Iterator[TableRow]:
     costs = [each.means.get("cost") if each else None for each in repeats]
     if any(costs):
         yield _estimate_row("Mean cost of finished runs", costs, amount)
     yield _number_row("Median cost", [each.median_cost if each else None for each in repeats])
 
 
-def _failure_rows(repeats: Sequence[Repeats | None]) -> Iterator[Row]:
+def _failure_rows(repeats: Sequence[Repeats | None]) -> Iterator[TableRow]:
     for status, label in _FAILURES.items():
         shares = [each.status.get(status) if each else None for each in repeats]
         if _any_above_zero(shares):
             yield _estimate_row(label, shares, percent, level="trip")
 
 
-def _crossing_rows(record: RunRecord, repeats: Sequence[Repeats | None], limits: Iterable[str]) -> Iterator[Row]:
+def _crossing_rows(record: RunRecord, repeats: Sequence[Repeats | None], limits: Iterable[str]) -> Iterator[TableRow]:
     """A row even for a limit that was never crossed."""
     for limit in limits:
         shares = [each.crossed.get(limit) if each else None for each in repeats]
@@ -247,7 +249,7 @@ def _crossing_rows(record: RunRecord, repeats: Sequence[Repeats | None], limits:
         yield _estimate_row(label, shares, percent, level=kind)
 
 
-def _mean_rows(repeats: Sequence[Repeats | None], span: Callable[[float], str]) -> Iterator[Row]:
+def _mean_rows(repeats: Sequence[Repeats | None], span: Callable[[float], str]) -> Iterator[TableRow]:
     figures: list[tuple[str, str, Callable[[float], str]]] = [
         ("time_in_alarm", "Mean time in alarm", lambda time: span(max(time, 0))),
         ("fallback_fraction", "Mean time in fallback", percent),
@@ -265,7 +267,7 @@ def _any_above_zero(estimates: Iterable[Estimate | None]) -> bool:
 
 def _estimate_row(
     label: str, estimates: Iterable[Estimate | None], show: Callable[[float], str], level: str = ""
-) -> Row:
+) -> TableRow:
     """Each estimate with its interval. Those above zero get the `level` of alarm."""
     cells = []
     for estimate in estimates:
@@ -274,4 +276,4 @@ def _estimate_row(
         else:
             text = f"{show(estimate.mean)} ({show(estimate.low)} to {show(estimate.high)})"
             cells.append(Cell(text, level if estimate.mean else ""))
-    return Row(label, cells)
+    return TableRow(label, cells)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from tepsim.core.phrases import number
 from tepsim.plant.signals import Limit, Signal
@@ -58,12 +59,19 @@ class SideLabel(NamedTuple):
 class Stack:
     """A column of panels on `canvas`, filled from the top down. `marks` collects what its key must explain.
 
-    Between the panels and their side labels is a `gutter`.
+    Without a `width` it fills the canvas. Between the panels and their side labels is a `gutter`.
     """
 
     def __init__(
-        self, canvas: Canvas, view: View, left: float, width: float, line_width: float = 0.8, gutter: float = 0.0
+        self,
+        canvas: Canvas,
+        view: View,
+        left: float = 0,
+        width: float = 0,
+        line_width: float = 0.8,
+        gutter: float = 0.0,
     ) -> None:
+        width = width or canvas.width
         self._gutter = gutter
         self.line_width = line_width
         self.canvas = canvas
@@ -153,6 +161,10 @@ class Stack:
         if self.marks:
             self.key(list(self.marks.items()), SMALL_SIZE)
         return self._top + PADDING
+
+    def finish(self) -> Figure:
+        """Close a stack that is alone on its canvas."""
+        return self.canvas.finish(self.close())
 
     def _heading(self, heading: str, detail: str) -> None:
         """Both on one line, of which a long heading leaves the detail up to half."""

@@ -1,6 +1,6 @@
 """Figures laid out by hand, in inches from the top left. matplotlib's layout engines would triple the time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 from matplotlib.artist import Artist
@@ -43,6 +43,8 @@ _KEY_EXTRA = 0.5
 
 #: A label, and the style of its line; a style with "facecolor" is a patch.
 KeyEntry = tuple[str, Style]
+#: By the name of its file, the function that draws each figure of a result.
+Drawings = dict[str, Callable[..., Figure]]
 
 
 class Canvas:

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from tepsim.core.phrases import number
-from tepsim.results.certificate import certificate_heading
+from tepsim.results.certify import certificate_heading
 from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.snapshot import SCENARIO_FILE
 

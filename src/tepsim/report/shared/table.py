@@ -10,7 +10,7 @@ class Cell(NamedTuple):
     level: str = ""
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """`label` heads the row, in a column before the `cells`."""
 
     label: str

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tepsim.report.shared.table import Cell, Row
+from tepsim.report.shared.table import Cell, TableRow
 
 if TYPE_CHECKING:
     from tepsim.execution.job import Progress
@@ -59,7 +59,7 @@ class Terminal:
             table.add_row(*map(_styled, row))
         self._console.print(table)
 
-    def grid(self, corner: str, headings: Iterable[str], rows: Iterable[Row], words: int = 1) -> None:
+    def grid(self, corner: str, headings: Iterable[str], rows: Iterable[TableRow], words: int = 1) -> None:
         """A `table` whose first column has the labels of the rows, under `corner`."""
         self.table([corner, *headings], ([row.label, *row.cells] for row in rows), words)
 

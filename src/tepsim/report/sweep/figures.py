@@ -1,7 +1,7 @@
 """The figures of a sweep: curves along one setting, and a map over two. Lengths are in inches."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,10 +15,21 @@ from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from tepsim.core.arrays import Flags, Vector
 from tepsim.protection.base import Setting
-from tepsim.report.shared.canvas import LEFT, MARGIN, NARROW, OVERHANG, PADDING, SMALL_SIZE, WIDE, Canvas, KeyEntry
+from tepsim.report.shared.canvas import (
+    LEFT,
+    MARGIN,
+    NARROW,
+    OVERHANG,
+    PADDING,
+    SMALL_SIZE,
+    WIDE,
+    Canvas,
+    Drawings,
+    KeyEntry,
+)
 from tepsim.report.shared.style import FAINT_INK, INTERVAL_ERRORS, PAPER, Style, drawing, line_style
 from tepsim.report.shared.ticks import linear_ticks, log_axis, tick_label
-from tepsim.results.sweep import CONDITIONAL, SweepRecord, setting_in_words
+from tepsim.results.sweep.record import CONDITIONAL, SweepRecord, setting_in_words
 
 _HEADINGS = {
     "relative_gap": "Size of the relative cost gap",
@@ -62,9 +73,9 @@ class _Curve:
         return self[self.along.name]
 
 
-def drawings(record: SweepRecord) -> dict[str, Callable[..., Figure]]:
-    """By the name of its file, the function that draws each figure at a `width`. A map needs two settings that vary."""
-    figures: dict[str, Callable[..., Figure]] = {"sweep": partial(curves, {"": record}, record.provenance.title)}
+def drawings(record: SweepRecord) -> Drawings:
+    """Each takes a `width`. A map needs two settings that vary."""
+    figures: Drawings = {"sweep": partial(curves, {"": record}, record.provenance.title)}
     if len(record.varied) == 2:
         figures["sweep-map"] = partial(_settings_map, record)
     return figures

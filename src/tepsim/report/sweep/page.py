@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tepsim.core.phrases import percent, with_error
-from tepsim.report.shared.table import Cell, Row
+from tepsim.report.shared.table import Cell, TableRow
 from tepsim.report.shared.terminal import Terminal
-from tepsim.results.sweep import SweepRecord, briefly
+from tepsim.results.sweep.record import SweepRecord, briefly
+from tepsim.results.sweep.verdict import sweep_verdict
 
 _MOST_ROWS = 400
 
 
-def _table(record: SweepRecord) -> tuple[list[str], list[Row]]:
+def _table(record: SweepRecord) -> tuple[list[str], list[TableRow]]:
     """The headings, and a row for each of the first points. The first setting labels the rows."""
     settings = record.settings
     any_ended = any(point.ended_early for point in record.points)
@@ -29,7 +30,7 @@ def _table(record: SweepRecord) -> tuple[list[str], list[Row]]:
         if any_ended:
             texts.append(percent(point.ended_early))
         texts += [point.method, briefly(point.covers)]
-        rows.append(Row(label, [Cell(text) for text in texts]))
+        rows.append(TableRow(label, [Cell(text) for text in texts]))
     return headings, rows
 
 
@@ -42,7 +43,7 @@ def print_sweep(record: SweepRecord, terminal: Terminal) -> None:
     if len(rows) < len(record.points):
         footnote += " sweep.csv has the other rows."
     terminal.say(f"\n{footnote}")
-    terminal.lines(record.verdict)
+    terminal.lines(sweep_verdict(record))
     terminal.notes(record.provenance.notes)
 
 
@@ -65,7 +66,7 @@ def write_sweep_report(record: SweepRecord, folder: Path, formats: Sequence[str]
         "sweep/page.html",
         record.provenance,
         record=record,
-        verdict=record.verdict,
+        verdict=sweep_verdict(record),
         pictures=pictures,
         headings=headings,
         rows=rows,

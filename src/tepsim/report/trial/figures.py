@@ -1,6 +1,6 @@
 """The figures of a trial: all cases at a glance, and the trends of single runs. Lengths are in inches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +11,17 @@ from tepsim.core.errors import counted
 from tepsim.core.phrases import percent
 from tepsim.report.run.figures import overlay
 from tepsim.report.run.view import make_view
-from tepsim.report.shared.canvas import DETAIL_SIZE, LABEL_SIZE, MARGIN, NARROW, PADDING, WIDE, Canvas, KeyEntry
+from tepsim.report.shared.canvas import (
+    DETAIL_SIZE,
+    LABEL_SIZE,
+    MARGIN,
+    NARROW,
+    PADDING,
+    WIDE,
+    Canvas,
+    Drawings,
+    KeyEntry,
+)
 from tepsim.report.shared.style import AMBER, FAINT_INK, INK, NORMAL_BAND, RED, Style, drawing, text_width
 from tepsim.report.shared.ticks import log_axis
 from tepsim.report.trial.tables import LEVELS
@@ -30,8 +40,8 @@ _REACH = 1.5
 _LEAST_RATIO = 1e-6
 
 
-def drawings(trial: TrialRecord) -> dict[str, Callable[..., Figure]]:
-    """By the name of its file, the function that draws each figure at a `width`."""
+def drawings(trial: TrialRecord) -> Drawings:
+    """All cases, and the trends of each run that is kept. Each takes a `width`."""
     trends = {stem_of(run): partial(_run_trends, run) for run in shown_runs(trial)}
     return {"cases": partial(_overview, trial), **trends}
 

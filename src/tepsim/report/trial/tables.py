@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from tepsim.core.phrases import amount, number, percent
-from tepsim.report.shared.table import Cell, Row, with_unit
+from tepsim.report.shared.table import Cell, TableRow, with_unit
 from tepsim.results.trial.record import Approach, CaseResult, Figure, TrialRecord, varying_tag
 
 _NO_VALUE = Cell("–")
@@ -14,7 +14,7 @@ LEVELS = dict.fromkeys(("added trip", "failed", "worse", "set point ignored"), "
 LEVELS |= dict.fromkeys(("baseline failed", "open"), "alarm")
 
 
-def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
+def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[TableRow]]:
     """The headings after the first, and a row for each case. Unless `whole`, it is narrow enough for a terminal."""
     rows = {name: _cells(trial, case, whole) for name, case in trial.cases.items()}
     first = next(iter(rows.values()))
@@ -22,7 +22,7 @@ def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
     return headings, _rows(rows, headings)
 
 
-def limit_table(trial: TrialRecord) -> tuple[list[str], list[Row]]:
+def limit_table(trial: TrialRecord) -> tuple[list[str], list[TableRow]]:
     """For each case and limit, the closest approach, with the baseline's in brackets."""
     cells = {
         name: {_limit_name(trial, each): _approach_cell(each) for each in case.closest}
@@ -32,19 +32,19 @@ def limit_table(trial: TrialRecord) -> tuple[list[str], list[Row]]:
     return headings, _rows(cells, headings)
 
 
-def figure_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Row]]:
+def figure_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[TableRow]]:
     """For each case: running cost, production and variability, with the baseline's in brackets. It may be empty."""
     units = {name: figure.unit for case in trial.cases.values() for name, figure in case.figures.items()}
     headings = [_heading(name, unit, trial) for name, unit in units.items()]
     rows = [
-        Row(name, [_figure_cell(case.figures.get(column), whole) for column in units])
+        TableRow(name, [_figure_cell(case.figures.get(column), whole) for column in units])
         for name, case in trial.cases.items()
     ]
     return headings, rows
 
 
-def _rows(cases: Mapping[str, Mapping[str, Cell | None]], headings: Sequence[str]) -> list[Row]:
-    return [Row(name, [cells.get(heading) or _NO_VALUE for heading in headings]) for name, cells in cases.items()]
+def _rows(cases: Mapping[str, Mapping[str, Cell | None]], headings: Sequence[str]) -> list[TableRow]:
+    return [TableRow(name, [cells.get(heading) or _NO_VALUE for heading in headings]) for name, cells in cases.items()]
 
 
 def _heading(column: str, unit: str, trial: TrialRecord) -> str:

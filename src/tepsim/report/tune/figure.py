@@ -8,7 +8,7 @@ from tepsim.core.phrases import number, percent
 from tepsim.report.shared.canvas import DETAIL_SIZE, LEFT, MARGIN, NARROW, OVERHANG, PADDING, WIDE, Canvas, KeyEntry
 from tepsim.report.shared.style import AMBER, INK, INTERVAL_ERRORS, NORMAL_BAND, Style, drawing, line_style
 from tepsim.report.shared.ticks import log_axis
-from tepsim.results.tuning import TuningRecord
+from tepsim.results.tune import TuningRecord
 
 _TITLE_HEIGHT = 0.32
 _HEIGHT = 2.0

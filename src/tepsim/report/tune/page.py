@@ -7,7 +7,7 @@ from pathlib import Path
 from tepsim.core.phrases import number
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.shared.statements import rounded
-from tepsim.results.tuning import TuningRecord
+from tepsim.results.tune import TuningRecord
 
 
 def _limit_rows(record: TuningRecord) -> list[list[str]]:

@@ -21,7 +21,7 @@ from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.signals import Signals, operating_points, tags_of
 from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
 from tepsim.results.live.writing import LiveLayout
-from tepsim.results.run.record import AS_APPLIED, Design, Live, RunRecord, Trajectory
+from tepsim.results.run.record import AS_APPLIED, ControllerDesign, Live, RunRecord, Trajectory
 from tepsim.results.shared.reading import read_provenance, rebuilt
 
 # A set point that has changed by less than this share of its size has only been rounded.
@@ -62,7 +62,7 @@ def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     live = rebuilt(Live, summary["live"], incidents=_stretches(conditions), missed_limits=missed_limits)
     own = Trajectory(
         name=live.controller,
-        design=rebuilt(Design, stored["design"], swaps=()),
+        design=rebuilt(ControllerDesign, stored["design"], swaps=()),
         signals=signals,
         sampling=sampling,
         states=_filled(numbers["states"], np.zeros(len(signals.states))),
@@ -76,7 +76,7 @@ def read_live_record(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
     runs = [own]
     if not live.wrote:
         name = AS_APPLIED + "_" * (own.name == AS_APPLIED)
-        design = Design(kind=AS_APPLIED, description="The inputs that the plant really had")
+        design = ControllerDesign(kind=AS_APPLIED, description="The inputs that the plant really had")
         runs = [replace(own, name=name, design=design, inputs=applied, switch=None), _with_own_commands(own, applied)]
     return RunRecord(
         provenance=read_provenance(folder, summary),

@@ -19,7 +19,7 @@ from tepsim.plant.replay import LAST_APPLIED
 from tepsim.plant.signals import Signals, operating_points, tags_of
 from tepsim.protection.kinds import KINDS
 from tepsim.protection.log import LogBuffer
-from tepsim.results.run.record import Design, Live
+from tepsim.results.run.record import ControllerDesign, Live
 from tepsim.results.shared.provenance import Provenance
 from tepsim.scenario.build.scenario import Scenario
 
@@ -84,7 +84,9 @@ class LiveLayout:
         return [heading + "_" * (heading.casefold() in tags) for heading in headings]
 
 
-def first_summary(scenario: Scenario, provenance: Provenance, live: Live, design: Design, layout: LiveLayout) -> Any:
+def first_summary(
+    scenario: Scenario, provenance: Provenance, live: Live, design: ControllerDesign, layout: LiveLayout
+) -> Any:
     """All that is needed to read the record while it grows, or after a kill."""
     sampling = scenario.plant.sampling
     facts = {

@@ -24,10 +24,10 @@ from tepsim.plant.signals import Signals, tags_of
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND
 from tepsim.protection.log import Fault, ProtectionLog, blank_evidence, columns_of
 from tepsim.results.run.events import list_events
-from tepsim.results.run.record import Design, Replayed, RunRecord, Swap, Trajectory
+from tepsim.results.run.record import ControllerDesign, Replayed, RunRecord, Swap, Trajectory
 from tepsim.results.run.verdict import Assessment
 from tepsim.results.shared.provenance import SUMMARY_FILE
-from tepsim.results.shared.reading import read_provenance, rebuilt
+from tepsim.results.shared.reading import read_record, rebuilt
 
 #: Subfolders of a result. `DETAILS` has what is needed to open it again, beyond the trends.
 DETAILS = "details"
@@ -187,10 +187,10 @@ def read_run(folder: Path, summary: Mapping[str, Any]) -> RunRecord:
         name: _read_trajectory(folder, name, stored, signals, sampling)
         for name, stored in summary["controllers"].items()
     }
-    return rebuilt(
+    return read_record(
         RunRecord,
+        folder,
         summary,
-        provenance=read_provenance(folder, summary),
         plant=summary["plant"]["description"],
         signals=signals,
         sampling=sampling,
@@ -214,7 +214,7 @@ def _read_trajectory(
         Trajectory,
         stored,
         name=name,
-        design=rebuilt(Design, stored["design"], swaps=swaps),
+        design=rebuilt(ControllerDesign, stored["design"], swaps=swaps),
         signals=signals,
         sampling=sampling,
         states=states.copy(),

@@ -1,5 +1,6 @@
 """The figures that an operator asks about."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,11 @@ class Metrics:
     production: float | None
     variability: dict[str, float]
     time_off_spec: dict[str, float]
+
+
+def worst_crossing(crossings: Iterable[Crossing]) -> Crossing | None:
+    """The first of a trip limit, or else the first of any."""
+    return min(crossings, key=lambda crossing: crossing.kind != "trip", default=None)
 
 
 def beyond(values: Vector, limit: Limit) -> Flags:

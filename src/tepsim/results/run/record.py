@@ -68,7 +68,7 @@ class Swap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class ControllerDesign:
     """What is known of a controller without simulating it.
 
     `unstable` says that it leaves a destabilising linear gain in charge with no protection to catch it.
@@ -133,7 +133,7 @@ class Trajectory:
     """
 
     name: str
-    design: Design
+    design: ControllerDesign
     signals: Signals
     sampling: Sampling
     states: Matrix

@@ -6,7 +6,7 @@ from tepsim.core.phrases import joined, percent, quoted
 from tepsim.cosim.recording import Ending
 from tepsim.plant.signals import LimitKind, Signals
 from tepsim.plant.wording import mention, name_among, reading
-from tepsim.results.run.metrics import Crossing, Metrics
+from tepsim.results.run.metrics import Crossing, Metrics, worst_crossing
 from tepsim.results.run.record import Repeats, Trajectory, limit_named
 
 # For each controller, this many tags get a sentence of their own about the limits that they crossed.
@@ -30,11 +30,10 @@ def worst_trouble(run: Trajectory, metrics: Metrics) -> Trouble | None:
     if ending and ending.tag:
         when = run.sampling.moment(ending.time)
         return Trouble(f"tripped the plant at {when}, on {name_among(run.signals, ending.tag)}", "trip", ending.tag)
-    trips = [crossing for crossing in metrics.crossings if crossing.kind == "trip"]
-    if ending and not trips:
+    first = worst_crossing(metrics.crossings)
+    if ending and not (first and first.kind == "trip"):
         return Trouble(f"{ending.status} at {run.sampling.moment(ending.time)}", "trip")
-    if metrics.crossings:
-        first = (trips or metrics.crossings)[0]
+    if first:
         when = run.sampling.moment(first.time)
         text = f"took {name_among(run.signals, first.tag)} past its {first.kind} limit at {when}"
         return Trouble(text, first.kind, first.tag)

@@ -70,8 +70,13 @@ def _as_annotated(annotation: Any, stored: Any) -> Any:
     return stored
 
 
+def read_record(kind: type[T], folder: Path, summary: Mapping[str, Any], **given: Any) -> T:
+    """The record of the result in `folder`, as `rebuilt` from its summary, with the scenario's files read back in."""
+    return rebuilt(kind, summary, provenance=read_provenance(folder, summary), **given)
+
+
 def read_provenance(folder: Path, summary: Mapping[str, Any]) -> Provenance:
-    """What produced the result in `folder`, with the scenario's files read back in."""
+    """What produced the result in `folder`."""
     return rebuilt(Provenance, summary, files=snapshot_files(folder))
 
 

@@ -13,7 +13,7 @@ from tepsim.files.source import read_source
 from tepsim.files.writing.formats import plain, write_csv
 from tepsim.results.run.files import DETAILS, read_run, write_run
 from tepsim.results.run.verdict import assess
-from tepsim.results.shared.reading import opened, read_provenance, rebuilt
+from tepsim.results.shared.reading import opened, read_record, rebuilt
 from tepsim.results.trial.record import Search, ShownRun, TrialRecord, shown_runs
 from tepsim.results.trial.verdict import trial_verdict
 
@@ -56,10 +56,10 @@ def write_trial(trial: TrialRecord, folder: Path) -> None:
 def read_trial(folder: Path, summary: Mapping[str, Any]) -> TrialRecord:
     """The trial saved in `folder`. Raises `InputError` if a file of it is missing or damaged."""
     search = summary.get("search")
-    return rebuilt(
+    return read_record(
         TrialRecord,
+        folder,
         summary,
-        provenance=read_provenance(folder, summary),
         runs=json.loads(read_source(folder / _RUNS_FILE, limits.DATA_FILE_BYTES).text()),
         worst=tuple(_read_shown(folder, stored) for stored in summary["worst"]),
         search=rebuilt(Search, search, run=_read_shown(folder, search["run"])) if search else None,

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 from tepsim.core.errors import InputError
 from tepsim.files.writing.formats import plain
 from tepsim.protection.kinds import KINDS
-from tepsim.results.certificate import CertificateRecord
+from tepsim.results.certify import CertificateRecord
 from tepsim.results.shared.provenance import Provenance
 from tepsim.results.shared.statements import Findings
 from tepsim.scenario.build.scenario import Scenario

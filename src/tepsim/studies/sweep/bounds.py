@@ -9,7 +9,7 @@ import numpy as np
 from tepsim.certificates.dwell import DwellCondition
 from tepsim.certificates.riccati import cost_certificate
 from tepsim.noise.random import RandomNoise
-from tepsim.results.sweep import Point
+from tepsim.results.sweep.record import Point
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.certify.switch.long_run import LongRun
 from tepsim.studies.certify.switch.safety import Safety

@@ -19,7 +19,7 @@ from tepsim.montecarlo import plain, rare
 from tepsim.montecarlo.coordinates import KernelLoop, kernel_loop
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.random import Gaussian, RandomNoise
-from tepsim.results.sweep import CONDITIONAL, LONG_RUN, NO_TRIGGER, OUT_OF_RANGE, Point, SweepRecord, first_steps
+from tepsim.results.sweep.record import CONDITIONAL, LONG_RUN, NO_TRIGGER, OUT_OF_RANGE, Point, SweepRecord, first_steps
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.sweep.burn_in import LONGEST_BURN_IN, settling_steps
 

@@ -15,7 +15,7 @@ from tepsim.montecarlo.moments import Moments
 from tepsim.noise.fixed import Recorded
 from tepsim.noise.random import RandomNoise
 from tepsim.results.run.record import Trajectory
-from tepsim.results.sweep import NO_TRIGGER, Point, SweepRecord, first_steps
+from tepsim.results.sweep.record import NO_TRIGGER, Point, SweepRecord, first_steps
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.studies.design import design_of

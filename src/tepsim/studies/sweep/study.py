@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tepsim.core.errors import listed
-from tepsim.core.phrases import joined
 from tepsim.execution.runner import Runner
 from tepsim.noise.random import RandomNoise
 from tepsim.results.shared.provenance import Provenance
-from tepsim.results.sweep import NO_TRIGGER, OUT_OF_RANGE, Point, SweepRecord
+from tepsim.results.sweep.record import Point, SweepRecord
+from tepsim.results.sweep.verdict import caveats_on_points
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.base import ProtectionPlan
 from tepsim.scenario.protections import chosen_protection
@@ -20,8 +20,6 @@ from tepsim.studies.linear_switch import compiled_loop
 from tepsim.studies.sweep.bounds import with_bounds
 from tepsim.studies.sweep.compiled import sweep_compiled
 from tepsim.studies.sweep.cosimulated import sweep_cosimulated
-
-_FEW_TRIGGERS = 100
 
 
 def sweep_scenario(scenario: Scenario, runner: Runner) -> SweepRecord:
@@ -86,27 +84,4 @@ def _caveats(record: SweepRecord, scenario: Scenario, protection: ProtectionPlan
     noise = scenario.experiment.noise
     if isinstance(noise, RandomNoise) and math.isinf(noise.fourth_moment):
         yield "The noise has no fourth moment, so the cost has no variance: do not trust the standard errors."
-    yield from _on_points(record)
-
-
-def _on_points(record: SweepRecord) -> Iterator[str]:
-    def where(points: list[Point]) -> str:
-        setting = record.settings[0]
-        values = sorted({point.row[setting.name] for point in points})
-        return f"{setting.name} {joined([setting.format(value) for value in values])}"
-
-    unseen = [point for point in record.points if point.method == NO_TRIGGER]
-    if unseen:
-        yield f"No trigger was seen at {where(unseen)}. The gap there is unknown, not zero."
-    seldom = [point for point in record.points if 0 < (point.triggers_seen or 0) < _FEW_TRIGGERS]
-    if seldom:
-        yield (
-            f"Under {_FEW_TRIGGERS} triggers were seen at {where(seldom)}, so the standard "
-            "errors there are rough. Use more trajectories."
-        )
-    too_rare = [point for point in record.points if point.method == OUT_OF_RANGE]
-    if too_rare:
-        yield f"At {where(too_rare)} a trigger has a chance below 1e-250, too small to estimate."
-    ended = [point for point in record.points if point.ended_early]
-    if ended:
-        yield f"Some runs ended early at {where(ended)}, so those points have no cost."
+    yield from caveats_on_points(record)

@@ -11,7 +11,7 @@ from tepsim.execution.runner import Runner
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.noise.random import Gaussian
 from tepsim.results.shared.statements import rounded
-from tepsim.results.sweep import Point
+from tepsim.results.sweep.record import Point
 from tepsim.scenario.build.scenario import Scenario
 
 _COARSE_POINTS = 16
@@ -28,7 +28,7 @@ _SMALL_LOSS = 1e-3
 
 
 @dataclass(frozen=True)
-class Search:
+class ThresholdSearch:
     """Sweeps the threshold of the switch `name` at one dwell. `compiled` says which engine will take it."""
 
     scenario: Scenario

@@ -14,8 +14,8 @@ from tepsim.files.writing.formats import plain
 from tepsim.lti.switched import SwitchedLoop
 from tepsim.results.shared.provenance import Provenance
 from tepsim.results.shared.statements import Withheld, rounded
-from tepsim.results.sweep import Point
-from tepsim.results.tuning import TuningRecord, on_threshold
+from tepsim.results.sweep.record import Point
+from tepsim.results.tune import TuningRecord, on_threshold
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.kinds.protection.switched import SwitchPlan
 from tepsim.scenario.protections import chosen_protection
@@ -24,7 +24,7 @@ from tepsim.studies.certify.switch.long_run import least_dwell
 from tepsim.studies.certify.switch.safety import MODEL_ASSUMED, Safety
 from tepsim.studies.design import design_of
 from tepsim.studies.linear_switch import compiled_loop
-from tepsim.studies.tune.cheap_side import Search, cheapest_threshold, coarse_grid
+from tepsim.studies.tune.cheap_side import ThresholdSearch, cheapest_threshold, coarse_grid
 
 _POINTS_PER_CURVE = 200
 _MOST_CURVES = 6
@@ -59,7 +59,9 @@ def tune_scenario(scenario: Scenario, runner: Runner) -> TuningRecord:
     points: list[Point] = []
     # The co-simulation is too slow to run unless a loss is to be checked.
     if not unstable and (compiled or settings.loss):
-        points = Search(scenario=scenario, name=name, dwell=dwell.chosen, compiled=compiled, runner=runner).run(grid)
+        points = ThresholdSearch(
+            scenario=scenario, name=name, dwell=dwell.chosen, compiled=compiled, runner=runner
+        ).run(grid)
     cheap = cheapest_threshold(points, settings.loss)
 
     chance_thresholds = np.geomspace(grid[0], grid[-1], _POINTS_PER_CURVE).tolist()

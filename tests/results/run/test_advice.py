@@ -47,6 +47,39 @@ def test_trouble_is_told_in_the_plants_words():
     )
 
 
+@pytest.mark.parametrize(("limit", "level"), [("alarm_high", "alarm"), ("trip_high", "trip")])
+def test_how_bad_a_trouble_in_repeats_is_does_not_depend_on_the_tags_description(limit, level):
+    output = {"tag": "LT1", "description": "Level by the alarm limit switch", limit: 1}
+    tank = scenario({"A": 0, "B": 1, "outputs": [output]}, {"off": gain(0)}, steps=50, noise={"kind": "gaussian"})
+    standing = tepsim.run(tank, repeats=2, workers=1).assessment.advice.standings["off"]
+    assert standing.text.startswith(f"passed the high {level} limit of")
+    assert standing.level == level
+
+
+class Kick:
+    """Takes the level past its limit in the sample after `step`."""
+
+    def __init__(self, step):
+        self.at = step
+
+    def reset(self):
+        pass
+
+    def step(self, sample):
+        return 5.0 * (sample.step == self.at)
+
+
+def test_the_page_tells_each_trouble_but_the_headlines_even_if_its_words_are_among_those():
+    plant = {"A": 0, "B": 1, "sample_time": "15 min", "outputs": [LEVEL]}
+    controllers = {"old": Kick(8), "alike": Kick(8), "sooner": Kick(7), "calm": gain(0)}
+    result = tepsim.run(scenario(plant, controllers, steps=12, noise={"kind": "recorded", "file": [0] * 12}))
+    page = (result.save("out") / "report.html").read_text(encoding="utf-8")
+    others = page.partition('<p id="others">')[2].partition("</p>")[0]
+    assert "“old”, which took tank level past its alarm limit at 2 h 15 min:" in result.verdict[0]
+    assert "“sooner” took tank level past its alarm limit at 2 h." in others
+    assert "“alike”" not in others
+
+
 def test_money_is_never_told_without_production():
     money = {"tag": "money", "unit": "$/h", "operating_point": 100}
     made = {"tag": "made", "unit": "t/h", "operating_point": 47}

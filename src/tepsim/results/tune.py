@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from tepsim.core.phrases import number, percent
 from tepsim.results.shared.provenance import Provenance
-from tepsim.results.sweep import Point
+from tepsim.results.shared.reading import read_record
+from tepsim.results.sweep.record import Point
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +55,11 @@ class TuningRecord:
         facts = {key: value for key, value in vars(self).items() if key != "provenance"}
         facts["points"] = [point.row for point in self.points]
         return self.provenance.summary("tune", {"toml": self.toml} | facts)
+
+
+def read_tuning(folder: Path, summary: Mapping[str, Any]) -> TuningRecord:
+    """The tuning saved in `folder`, which its summary holds whole."""
+    return read_record(TuningRecord, folder, summary, points=tuple(map(Point.from_row, summary["points"])))
 
 
 def on_threshold(record: TuningRecord, unstable: bool) -> list[str]:

@@ -1,18 +1,14 @@
-"""The result of a sweep, and its files."""
+"""The result of a sweep: a point for each combination of a protection's settings."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tepsim.core.errors import counted, suggestion
-from tepsim.core.phrases import number, percent, quoted
-from tepsim.execution.storage import as_columns
-from tepsim.files.writing.formats import write_csv
 from tepsim.protection.base import ProtectionKind, Setting
 from tepsim.protection.kinds import KINDS, UNNAMED_KIND, all_settings
 from tepsim.results.shared.provenance import Provenance
@@ -127,58 +123,7 @@ class SweepRecord:
     def __repr__(self) -> str:
         return f"<Sweep of {self.controller!r}: {counted(len(self.points), 'point')}>"
 
-    @property
-    def verdict(self) -> tuple[str, ...]:
-        """The outcome in a few plain sentences."""
-        basis = (
-            f"Each point rests on {counted(self.trajectories, 'trajectory', 'trajectories')} of "
-            f"{counted(self.steps, 'step')}, after {self.burn_in:,} of burn-in, from the {self.engine} engine."
-        )
-        return (self._headline(), *self.warnings, basis)
-
-    def _headline(self) -> str:
-        name = quoted(self.controller)
-        gaps = [point for point in self.points if point.relative_gap is not None]
-        if gaps:
-            effects = dict.fromkeys([self._effect(gaps[0]), self._effect(gaps[-1])])
-            ends = " and ".join(effects)
-            return f"Against its primary's cost of {number(self.primary_cost)}, the {self.kind.noun} in {name} {ends}."
-        costed = [point for point in self.points if point.cost is not None and point.method != NO_TRIGGER]
-        if not costed:
-            return f"No point of this sweep shows what the {self.kind.noun} in {name} costs."
-        cheapest = min(costed, key=lambda point: point.cost or 0.0)
-        dearest = max(costed, key=lambda point: point.cost or 0.0)
-        least = f"{name} costs least at {self._place(cheapest)}: {number(cheapest.cost)}"
-        if dearest is cheapest:
-            return f"{least}."
-        return f"{least}, and most at {self._place(dearest)}: {number(dearest.cost)}."
-
-    def _effect(self, point: Point) -> str:
-        gap = point.relative_gap or 0.0
-        verb = "saves" if gap < 0 else "adds"
-        return f"{verb} {percent(abs(gap))} at {self._place(point)}"
-
-    def _place(self, point: Point) -> str:
-        """The point in words, by its first setting and any that vary."""
-        named = dict.fromkeys([self.settings[0], *self.varied])
-        return " and ".join(setting_in_words(setting, point) for setting in named)
-
-    def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
-        facts = {key: value for key, value in vars(self).items() if key not in ("provenance", "points")}
-        if self.protection == UNNAMED_KIND:
-            del facts["protection"]
-        facts["verdict"] = self.verdict
-        facts["points"] = [point.row for point in self.points]
-        return self.provenance.summary("sweep", facts)
-
 
 def setting_in_words(setting: Setting, point: Point) -> str:
     """Such as "dwell 10"."""
     return f"{setting.name} {setting.format(point.row[setting.name])}"
-
-
-def write_sweep(record: SweepRecord, folder: Path) -> None:
-    """Fill the empty `folder` with the summary, the scenario's files, and sweep.csv with a row for each point."""
-    record.provenance.write(folder, record.summary())
-    write_csv(folder / "sweep.csv", as_columns([point.row for point in record.points]))

@@ -1,0 +1,1 @@
+"""The result of a sweep: its record, its verdict and its files."""
