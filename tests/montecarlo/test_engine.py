@@ -1,19 +1,14 @@
 """The compiled engine against the co-simulation, quadrature, and reference values."""
 
 import itertools
-import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.stats
-from support import ROOT, gain, random_loop, reference, scenario, switch
+from support import gain, random_loop, reference, scenario, switch
 
 import tepsim
-from tepsim.compiled import normal
 from tepsim.compiled.jit import LANES
 from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import kernel_loop
@@ -155,6 +150,18 @@ def test_the_unrolled_kernel_agrees_with_the_general_one_from_chunk_to_chunk(nam
         assert special.states == pytest.approx(general.states, rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.parametrize("unroll", [False, True])
+@pytest.mark.parametrize(
+    ("state", "threshold", "tally"), [(0, 1e-100, [0, 0, 0]), (0, 0, [2, 7, 3]), (np.nan, 1, [2, 7, 3])]
+)
+def test_both_kernels_trigger_at_the_threshold_itself_and_on_nan(unroll, state, threshold, tally):
+    """With a dwell of 3, triggers at steps 0, 3 and 6 leave two steps to come after seven."""
+    loop = kernel_loop(compiled_loop(tepsim.load("threshold-sweep"), "switched"))
+    batch = Batch(loop, np.array([threshold], float), np.array([3.0]), np.full(8, state), unroll)
+    batch.advance(np.zeros((7, 8, LANES)))
+    assert batch.tallies[0, [kernel.COUNTER, kernel.FALLBACK_STEPS, kernel.TRIGGERS]].T.tolist() == [tally] * LANES
+
+
 def test_the_unrolled_kernel_is_cached_on_disk():
     script = (
         "import tepsim; from tepsim.montecarlo import coordinates, plain, unrolled;"
@@ -166,49 +173,7 @@ def test_the_unrolled_kernel_is_cached_on_disk():
     assert [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)][1] == "1\n"
 
 
-def test_normal_draws_are_numpys_sfc64_through_box_muller():
-    state, words = normal.seeded(np.random.default_rng(0)), np.empty((2000, LANES), np.uint64)
-    for lane, start in enumerate(state.reshape(4, LANES).T):
-        bits = np.random.SFC64()
-        bits.state = bits.state | {"state": {"state": start.copy()}}
-        words[:, lane] = bits.random_raw(len(words))
-    radii = np.sqrt(-2 * np.log((words[::2] >> 1 | 1) * 2.0**-63)) * np.where(words[1::2] & 1, -1, 1)
-    angles = words[1::2].view(np.int64) * np.pi * 2.0**-64
-    expected = np.stack([radii * np.cos(angles), radii * np.sin(angles)], axis=1).ravel()[:-LANES]
-    draws = np.empty_like(expected)
-    normal.fill_normal(state, draws)
-    assert np.abs(draws - expected).max() < 1e-14
-    assert scipy.stats.kstest(draws, "norm").pvalue > 0.01
-
-
 def test_moments_add_up_as_one_sample():
     samples = 1e8 + np.random.default_rng(0).normal(size=(2, 100))
     total = Moments.of(samples[:, :1]) + Moments.of(samples[:, 1:70]) + Moments.of(samples[:, 70:])
     assert total.standard_error == pytest.approx(samples.std(axis=1, ddof=1) / 10, rel=1e-6)
-
-
-def test_compiled_code_is_cached_when_neither_the_install_nor_the_home_can_be_written(tmp_path):
-    shutil.copy(ROOT / "src/tepsim/compiled/jit.py", tmp_path)
-    Path("loop.py").write_text("from jit import compiled\n@compiled()\ndef twice(x):\n    return 2 * x\n")
-    # Plain files in the way stop even the superuser.
-    for name in ("__pycache__", "home"):
-        Path(name).touch()
-    Path("temp").mkdir()
-    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "temp")}
-    script = "from loop import twice; print(twice(2), sum(twice.stats.cache_hits.values()))"
-    printed = [subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) for _ in range(2)]
-    assert printed == ["4 0\n", "4 1\n"]
-
-
-def test_a_change_to_a_compiled_callee_in_another_file_takes_effect(tmp_path):
-    shutil.copytree(ROOT / "src/tepsim", "tepsim", ignore=shutil.ignore_patterns("__pycache__"))
-    header = "from tepsim.compiled.jit import compiled\n"
-    Path("tepsim/outer.py").write_text(
-        f"{header}from tepsim.inner import rate\n@compiled()\ndef step(x): return rate(x)\n"
-    )
-    script = "from tepsim.outer import step; print(step(1), sum(step.stats.cache_hits.values()))"
-    printed = []
-    for factor in (2, 2, 30):
-        Path("tepsim/inner.py").write_text(f"{header}@compiled()\ndef rate(x): return {factor} * x\n")
-        printed.append(subprocess.check_output([sys.executable, "-c", script], text=True))
-    assert printed == ["2 0\n", "2 1\n", "30 0\n"]

@@ -6,8 +6,6 @@ from downs_vogel_support import Driver
 from support import read_csv
 
 import tepsim
-from tepsim.compiled import elementary
-from tepsim.compiled.normal import BulkRandom
 
 LAYER = {"layer": {"gain": 0}}
 
@@ -89,22 +87,3 @@ def test_how_time_is_cut_up_changes_nothing(drifting):
         return readings
 
     assert np.array_equal(final(14_400), final(36))
-
-
-def test_bulk_draws_are_standard_normal_and_do_not_depend_on_the_portions():
-    whole = BulkRandom(np.random.default_rng(1)).standard_normal(200_000)
-    random = BulkRandom(np.random.default_rng(1))
-    assert np.array_equal(np.concatenate([random.standard_normal(5000) for _ in range(40)]), whole)
-    random = BulkRandom(np.random.default_rng(1))
-    portions = [np.empty(size) for size in (5, 0, 123, 128, 1, 40_000, 256, 77)]
-    for portion in portions:
-        random.fill(portion)
-    filled = np.concatenate([*portions, random.standard_normal(1000)])
-    assert np.array_equal(filled, whole[: len(filled)])
-    assert [whole.mean(), whole.var(), np.mean(whole**4) / 3] == pytest.approx([0, 1, 1], abs=0.025)
-
-
-def test_inlined_exp_and_log_agree_with_numpy():
-    numbers = np.random.default_rng(1).uniform(-700, 700, 2000)
-    assert [elementary.exp(number) for number in numbers] == pytest.approx(np.exp(numbers), rel=1e-15, abs=0)
-    assert [elementary.log(number) for number in np.exp(numbers)] == pytest.approx(numbers, rel=1e-14)

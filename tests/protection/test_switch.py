@@ -3,6 +3,22 @@ import pytest
 from support import gain, random_loop, reference_loop, scenario, switch
 
 import tepsim
+from tepsim.protection.switch.rule import switch_rule
+
+
+@pytest.mark.parametrize(
+    ("distance", "remaining", "triggered", "in_fallback", "then_remaining"),
+    [
+        (np.nextafter(2, 0), 0, False, False, 0),
+        (2.0, 0, True, True, 2),
+        (np.nan, 0, True, True, 2),
+        (0.0, 2, False, True, 1),
+        (0.0, 1, False, True, 0),
+        (9.0, 1, False, True, 0),
+    ],
+)
+def test_the_rule_at_a_threshold_of_2_and_a_dwell_of_3(distance, remaining, triggered, in_fallback, then_remaining):
+    assert switch_rule(distance, 2.0, remaining, 3) == (triggered, in_fallback, then_remaining)
 
 
 def run_switch(A, B, K0, K1, threshold, dwell, noise, **keys):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tepsim.batch.program import Guards, Law, Program, Threshold
-from tepsim.compiled.jit import compiled
+from tepsim.compiled.jit import compiled, inlined
 from tepsim.controllers.mischief import depart
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.plant.downs_vogel import lanes
@@ -13,6 +13,7 @@ from tepsim.plant.downs_vogel.layout import Records
 from tepsim.protection.guard.core import observe
 from tepsim.protection.guard.layout import Memory
 from tepsim.protection.guard.step import decide
+from tepsim.protection.switch.rule import switch_rule
 
 #: A row of decisions has these two flags, and then the columns of the protection's kind.
 IN_FALLBACK = 0
@@ -20,6 +21,7 @@ TRIGGERED = 1
 EVIDENCE = 2
 
 _kernel = compiled(_nrt=False)
+_switch_rule = inlined(switch_rule)
 
 
 class Stretch(NamedTuple):
@@ -185,12 +187,11 @@ def _switch(switch: Threshold, lane: int, trusted: Vector, u: Vector, decision: 
     decision[EVIDENCE] = distance
     decision[EVIDENCE + 1] = switch.size
     decision[EVIDENCE + 2] = leading
-    if switch.remaining[lane] == 0 and not distance < switch.size:
-        decision[TRIGGERED] = 1
-        switch.remaining[lane] = switch.dwell
-    if switch.remaining[lane]:
-        decision[IN_FALLBACK] = 1
-        switch.remaining[lane] -= 1
+    triggered, in_fallback, remaining = _switch_rule(distance, switch.size, switch.remaining[lane], switch.dwell)
+    switch.remaining[lane] = remaining
+    decision[TRIGGERED] = triggered
+    decision[IN_FALLBACK] = in_fallback
+    if in_fallback:
         for i in range(len(u)):
             u[i] = trusted[i]
 

@@ -1,6 +1,13 @@
-"""numba compilation with a cache that also works when the install is read-only."""
+"""numba compilation with a cache that also works when the install is read-only.
 
+This package and the kernels of `montecarlo` rely on parts of numba that it does not promise to keep. So pyproject.toml
+puts a ceiling on its version. Raise that once tests/compiled, tests/montecarlo and tests/batch pass under a newer one.
+"""
+
+import functools
+import hashlib
 import os
+import re
 import stat
 import tempfile
 import weakref
@@ -12,13 +19,13 @@ import numba
 import numpy as np
 from numba.core import event
 
-from tepsim.compiled.sources import source_digest
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: How many numbers vector code takes at once: several registers, so that the additions of one sum do not wait.
 LANES = 64
 
+_PACKAGE = Path(__file__).resolve().parents[1]
+_IMPORT = re.compile(rb"^from tepsim\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _TYPES_OF_RECORDS: dict[Any, Any] = {}
 # Those that `compiled` has been given.
 _FUNCTIONS: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -46,6 +53,8 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
 
     numba caches beside the source, or else in the user's home. Failing both, the cache goes to a private temporary
     folder, and failing that there is none. A change in any file that the function's own imports ends the cache.
+
+    `_nrt=False` saves counting references, in a function that allocates nothing.
     """
 
     def decorate(function: _Function) -> _Function:
@@ -53,8 +62,8 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
 
         def jit(cache: bool) -> _Function:
             made: _Function = numba.njit(cache=cache, nogil=True, error_model="numpy", **options)(function)
-            if cache and not numba.config.DISABLE_JIT:
-                _watch_imports(made, Path(function.__code__.co_filename).resolve())
+            if cache and not _watch_imports(made, Path(function.__code__.co_filename).resolve()):
+                return jit(cache=False)
             return made
 
         try:
@@ -69,10 +78,23 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
     return decorate
 
 
-def _watch_imports(dispatcher: Any, file: Path) -> None:
-    """numba stamps its cache with the function's own file alone, and has no public way to add those of its callees."""
-    index = dispatcher._cache._cache_file
-    index._source_stamp = source_digest(file)
+def inlined(function: _Function) -> _Function:
+    """A plain function, for compiled ones to inline. It is cached as a part of each of them, and not by itself."""
+    made: _Function = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})(function)
+    return made
+
+
+def _watch_imports(dispatcher: Any, file: Path) -> bool:
+    """numba stamps its cache with the function's own file alone, and has no public way to add those of its callees.
+
+    False if the stamp is not where it was: a cache might then give stale code.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    index: Any = getattr(cache, "_cache_file", None)
+    if not hasattr(index, "_source_stamp"):
+        return False
+    index._source_stamp = _source_digest(file)
+    return True
 
 
 def for_arguments_like(function: _Function, *examples: Any) -> _Function:
@@ -108,3 +130,32 @@ def _private_folder() -> Path | None:
     owned = status.st_uid == os.getuid()
     open_to_others = status.st_mode & (stat.S_IRWXG | stat.S_IRWXO)
     return folder if owned and not open_to_others else None
+
+
+@functools.cache
+def _source_digest(file: Path) -> str:
+    """Changes with `file`, and with any module of tepsim that it imports at its top, however indirectly."""
+    found = {file}
+    waiting = [file]
+    while waiting:
+        for imported in _examined(waiting.pop())[1] - found:
+            found.add(imported)
+            waiting.append(imported)
+    return hashlib.sha256(b"".join(sorted(_examined(each)[0] for each in found))).hexdigest()
+
+
+@functools.cache
+def _examined(file: Path) -> tuple[bytes, frozenset[Path]]:
+    """Its own digest, and the files that it imports. An install without sources has neither."""
+    try:
+        text = file.read_bytes()
+    except OSError:
+        return b"", frozenset()
+    candidates = []
+    for module, names in _IMPORT.findall(text):
+        path = _PACKAGE.joinpath(*module.decode().split("."))
+        if path.is_dir():
+            candidates += [path / "__init__.py", *(path / f"{name}.py" for name in re.findall(r"\w+", names.decode()))]
+        else:
+            candidates.append(path.with_suffix(".py"))
+    return hashlib.sha256(text).digest(), frozenset(each for each in candidates if each.is_file())

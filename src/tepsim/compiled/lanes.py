@@ -1,14 +1,17 @@
 """A SIMD value for numba: one float64 for each of several runs, with the arithmetic of a float.
 
-A function that is written for floats then compiles for lanes as it stands, unless it branches on a value: for that,
-see `choices`. A plain number counts as the same in every lane. LLVM maps the lanes to whatever vector registers the
-processor has, and the calling function's `fastmath` applies to them as it does to floats.
+A function that is written for floats then compiles for lanes as it stands, unless it branches on a value. Comparing
+lanes gives a flag for each. Flags combine with & and |, count as 1 or 0 in arithmetic, and are used by `choose` and
+`anywhere` in the place of a branch.
+
+A plain number counts as the same in every lane. LLVM maps the lanes to whatever vector registers the processor has,
+and the calling function's `fastmath` applies to them as it does to floats.
 """
 
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -22,6 +25,7 @@ FLOAT_SIZE = 8
 
 #: From LLVM's builder and the operands to the result.
 Emitter = Callable[..., Any]
+_Number = TypeVar("_Number", bound=float)
 
 
 class VectorType(types.Type):
@@ -60,12 +64,17 @@ class LanesType(VectorType):
         return 8 * FLOAT_SIZE * self.width
 
 
+class _FlagsType(VectorType):
+    single = (types.Boolean,)
+    element = ir.IntType(1)
+
+
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, numba_type.vector)
 
 
-def register_vector(kind: type[VectorType], single_type: Any) -> None:
+def _register(kind: type[VectorType], single_type: Any) -> None:
     """Teach numba how to hold this kind of vector, and how to make one from a value of `single_type`."""
     register_model(kind)(_VectorModel)
 
@@ -74,6 +83,10 @@ def register_vector(kind: type[VectorType], single_type: Any) -> None:
 
     for single in kind.single:
         lower_cast(single, kind)(emit_cast)
+
+
+def _emit_ones_and_zeros(context: Any, builder: Any, source: Any, target: Any, flags: Any) -> Any:
+    return builder.select(flags, target.vector(1.0), target.vector(0.0))
 
 
 def emit_repeated(builder: Any, value: Any, kind: VectorType) -> Any:
@@ -92,28 +105,31 @@ def emit_intrinsic(builder: Any, name: str, value: Any, *whole: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), arguments)
 
 
-def define_pair(
+def _define_pair(
     function: Any, emit: Emitter, kind: type[VectorType] = LanesType, result: type[VectorType] | None = None
 ) -> None:
-    """Compile `function(left, right)` by `emit` wherever either side is of this `kind`. So is the usual result."""
+    """Compile `function(left, right)` by `emit` wherever either side is a vector.
 
-    def vector_among(*operands: Any) -> Any:
-        return next((each for each in operands if isinstance(each, kind)), None)
+    Both sides are first made into this `kind`, which is also that of the usual result.
+    """
+
+    def width_of(*operands: Any) -> int:
+        return next((each.width for each in operands if isinstance(each, VectorType)), 0)
 
     def result_type(left: Any, right: Any) -> Any:
-        vector = vector_among(left, right)
-        return (result or kind)(vector.width) if vector else None
+        width = width_of(left, right)
+        return (result or kind)(width) if width else None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = vector_among(*signature.args)
+        vector = kind(width_of(*signature.args))
         operands = zip(arguments, signature.args, strict=True)
         return emit(builder, *(context.cast(builder, value, source, vector) for value, source in operands))
 
     type_callable(function)(lambda typing: result_type)
-    lower_builtin(function, kind, kind)(lower)
+    lower_builtin(function, VectorType, VectorType)(lower)
     for single in kind.single:
-        lower_builtin(function, kind, single)(lower)
-        lower_builtin(function, single, kind)(lower)
+        lower_builtin(function, VectorType, single)(lower)
+        lower_builtin(function, single, VectorType)(lower)
 
 
 def define_single(function: Any, emit: Emitter, kinds: tuple[Any, ...] = (LanesType,)) -> None:
@@ -141,7 +157,55 @@ def _emit_extreme(comparison: str) -> Emitter:
     return lambda builder, left, right: builder.select(builder.fcmp_ordered(comparison, right, left), right, left)
 
 
-register_vector(LanesType, types.float64)
+def choose(condition: bool, then: _Number, otherwise: _Number) -> _Number:
+    """`then if condition else otherwise`, lane by lane. Both are always worked out, so either may be nonsense."""
+    return then if condition else otherwise
+
+
+def anywhere(condition: bool) -> bool:
+    """Whether it holds in any lane."""
+    return condition
+
+
+@type_callable(choose)
+def _type_choose(typing: Any) -> Any:
+    def result_type(condition: Any, then: Any, otherwise: Any) -> Any:
+        if isinstance(condition, _FlagsType):
+            return LanesType(condition.width)
+        return typing.unify_types(then, otherwise)
+
+    return result_type
+
+
+@lower_builtin(choose, types.Any, types.Any, types.Any)
+def _lower_choose(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    condition, *values = arguments
+    sources = signature.args[1:]
+    pair = [context.cast(builder, *each, signature.return_type) for each in zip(values, sources, strict=True)]
+    return builder.select(condition, *pair)
+
+
+@type_callable(anywhere)
+def _type_anywhere(typing: Any) -> Any:
+    return lambda condition: types.boolean
+
+
+@lower_builtin(anywhere, types.Any)
+def _lower_anywhere(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (condition,) = arguments
+    bits = builder.bitcast(condition, ir.IntType(getattr(signature.args[0], "width", 1)))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+def _emit_comparison(symbol: str) -> Emitter:
+    # As in Python, NaN is unequal to everything, and nothing else.
+    compare = ir.IRBuilder.fcmp_unordered if symbol == "!=" else ir.IRBuilder.fcmp_ordered
+    return lambda builder, left, right: compare(builder, symbol, left, right)
+
+
+_register(LanesType, types.float64)
+_register(_FlagsType, types.boolean)
+lower_cast(_FlagsType, LanesType)(_emit_ones_and_zeros)
 for _functions, _emit in (
     ((operator.add, operator.iadd), ir.IRBuilder.fadd),
     ((operator.sub, operator.isub), ir.IRBuilder.fsub),
@@ -151,9 +215,14 @@ for _functions, _emit in (
     ((max,), _emit_extreme(">")),
 ):
     for _function in _functions:
-        define_pair(_function, _emit)
+        _define_pair(_function, _emit)
 define_single(float, lambda builder, value: value)
 define_single(operator.neg, ir.IRBuilder.fneg)
 define_single(abs, lambda builder, value: emit_intrinsic(builder, "fabs", value))
 define_single(math.sqrt, lambda builder, value: emit_intrinsic(builder, "sqrt", value))
 _define_powers()
+_define_pair(operator.and_, ir.IRBuilder.and_, _FlagsType)
+_define_pair(operator.or_, ir.IRBuilder.or_, _FlagsType)
+_define_pair(operator.xor, ir.IRBuilder.xor, _FlagsType)
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define_pair(getattr(operator, _name), _emit_comparison(_symbol), result=_FlagsType)

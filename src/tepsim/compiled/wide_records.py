@@ -7,10 +7,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import from_dtype, types
 from numba.core.datamodel.models import RecordModel
 from numba.extending import intrinsic, register_model
-from numba.np.numpy_support import from_dtype
 from numpy.typing import NDArray
 
 from tepsim.compiled.lanes import CACHE_LINE, FLOAT_SIZE, LanesType

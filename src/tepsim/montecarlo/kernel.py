@@ -1,17 +1,24 @@
 """The inner loop of a sweep. It reads as one trajectory, and runs `LANES` of them at once.
 
-The last axis of every array of noise, states or tallies runs over those trajectories.
+The last axis of every array of noise, states or tallies runs over those trajectories. numba cannot vectorise across
+them when the loops inside have run-time lengths, so `load` makes each row one value of `compiled.lanes`.
+
+An `@intrinsic` runs as its caller compiles. It is given the types of the arguments, and returns the signature and
+a function that emits the instructions. Callers leave out its first parameter. No index is checked.
 """
 
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from tepsim.compiled.choices import choose
-from tepsim.compiled.jit import compiled
+from tepsim.compiled.jit import LANES, compiled, inlined
+from tepsim.compiled.lanes import FLOAT_SIZE, LanesType, choose
+from tepsim.compiled.wide_records import aligned_blank
 from tepsim.core.arrays import Indices, Matrix, Vector
-from tepsim.montecarlo.lanes import FUSE, every_lane, load, store
+from tepsim.protection.switch.rule import switch_rule
 
 # The rows of a point's tally.
 COUNTER = 0  # the steps of fallback still to come
@@ -19,7 +26,58 @@ FALLBACK_STEPS = 1
 TRIGGERS = 2
 EXCESS = 3  # the first of the excess costs, one for each form
 
+#: LLVM's flags that let a product and a sum become one instruction.
+FUSE = ("contract",)
+
+_lanes = LanesType(LANES)
 _inlined = compiled(forceinline=True, _nrt=False, fastmath=set(FUSE))
+_switch_rule = inlined(switch_rule)
+
+
+def aligned_zeros(*shape: int) -> Matrix:
+    """An array of `shape` x LANES whose rows start on cache lines."""
+    return aligned_blank(np.dtype(float), int(np.prod(shape)) * LANES).reshape(*shape, LANES)
+
+
+def emit_address(context: Any, builder: Any, signature: Any, arguments: Any, unit: Any, index: Any) -> Any:
+    """A pointer to entry `index` of an intrinsic's first argument, a contiguous array taken as a list of `unit`."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    start = builder.bitcast(array.data, unit.as_pointer())
+    return builder.gep(start, [index], source_etype=unit)
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """Row `row` of a contiguous array, taken as a list of rows of LANES numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _, index = arguments
+        pointer = emit_address(context, builder, signature, arguments, _lanes.vector, index)
+        return builder.load(pointer, align=FLOAT_SIZE, typ=_lanes.vector)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Overwrite the row that `load` would read."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _, index, lanes = arguments
+        pointer = emit_address(context, builder, signature, arguments, _lanes.vector, index)
+        builder.store(lanes, pointer, align=FLOAT_SIZE)
+
+    return types.void(array, types.intp, value), emit
+
+
+@intrinsic
+def every_lane(typing: Any, number: Any) -> Any:
+    """`number` as a float64, LANES times over."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.cast(builder, arguments[0], signature.args[0], _lanes)
+
+    return _lanes(number), emit
 
 
 class Sparse(NamedTuple):
@@ -67,17 +125,13 @@ def shape_noise(
 
 
 @_inlined
-def _switch(tally: Matrix, square: Any, threshold: float, dwell: float) -> Any:
+def _switch(tally: Matrix, square: Any, threshold: float, dwell: Any) -> Any:
     """1 where the fallback acts at this step, and else 0. Outside a dwell, |d|² = `square` may trigger a new one."""
-    counter = load(tally, COUNTER)
-    too_far = choose(square < threshold**2, 0, 1)
-    triggered = choose(counter < 1, too_far, 0)
-    counter += triggered * dwell
-    in_fallback = choose(counter < 1, 0, 1)
-    store(tally, COUNTER, counter - in_fallback)
+    triggered, in_fallback, counter = _switch_rule(square, threshold**2, load(tally, COUNTER), dwell)
+    store(tally, COUNTER, counter)
     store(tally, TRIGGERS, load(tally, TRIGGERS) + triggered)
     store(tally, FALLBACK_STEPS, load(tally, FALLBACK_STEPS) + in_fallback)
-    return in_fallback
+    return choose(in_fallback, 1, 0)
 
 
 @compiled(_nrt=False, fastmath=set(FUSE))

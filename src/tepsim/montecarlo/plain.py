@@ -12,7 +12,7 @@ from tepsim.compiled.jit import LANES
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.montecarlo import kernel, unrolled
 from tepsim.montecarlo.coordinates import KernelLoop
-from tepsim.montecarlo.lanes import aligned_zeros
+from tepsim.montecarlo.kernel import aligned_zeros
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.base import Stream, generator
 from tepsim.noise.random import Gaussian, RandomNoise

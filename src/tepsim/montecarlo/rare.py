@@ -11,12 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from tepsim.compiled.jit import compiled, inlined
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.lti.analysis import square_root
 from tepsim.lti.switched import SwitchedLoop
-from tepsim.montecarlo import rare_kernel
 from tepsim.montecarlo.moments import Moments
 from tepsim.noise.base import Stream, generator
+from tepsim.protection.switch.rule import switch_rule
 
 #: A chance per step below this is too near underflow to be sampled.
 SMALLEST_CHANCE = 1e-250
@@ -24,6 +25,10 @@ SMALLEST_CHANCE = 1e-250
 # The rows of a block's moments.
 _GAP = 0
 _FRACTION = 1
+# The rows that `switch_along` returns.
+_COSTS = 0
+_TRIGGERS = 1
+_EXCEEDANCES = 2
 
 _NUMBERS_PER_BLOCK = 500_000
 _MOST_SAMPLES_PER_BLOCK = 500
@@ -33,6 +38,8 @@ _NEGLIGIBLE = 1e-12
 # A chance counts as zero below the first, and for a squared threshold of more variances than the second.
 _TINY = 1e-300
 _OUT_OF_REACH = 1e4
+
+_switch_rule = inlined(switch_rule)
 
 
 class Exceedance:
@@ -122,7 +129,7 @@ class RareJob:
             check()
             wanted, weights = self._event.draw(threshold, normals, uniforms)
             quadratic, constant = self.loop.trigger_cost(dwell)
-            costs, triggers, exceedances = rare_kernel.switch_along(
+            costs, triggers, exceedances = switch_along(
                 paths=paths,
                 differences=differences,
                 chosen_steps=chosen_steps,
@@ -169,7 +176,125 @@ class RareJob:
         """Of the primary alone: `count` x window x states."""
         primary = self.loop.primary
         paths = random.standard_normal((count, self.window, len(primary.A)))
-        rare_kernel.colour(
-            paths, start_root=square_root(primary.covariance), A1=primary.closed, noise_root=square_root(primary.W)
-        )
+        colour(paths, start_root=square_root(primary.covariance), A1=primary.closed, noise_root=square_root(primary.W))
         return paths
+
+
+@compiled()
+def colour(paths: Matrix, start_root: Matrix, A1: Matrix, noise_root: Matrix) -> None:
+    """Turn unit draws z, in place, into paths of x[k+1] = A1 x[k] + noise_root z from x[0] = start_root z.
+
+    `paths` is samples x steps x states.
+    """
+    draw = np.empty(len(A1))
+    for path in paths:
+        for step in range(len(path)):
+            for row in range(len(draw)):
+                draw[row] = path[step, row]
+                path[step, row] = 0.0
+            _add_product(path[step], noise_root if step else start_root, draw)
+            if step:
+                _add_product(path[step], A1, path[step - 1])
+
+
+@compiled()
+def switch_along(
+    paths: Matrix,
+    differences: Matrix,
+    chosen_steps: Indices,
+    moves: Matrix,
+    pull: Matrix,
+    difference_pull: Matrix,
+    A1: Matrix,
+    B: Matrix,
+    L: Matrix,
+    quadratic: Matrix,
+    threshold: float,
+    dwell: int,
+    burn_in: int,
+) -> Matrix:
+    """Three rows, with a column for each moved path: Σ x' quadratic x over its triggers, their number, its exceedances.
+
+    Triggers count from step `burn_in` on. An exceedance is any step at which the unswitched |L x| reaches `threshold`.
+
+    `paths` is samples x window x states. Each is moved by pull[window + step − chosen step] · move.
+    `differences` and `difference_pull` are L times `paths` and `pull`. The switched state is the moved one plus
+    `offset`, which is zero until the first trigger.
+    """
+    samples, window, order = paths.shape
+    limit = threshold**2
+    results = np.zeros((3, samples))
+    departure = np.empty(len(L))  # the fallback's input less the primary's, −L x
+    offset = np.empty(order)
+    following = np.empty(order)
+    for sample in range(samples):
+        chosen = chosen_steps[sample]
+        offset[:] = 0.0
+        counter = 0
+        exceedances = 0
+        departed = False
+        for step in range(window):
+            lag = window + step - chosen
+            _negated_sum(departure, differences[sample, step], difference_pull[lag], moves[sample])
+            square = _square(departure)
+            # The chosen step is an exceedance by design, whatever rounding makes of it.
+            exceedances += step == chosen or square >= limit
+            if departed:
+                _subtract_product(departure, L, offset)
+                square = _square(departure)
+            elif square < limit:  # as at most steps, there is nothing yet for the switch to do
+                continue
+            triggered, in_fallback, counter = _switch_rule(square, limit, counter, dwell)
+            if triggered:
+                departed = True
+                if step >= burn_in:
+                    x = paths[sample, step] + offset
+                    _add_product(x, pull[lag], moves[sample])
+                    results[_COSTS, sample] += (quadratic * np.outer(x, x)).sum()
+                    results[_TRIGGERS, sample] += 1
+            if departed:
+                following[:] = 0.0
+                _add_product(following, A1, offset)
+                if in_fallback:
+                    _add_product(following, B, departure)
+                spare = offset
+                offset = following
+                following = spare
+        results[_EXCEEDANCES, sample] = exceedances
+    return results
+
+
+@compiled(forceinline=True, fastmath={"contract", "reassoc"})
+def _add_product(total: Vector, matrix: Matrix, vector: Vector) -> None:
+    """total += matrix · vector, summed in whatever order is fastest."""
+    for row in range(len(total)):
+        entry = total[row]
+        for column in range(len(vector)):
+            entry += matrix[row, column] * vector[column]
+        total[row] = entry
+
+
+@compiled(forceinline=True)
+def _subtract_product(total: Vector, matrix: Matrix, vector: Vector) -> None:
+    """total −= matrix · vector"""
+    for row in range(len(total)):
+        for column in range(len(vector)):
+            total[row] -= matrix[row, column] * vector[column]
+
+
+@compiled(forceinline=True)
+def _negated_sum(result: Vector, start: Vector, matrix: Matrix, vector: Vector) -> None:
+    """result = −(start + matrix · vector)"""
+    for row in range(len(result)):
+        result[row] = -start[row]
+        for column in range(len(vector)):
+            result[row] -= matrix[row, column] * vector[column]
+
+
+@compiled(forceinline=True)
+def _square(vector: Vector) -> float:
+    """|vector|²"""
+    total = 0.0
+    for entry in vector:
+        total += entry * entry
+    return total

@@ -1,10 +1,10 @@
 """The material and energy balances that tie the unit operations together. Rates are per hour."""
 
 from tepsim.core.arrays import Vector
+from tepsim.plant.downs_vogel import equipment, thermodynamics
 from tepsim.plant.downs_vogel import layout as at
-from tepsim.plant.downs_vogel import operations, reactions, vessels
 from tepsim.plant.downs_vogel.layout import ENERGY, SPECIES, Record, kernel
-from tepsim.plant.downs_vogel.properties import FAHRENHEIT_PER_KELVIN
+from tepsim.plant.downs_vogel.thermodynamics import FAHRENHEIT_PER_KELVIN
 
 _IN = 1.0
 _OUT = -1.0
@@ -39,16 +39,16 @@ def _water_heating(flow: float, inlet: float, outlet: float, duty: float, capaci
 def solve(plant: Record, state: Vector, conditions: Record, rates: Vector) -> None:
     """Fills in the flowsheet, and the rates of all states but the valve positions."""
     valves = state[at.POSITIONS :]
-    vessels.settle(plant, state)
+    thermodynamics.settle(plant, state)
 
-    operations.feeds(plant, valves, conditions)
-    reactions.react(plant, conditions)
-    operations.reactor_flows(plant, conditions)
-    operations.cooling_coil(plant, valves, state[at.REACTOR_COOLANT], conditions)
-    operations.condenser(plant, state[at.CONDENSER_COOLANT], conditions)
-    operations.separator_flows(plant, valves)
-    operations.compressor(plant, valves)
-    operations.stripper(plant, valves, conditions)
+    equipment.feeds(plant, valves, conditions)
+    equipment.react(plant, conditions)
+    equipment.reactor_flows(plant, conditions)
+    equipment.cooling_coil(plant, valves, state[at.REACTOR_COOLANT], conditions)
+    equipment.condenser(plant, state[at.CONDENSER_COOLANT], conditions)
+    equipment.separator_flows(plant, valves)
+    equipment.compressor(plant, valves)
+    equipment.stripper(plant, valves, conditions)
 
     for i in range(at.POSITIONS):
         rates[i] = 0.0

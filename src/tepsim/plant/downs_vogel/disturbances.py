@@ -1,13 +1,22 @@
-"""idv1 to idv28 and fault21, and what the first twenty do to the conditions of the plant."""
+"""idv1 to idv28 and fault21, and what they do to a `RUN` record, whether it holds one run or several in lanes.
 
-from collections.abc import Set
+The first twenty act through the conditions of the plant. idv21 to idv28, of the revised model, act before and after
+the balances are solved. They stay outside the equations, since one more factor in those would change the last bits of
+every seeded run, and a sticking valve makes much of them.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Set
 
 import numpy as np
 
 from tepsim.core.arrays import Flags, Matrix
-from tepsim.plant.downs_vogel import drifts
-from tepsim.plant.downs_vogel.drifts import drift_at
-from tepsim.plant.downs_vogel.layout import Record, kernel
+from tepsim.plant.downs_vogel import drifts, valves
+from tepsim.plant.downs_vogel import layout as at
+from tepsim.plant.downs_vogel.drifts import REVISED, drift_at
+from tepsim.plant.downs_vogel.equipment import FEED_TEMPERATURE
+from tepsim.plant.downs_vogel.layout import CONTINUOUS, Record, kernel
+from tepsim.plant.downs_vogel.thermodynamics import GAS_ENTHALPY, molar_energy
 
 DESCRIPTIONS = {
     "idv1": "Step: less A and more C in the A/C feed",
@@ -42,6 +51,9 @@ DESCRIPTIONS = {
 }
 #: Its entry among the switches.
 FAULT21 = len(DESCRIPTIONS)
+# The valve of each supply whose pressure wanders, in the order of their drifts.
+_SUPPLIED = at.POSITIONS + np.array([at.A_FEED, at.D_FEED, at.E_FEED, at.AC_FEED, at.REACTOR_WATER, at.CONDENSER_WATER])
+SUPPLIES = len(_SUPPLIED)
 
 
 def switches(active: Set[str]) -> Flags:
@@ -68,3 +80,47 @@ def fill_conditions(conditions: Record, idv: Flags, curves: Matrix, second: int)
     conditions.outlet_factor = 1 - 0.25 * drift_at(curves, drifts.OUTLET, second)
     conditions.a_supply_factor = 1.0 - idv[6]
     conditions.ac_supply_factor = 1 - 0.2 * idv[7]
+
+
+def set_disturbances(run: Record, active: Set[str]) -> None:
+    """Switch on exactly these steps and sticking valves. Drifts are apart."""
+    run["idv"] = switches(active)
+    run["revised_drifts"] |= not REVISED.isdisjoint(active)
+    run["sticking"] = [valve.sticks_under in active for valve in valves.TABLE]
+
+
+@contextlib.contextmanager
+def sudden_change(run: Record, evaluate: Callable[[Record], None]) -> Iterator[None]:
+    """What the block changes shows at once, with the sensor noise already drawn."""
+    noise = (run["readings"] - run["values"])[:CONTINUOUS]
+    yield
+    evaluate(run)
+    run["readings"][:CONTINUOUS] = run["values"][:CONTINUOUS] + noise
+
+
+@kernel
+def apply_supply_pressures(run: Record) -> None:
+    """Each of those valves counts as open by as much as would give its flow at the usual pressure."""
+    if not run.revised_drifts:
+        return
+    for i in range(SUPPLIES):
+        run.true_positions[i] = run.state[_SUPPLIED[i]]
+        run.state[_SUPPLIED[i]] *= 1 + drift_at(run.curves, drifts.SUPPLIES + i, run.second)
+
+
+@kernel
+def finish_revised(run: Record) -> None:
+    """Puts the valves back, and brings the feeds' extra heat to the mixing zone."""
+    if not run.revised_drifts:
+        return
+    for i in range(SUPPLIES):
+        run.state[_SUPPLIED[i]] = run.true_positions[i]
+    a_heat = _extra_heat(run.flowsheet.a_feed, drift_at(run.curves, drifts.A_FEED_TEMPERATURE, run.second))
+    e_heat = _extra_heat(run.flowsheet.e_feed, drift_at(run.curves, drifts.E_FEED_TEMPERATURE, run.second))
+    run.rates[at.MIXER + at.ENERGY] += a_heat + e_heat
+
+
+@kernel
+def _extra_heat(feed: Record, warmer_by: float) -> float:
+    warmer = molar_energy(GAS_ENTHALPY, feed.fractions, FEED_TEMPERATURE + warmer_by)
+    return float(feed.flow * warmer - feed.enthalpy)

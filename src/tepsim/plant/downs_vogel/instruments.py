@@ -1,15 +1,20 @@
-"""The true value of each measurement, the analysers' cycles, and the shutdown limits."""
+"""The true value of each measurement, the analysers' cycles, the shutdown limits, and what is computed from readings.
+
+That is the operating cost with its parts, and two ratios in the feed. The cost is Downs and Vogel's: what is thrown
+away, plus the two utilities.
+"""
 
 import math
 
 import numpy as np
 
-from tepsim.compiled.choices import choose
+from tepsim.compiled.lanes import choose
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
+from tepsim.plant.downs_vogel.equipment import ATMOSPHERE
 from tepsim.plant.downs_vogel.layout import SPECIES, D, G, Record, kernel
-from tepsim.plant.downs_vogel.operations import ATMOSPHERE
-from tepsim.plant.downs_vogel.properties import molar_mass
+from tepsim.plant.downs_vogel.thermodynamics import molar_mass
+from tepsim.plant.process import Trip
 
 _FT3_PER_M3 = 35.3145
 _KG_PER_LB = 0.454
@@ -53,6 +58,34 @@ SHUTDOWN_LIMITS = {
 # The same as arrays, which compiled code can read.
 _GUARDED = np.array(list(SHUTDOWN_LIMITS))
 _LIMITS = np.array(list(SHUTDOWN_LIMITS.values()))
+
+#: Tag, description and unit. They follow the measurements and the valve commands.
+COMPUTED = (
+    ("operating_cost", "Operating cost", "$/h"),
+    ("purge_cost", "Cost of what leaves in the purge", "$/h"),
+    ("product_cost", "Cost of the raw materials in the product", "$/h"),
+    ("compressor_cost", "Cost of the compressor's power", "$/h"),
+    ("steam_cost", "Cost of the stripper's steam", "$/h"),
+    ("y_a", "A as a share of A and C in the reactor feed", "%"),
+    ("y_ac", "A and C in the reactor feed", "mol %"),
+)
+_FIRST = at.MEASUREMENTS + at.VALVES
+OUTPUTS = _FIRST + len(COMPUTED)
+_ROOM = np.zeros(len(COMPUTED))
+
+_PRICES = np.array([2.206, 0, 6.177, 22.06, 14.56, 17.89, 30.44, 22.94])  # $/kmol, of A to H
+_PURGE_KMOL_PER_KSCM = 44.79
+_PRODUCT_KMOL_PER_M3 = 9.21
+_POWER_PRICE = 0.0536  # $/kWh
+_STEAM_PRICE = 0.0318  # $/kg
+
+# Indices of readings.
+_PURGE_FLOW = 9
+_PRODUCT_FLOW = 16
+_STEAM_FLOW = 18
+_POWER = 19
+_A_IN_FEED = _FEED_ANALYSER + at.A
+_C_IN_FEED = _FEED_ANALYSER + at.C
 
 
 @kernel
@@ -113,3 +146,44 @@ def tripped_by(values: Vector) -> float:
         value = values[number - 1]
         first = choose((value >= _LIMITS[row, 0]) & (value <= _LIMITS[row, 1]), first, float(number))
     return first
+
+
+def trip_of(second: int, number: int, value: float) -> Trip:
+    """The trip at that second, on the measurement with this `number` and true `value`."""
+    low, high = SHUTDOWN_LIMITS[number]
+    return Trip(
+        time=second / at.SECONDS_PER_HOUR, tag=f"xmeas{number}", value=value, limit=low if value < low else high
+    )
+
+
+@kernel
+def feed_ratios(readings: Vector) -> tuple[float, float]:
+    """`y_a` and `y_ac`, in %."""
+    a_and_c = readings[_A_IN_FEED] + readings[_C_IN_FEED]
+    return 100 * readings[_A_IN_FEED] / a_and_c, a_and_c
+
+
+@kernel
+def fill_computed(outputs: Vector) -> None:
+    """Works out the last of the `OUTPUTS` from the measurements, which come first."""
+    purge_price = 0.0
+    for species in range(SPECIES):
+        purge_price += _PRICES[species] * outputs[_PURGE_ANALYSER + species] / 100
+    product_price = 0.0
+    for species in range(D, G):
+        product_price += _PRICES[species] * outputs[_PRODUCT_ANALYSER + species - D] / 100
+
+    purge = _PURGE_KMOL_PER_KSCM * outputs[_PURGE_FLOW] * purge_price
+    product = _PRODUCT_KMOL_PER_M3 * outputs[_PRODUCT_FLOW] * product_price
+    compressor = _POWER_PRICE * outputs[_POWER]
+    steam = _STEAM_PRICE * outputs[_STEAM_FLOW]
+    y_a, y_ac = feed_ratios(outputs)
+    for i, value in enumerate((purge + product + compressor + steam, purge, product, compressor, steam, y_a, y_ac)):
+        outputs[_FIRST + i] = value
+
+
+def all_outputs(readings: Vector, commands: Vector) -> Vector:
+    """A new vector of all `OUTPUTS`."""
+    outputs = np.concatenate((readings, commands, _ROOM))
+    fill_computed(outputs)
+    return outputs

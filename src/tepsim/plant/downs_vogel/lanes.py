@@ -8,16 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.compiled.choices import anywhere
 from tepsim.compiled.jit import compiled
+from tepsim.compiled.lanes import anywhere
 from tepsim.compiled.normal import BulkRandom
 from tepsim.compiled.wide_records import aligned_blank, fill_lanes, lanes_view, rows_view, widened
 from tepsim.core.arrays import Indices, Matrix, Vector
-from tepsim.plant.downs_vogel import pi_layer, revised, stepping
-from tepsim.plant.downs_vogel.computed import fill_computed
+from tepsim.plant.downs_vogel import braatz_layer, stepping
+from tepsim.plant.downs_vogel.disturbances import (
+    apply_supply_pressures,
+    finish_revised,
+    set_disturbances,
+    sudden_change,
+)
 from tepsim.plant.downs_vogel.drifts import CURVES_SHAPE, Drifts
+from tepsim.plant.downs_vogel.instruments import fill_computed, trip_of
 from tepsim.plant.downs_vogel.layout import MEASUREMENTS, STATES, VALVES, Record, Records
-from tepsim.plant.downs_vogel.records import set_disturbances, sudden_change, trip_of
 from tepsim.plant.process import Trip
 
 #: One AVX2 register. With two, the step's code outgrows the processor's caches, and is slower.
@@ -25,7 +30,9 @@ WIDTH = 4
 
 # A lane that has tripped is stepped on with the others, so what tripped it is kept apart.
 _TRIP = np.dtype([("second", float), ("number", float), ("value", float)])
-_PLANTS = np.dtype([("run", stepping.RUN), ("trims", float, (VALVES + pi_layer.COUNT,)), ("trip", _TRIP)], align=True)
+_PLANTS = np.dtype(
+    [("run", stepping.RUN), ("trims", float, (VALVES + braatz_layer.COUNT,)), ("trip", _TRIP)], align=True
+)
 _in_lanes = lanes_view(_PLANTS, WIDTH)
 _rows_in_lanes = rows_view(WIDTH)
 _kernel = compiled(_nrt=False)
@@ -153,9 +160,9 @@ def advance(plants: Records, seconds: int, draws: Draws, used: int, knot: int) -
 @_kernel
 def _evaluate(plants: Records) -> None:
     run = _in_lanes(plants).run
-    revised.apply_supply_pressures(run)
+    apply_supply_pressures(run)
     stepping.evaluate(run)
-    revised.finish(run)
+    finish_revised(run)
     _note_trips(plants[0])
 
 

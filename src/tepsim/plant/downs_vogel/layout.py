@@ -12,6 +12,7 @@ Records: TypeAlias = Any
 
 # Nothing here allocates, so there are no references to count. Inlined, the small functions cost nothing.
 # The compiler may regroup arithmetic, so even reordering the statements of a kernel can change its last bits.
+# So can writing a constant as `NAME` in the place of `module.NAME`, which keeps Ricker's layer and its loops apart.
 kernel = compiled(_nrt=False, forceinline=True, fastmath={"contract", "arcp", "reassoc", "nsz"})
 
 SECONDS_PER_HOUR = 3600

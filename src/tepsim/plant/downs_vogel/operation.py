@@ -1,17 +1,41 @@
-"""How the plant is run: under which layer, and around which steady state."""
+"""How the plant is run: under which layer, and around the base case or one of the six operating modes.
+
+modes.csv has the states that N. L. Ricker published with "Optimal steady-state operation of the Tennessee Eastman
+challenge process" (1995). They are moved by at most 1.1 %, to be exact equilibria of the equations here.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import resources
 
 import numpy as np
 
 from tepsim.core.arrays import Vector
-from tepsim.plant.downs_vogel import pi_layer, ricker_layer, ricker_loops, stepping, tags
-from tepsim.plant.downs_vogel.computed import all_outputs
+from tepsim.plant.downs_vogel import braatz_layer, ricker_layer, ricker_loops, stepping, tags
+from tepsim.plant.downs_vogel.instruments import all_outputs
 from tepsim.plant.downs_vogel.layout import AC_FEED, BRAATZ, POSITIONS, RICKER, VALVES, Record, Records, blank
-from tepsim.plant.downs_vogel.modes import steady_state
 from tepsim.plant.process import BASE_MODE
 from tepsim.plant.signals import Signals, tags_of
+
+#: What each stands for, in the order of the file's columns.
+MODES = {
+    BASE_MODE: "50/50 G to H, as Downs and Vogel ran it",
+    "1": "50/50 G to H",
+    "2": "10/90 G to H",
+    "3": "90/10 G to H",
+    "4": "50/50 G to H, at the most that the plant can make",
+    "5": "10/90 G to H, at the most that the plant can make",
+    "6": "90/10 G to H, at the most that the plant can make",
+}
+
+
+@cache
+def steady_state(mode: str) -> Vector:
+    """The 50 states, which end with the valves' positions. The array cannot be changed."""
+    lines = resources.files(__package__).joinpath("modes.csv").read_text().splitlines()
+    state = np.loadtxt(lines, delimiter=",", skiprows=1, usecols=1 + list(MODES).index(mode))
+    state.flags.writeable = False
+    return state
 
 
 @dataclass(frozen=True)
@@ -50,7 +74,7 @@ class Operation:
     def held(self) -> dict[str, float]:
         """The set point of each output that the layer holds, in the order of its trims."""
         if self.layer == BRAATZ:
-            return {f"xmeas{loop.xmeas}": float(loop.setpoint) for loop in pi_layer.LOOPS}
+            return {f"xmeas{loop.xmeas}": float(loop.setpoint) for loop in braatz_layer.LOOPS}
         if self.layer == RICKER:
             at_rest = dict(zip(tags_of(tags.outputs(self.outputs)), self.outputs.tolist(), strict=True))
             return {each.output: at_rest[each.output] for each in ricker_loops.SETPOINTS}
@@ -69,7 +93,7 @@ class Operation:
         run["stuck_at"] = self.positions[AC_FEED].round(3)
         run["layer"]["demands"][:VALVES] = self.positions
         if self.layer == BRAATZ:
-            run["layer"] = pi_layer.start_layer()
+            run["layer"] = braatz_layer.start_layer()
         if self.layer == RICKER:
             aims = np.array(list(self.held.values()))
             run["ricker"] = ricker_layer.start_layer(aims, self.measurements, self.positions)

@@ -10,27 +10,23 @@ from typing_extensions import override
 from tepsim.compiled.normal import BulkRandom
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import InputError, shown
-from tepsim.plant.downs_vogel import pi_layer, revised, ricker_loops, stepping, tags
-from tepsim.plant.downs_vogel.computed import OUTPUTS, all_outputs
-from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS
-from tepsim.plant.downs_vogel.drifts import Drifts
-from tepsim.plant.downs_vogel.layout import (
-    BRAATZ,
-    MEASUREMENTS,
-    NO_LAYER,
-    RICKER,
-    SECONDS_PER_HOUR,
-    VALVES,
-    Record,
-    Records,
+from tepsim.plant.downs_vogel import braatz_layer, ricker_loops, stepping, tags
+from tepsim.plant.downs_vogel import layout as at
+from tepsim.plant.downs_vogel.disturbances import (
+    DESCRIPTIONS,
+    apply_supply_pressures,
+    finish_revised,
+    set_disturbances,
+    sudden_change,
 )
-from tepsim.plant.downs_vogel.modes import MODES
-from tepsim.plant.downs_vogel.operation import Operation
-from tepsim.plant.downs_vogel.records import set_disturbances, sudden_change, trip_of
+from tepsim.plant.downs_vogel.drifts import Drifts
+from tepsim.plant.downs_vogel.instruments import OUTPUTS, all_outputs, trip_of
+from tepsim.plant.downs_vogel.layout import Record, Records
+from tepsim.plant.downs_vogel.operation import MODES, Operation
 from tepsim.plant.downs_vogel.smooth import smooth_model
 from tepsim.plant.process import BASE_MODE, Process, ProcessRun, SmoothModel, Trip
 
-_LAYERS = {"braatz": BRAATZ, "ricker": RICKER}
+_LAYERS = {"braatz": at.BRAATZ, "ricker": at.RICKER}
 # Stepping the recycle valve from one mode's position to another's can trip the plant in two minutes.
 _MOVE_HOURS = 24
 
@@ -41,23 +37,23 @@ class DownsVogel(Process):
     Durations are in hours, and whole seconds. Raises `InputError` for a mode that the layer cannot hold.
     """
 
-    usual_inputs = VALVES
-    resolution = Fraction(1, SECONDS_PER_HOUR)
+    usual_inputs = at.VALVES
+    resolution = Fraction(1, at.SECONDS_PER_HOUR)
     has_lanes = True
 
     def __init__(self, base_layer: bool = True, layer: str = "braatz", mode: str = BASE_MODE) -> None:
         self.base_layer = base_layer
         self._layer = layer
-        self.operation = Operation(_LAYERS[layer] if base_layer else NO_LAYER, mode)
+        self.operation = Operation(_LAYERS[layer] if base_layer else at.NO_LAYER, mode)
         if mode not in MODES:
             raise InputError(f'found {shown(mode)}, need "base", or a number from 1 to 6')
-        if self.operation.layer == BRAATZ and mode != BASE_MODE:
+        if self.operation.layer == at.BRAATZ and mode != BASE_MODE:
             raise InputError(
                 f'Braatz\'s layer is tuned for the base case alone. For mode {mode}, set plant.layer = "ricker".'
             )
-        self.cancels_trims = self.operation.layer == RICKER
+        self.cancels_trims = self.operation.layer == at.RICKER
         self.signals = self.operation.signals
-        self.sensor_noise = np.pad(tags.SENSOR_NOISE, (0, OUTPUTS - MEASUREMENTS))
+        self.sensor_noise = np.pad(tags.SENSOR_NOISE, (0, OUTPUTS - at.MEASUREMENTS))
 
     @property
     @override
@@ -78,12 +74,12 @@ class DownsVogel(Process):
     @property
     @override
     def setpoint_rates(self) -> Mapping[str, float]:
-        limited = ricker_loops.SETPOINTS if self.operation.layer == RICKER else ()
+        limited = ricker_loops.SETPOINTS if self.operation.layer == at.RICKER else ()
         return {each.output: each.rate for each in limited if math.isfinite(each.rate)}
 
     @override
     def move_to(self, mode: str) -> tuple[Process, float]:
-        if self.operation.layer != RICKER:
+        if self.operation.layer != at.RICKER:
             with_layer = "" if self.base_layer else ", and leave base_layer on"
             raise InputError(f'only Ricker\'s layer can move between modes. Set plant.layer = "ricker"{with_layer}.')
         return DownsVogel(self.base_layer, self._layer, mode), _MOVE_HOURS
@@ -98,16 +94,16 @@ class DownsVogel(Process):
 
 
 def _seconds(hours: Fraction) -> int:
-    seconds, rest = divmod(hours.numerator * SECONDS_PER_HOUR, hours.denominator)
+    seconds, rest = divmod(hours.numerator * at.SECONDS_PER_HOUR, hours.denominator)
     if rest:
         raise ValueError(f"{hours} h is not a whole number of seconds")
     return seconds
 
 
 def _evaluate(run: Record) -> None:
-    revised.apply_supply_pressures(run)
+    apply_supply_pressures(run)
     stepping.evaluate(run)
-    revised.finish(run)
+    finish_revised(run)
 
 
 class DownsVogelRun(ProcessRun):
@@ -127,7 +123,7 @@ class DownsVogelRun(ProcessRun):
         self._second = 0
         self._drifts = Drifts(run["curves"], random)
         self._active = frozenset[str]()
-        self._trims = np.zeros(VALVES + pi_layer.COUNT)
+        self._trims = np.zeros(at.VALVES + braatz_layer.COUNT)
 
     @property
     @override

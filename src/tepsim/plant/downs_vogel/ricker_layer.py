@@ -5,11 +5,11 @@ docs/downs-vogel.md says which rules are not in his paper. `trims` has the valve
 
 import numpy as np
 
-from tepsim.compiled.choices import choose
+from tepsim.compiled.lanes import choose
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel import ricker_loops as loop
-from tepsim.plant.downs_vogel.computed import feed_ratios
+from tepsim.plant.downs_vogel.instruments import feed_ratios
 from tepsim.plant.downs_vogel.layout import SECONDS_PER_HOUR, VALVES, Record, blank, kernel
 from tepsim.plant.downs_vogel.ricker_loops import D_MASS, E_MASS, FLOW_PER_INDEX, LOOPS, SETPOINTS, feed_shares
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.compiled.choices import choose
+from tepsim.compiled.lanes import choose
 from tepsim.plant.downs_vogel.layout import kernel
 
 
@@ -41,7 +41,7 @@ AIM_PRODUCTION, AIM_G, AIM_Y_A, AIM_Y_AC, AIM_PRESSURE, AIM_LEVEL, AIM_TEMPERATU
 AIM_RECYCLE, AIM_STEAM, AIM_AGITATOR = range(8, 11)
 
 
-class Loop(NamedTuple):
+class RickerLoop(NamedTuple):
     """output ← clamp(output + gain (e − last e + e period / reset)), with e = set point − measurement."""
 
     gain: float  # in the signals' own units
@@ -53,26 +53,26 @@ class Loop(NamedTuple):
 
 # The tiny integral times are meant: those loops are almost pure integrators.
 LOOPS = (
-    Loop(0.01, 0.001),  # A feed, by xmv3
-    Loop(1.6e-6, 0.001),  # D feed, by xmv1
-    Loop(1.8e-6, 0.001),  # E feed, by xmv2
-    Loop(0.003, 0.001),  # A/C feed, by xmv4
-    Loop(0.01, 0.001),  # purge flow, by xmv6
-    Loop(4e-4, 0.001),  # separator underflow, by xmv7
-    Loop(4e-4, 0.001),  # product flow, by xmv8
-    Loop(2.0, 400, -10, 10),  # production, by a trim of the index
-    Loop(-2e-4, 200),  # stripper level, by the product's ratio
-    Loop(-1e-3, 200),  # separator level, by the underflow's ratio
-    Loop(0.8, 60, 0, 120),  # reactor level, by the separator's temperature
-    Loop(-1e-4, 20, 0, 0.02),  # reactor pressure, by the purge's ratio
-    Loop(-0.4, 100, -math.inf, math.inf, period=900),  # G in the product, by swapping D for E
-    Loop(2e-4, 60, period=360),  # y_a, by the A feed's ratio
-    Loop(3e-4, 120, period=360),  # y_ac, by the sum of that and the A/C feed's
-    Loop(-8, 7.5),  # reactor temperature, by xmv10
-    Loop(-4, 15),  # separator temperature, by xmv11
-    Loop(2e-6, 0.001, -100, 0),  # override: high pressure cuts the index
-    Loop(1e-6, 1e-5, -100, 0),  # override: xmv11 nearly open closes the recycle valve
-    Loop(1e-6, 1e-5),  # override: xmv11 nearly shut opens it
+    RickerLoop(0.01, 0.001),  # A feed, by xmv3
+    RickerLoop(1.6e-6, 0.001),  # D feed, by xmv1
+    RickerLoop(1.8e-6, 0.001),  # E feed, by xmv2
+    RickerLoop(0.003, 0.001),  # A/C feed, by xmv4
+    RickerLoop(0.01, 0.001),  # purge flow, by xmv6
+    RickerLoop(4e-4, 0.001),  # separator underflow, by xmv7
+    RickerLoop(4e-4, 0.001),  # product flow, by xmv8
+    RickerLoop(2.0, 400, -10, 10),  # production, by a trim of the index
+    RickerLoop(-2e-4, 200),  # stripper level, by the product's ratio
+    RickerLoop(-1e-3, 200),  # separator level, by the underflow's ratio
+    RickerLoop(0.8, 60, 0, 120),  # reactor level, by the separator's temperature
+    RickerLoop(-1e-4, 20, 0, 0.02),  # reactor pressure, by the purge's ratio
+    RickerLoop(-0.4, 100, -math.inf, math.inf, period=900),  # G in the product, by swapping D for E
+    RickerLoop(2e-4, 60, period=360),  # y_a, by the A feed's ratio
+    RickerLoop(3e-4, 120, period=360),  # y_ac, by the sum of that and the A/C feed's
+    RickerLoop(-8, 7.5),  # reactor temperature, by xmv10
+    RickerLoop(-4, 15),  # separator temperature, by xmv11
+    RickerLoop(2e-6, 0.001, -100, 0),  # override: high pressure cuts the index
+    RickerLoop(1e-6, 1e-5, -100, 0),  # override: xmv11 nearly open closes the recycle valve
+    RickerLoop(1e-6, 1e-5),  # override: xmv11 nearly shut opens it
 )
 A_FLOW, D_FLOW, E_FLOW, AC_FLOW, PURGE_FLOW, UNDERFLOW, PRODUCT_FLOW, TRIM, STRIPPER_LEVEL, SEPARATOR_LEVEL = range(10)
 REACTOR_LEVEL, PRESSURE, SWAP, Y_A, Y_AC, TEMPERATURE, SEPARATOR_TEMPERATURE, CUT, CLOSING, OPENING = range(10, 20)

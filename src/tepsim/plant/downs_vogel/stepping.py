@@ -2,36 +2,29 @@
 
 import numpy as np
 
-from tepsim.compiled.choices import choose
+from tepsim.compiled.lanes import choose
 from tepsim.core.arrays import Vector
-from tepsim.plant.downs_vogel import pi_layer, revised, ricker_layer
+from tepsim.plant.downs_vogel import braatz_layer, ricker_layer
+from tepsim.plant.downs_vogel import layout as at
 from tepsim.plant.downs_vogel.balances import solve
-from tepsim.plant.downs_vogel.disturbances import DESCRIPTIONS, FAULT21, fill_conditions
+from tepsim.plant.downs_vogel.disturbances import (
+    DESCRIPTIONS,
+    FAULT21,
+    SUPPLIES,
+    apply_supply_pressures,
+    fill_conditions,
+    finish_revised,
+)
 from tepsim.plant.downs_vogel.drifts import CURVES_SHAPE
 from tepsim.plant.downs_vogel.instruments import CYCLES, measure, tripped_by
-from tepsim.plant.downs_vogel.layout import (
-    AC_FEED,
-    BRAATZ,
-    CONDITIONS,
-    CONTINUOUS,
-    FLOWSHEET,
-    MEASUREMENTS,
-    POSITIONS,
-    RICKER,
-    SECONDS_PER_HOUR,
-    STATES,
-    VALVES,
-    Record,
-    Records,
-    kernel,
-)
+from tepsim.plant.downs_vogel.layout import Record, Records, kernel
 from tepsim.plant.downs_vogel.valves import STICTION, travel_rate, within_travel
 
-STEP = 1 / SECONDS_PER_HOUR  # h
+STEP = 1 / at.SECONDS_PER_HOUR  # h
 # In the published timing a loop reads 2 s before its period ends, and the valve hears 1 s later.
 _SCAN_LEAD = 2
 # Every analyser's cycle is a multiple of this many seconds.
-_ANALYSER_TICK = int(np.gcd.reduce(CYCLES[CONTINUOUS:]))
+_ANALYSER_TICK = int(np.gcd.reduce(CYCLES[at.CONTINUOUS :]))
 # How many measurements have each cycle.
 _CHANNELS = {int(cycle): int(np.sum(cycle == CYCLES)) for cycle in np.unique(CYCLES)}
 
@@ -40,24 +33,24 @@ RUN = np.dtype(
     [
         ("second", np.int64),
         ("tripped_by", float),  # the measurement's number, or 0
-        ("state", float, (STATES,)),
-        ("rates", float, (STATES,)),
-        ("flowsheet", FLOWSHEET),
-        ("conditions", CONDITIONS),
+        ("state", float, (at.STATES,)),
+        ("rates", float, (at.STATES,)),
+        ("flowsheet", at.FLOWSHEET),
+        ("conditions", at.CONDITIONS),
         ("curves", float, CURVES_SHAPE),
-        ("values", float, (MEASUREMENTS,)),  # true, without noise or dead time
-        ("in_analysis", float, (MEASUREMENTS,)),  # what each analyser will publish next
-        ("noise_size", float, (MEASUREMENTS,)),
-        ("readings", float, (MEASUREMENTS,)),
-        ("sent", float, (VALVES,)),  # the commands, trimmed and limited
-        ("accepted", float, (VALVES,)),  # the last of those that each valve obeyed
-        ("true_positions", float, (revised.SUPPLIES,)),
+        ("values", float, (at.MEASUREMENTS,)),  # true, without noise or dead time
+        ("in_analysis", float, (at.MEASUREMENTS,)),  # what each analyser will publish next
+        ("noise_size", float, (at.MEASUREMENTS,)),
+        ("readings", float, (at.MEASUREMENTS,)),
+        ("sent", float, (at.VALVES,)),  # the commands, trimmed and limited
+        ("accepted", float, (at.VALVES,)),  # the last of those that each valve obeyed
+        ("true_positions", float, (SUPPLIES,)),
         ("stuck_at", float),  # the A/C feed valve, under fault21
-        ("layer", pi_layer.LAYER),  # whose demands serve under any layer, or none
+        ("layer", braatz_layer.LAYER),  # whose demands serve under any layer, or none
         ("ricker", ricker_layer.LAYER),
         ("layer_kind", np.uint8),
         ("revised_drifts", bool),  # whether any of idv21 to idv28 has ever been on
-        ("sticking", np.uint8, (VALVES,)),
+        ("sticking", np.uint8, (at.VALVES,)),
         ("idv", np.uint8, (len(DESCRIPTIONS) + 1,)),
     ],
     align=True,
@@ -76,7 +69,7 @@ def draws_between(start: int, end: int) -> int:
 def evaluate(run: Record) -> None:
     """Works out all that follows from the state: conditions, flowsheet, rates, true values and any trip.
 
-    For idv21 to idv28, the caller puts the two functions of `revised` around it.
+    For idv21 to idv28, the caller puts `apply_supply_pressures` and `finish_revised` around it.
     """
     fill_conditions(run.conditions, run.idv, run.curves, run.second)
     solve(run.flowsheet, run.state, run.conditions, run.rates)
@@ -88,7 +81,7 @@ def evaluate(run: Record) -> None:
 def _command_valves(run: Record, trims: Vector) -> None:
     """Sends each valve the layer's demand plus its trim, and fills in the rate of its position."""
     demands = run.layer.demands
-    for valve in range(VALVES):
+    for valve in range(at.VALVES):
         command = demands[valve] + trims[valve]
         run.sent[valve] = within_travel(command)
         if run.sticking[valve] and run.second > 0:
@@ -96,7 +89,7 @@ def _command_valves(run: Record, trims: Vector) -> None:
             run.accepted[valve] = choose(obeys, run.sent[valve], run.accepted[valve])
         else:
             run.accepted[valve] = run.sent[valve]
-        run.rates[POSITIONS + valve] = travel_rate(valve, run.accepted[valve], run.state[POSITIONS + valve])
+        run.rates[at.POSITIONS + valve] = travel_rate(valve, run.accepted[valve], run.state[at.POSITIONS + valve])
         # The layer limits its own demand, and knows nothing of the trim.
         demands[valve] = within_travel(demands[valve])
 
@@ -104,12 +97,12 @@ def _command_valves(run: Record, trims: Vector) -> None:
 @kernel
 def _read(run: Record, noise: Vector) -> int:
     """Renews the continuous readings, and those of the analysers that are due. Returns how much `noise` it used."""
-    for i in range(CONTINUOUS):
+    for i in range(at.CONTINUOUS):
         noisy = run.values[i] + run.noise_size[i] * noise[i]
         run.readings[i] = choose(run.tripped_by == 0, noisy, run.values[i])
-    used = CONTINUOUS
+    used = at.CONTINUOUS
     if run.second % _ANALYSER_TICK == 0:
-        for i in range(CONTINUOUS, MEASUREMENTS):
+        for i in range(at.CONTINUOUS, at.MEASUREMENTS):
             if run.second % CYCLES[i] == 0:
                 run.readings[i] = run.in_analysis[i] + run.noise_size[i] * noise[used]
                 run.in_analysis[i] = run.values[i]
@@ -120,20 +113,20 @@ def _read(run: Record, noise: Vector) -> int:
 @kernel
 def step(run: Record, trims: Vector, noise: Vector) -> int:
     """One second on. Returns how much `noise` it used."""
-    if run.layer_kind == RICKER and run.second % ricker_layer.SCAN == 0:
+    if run.layer_kind == at.RICKER and run.second % ricker_layer.SCAN == 0:
         ricker_layer.scan(run.ricker, run.readings, run.sent, trims, run.second, run.layer.demands)
     if run.idv[FAULT21]:
-        run.layer.demands[AC_FEED] = run.stuck_at - trims[AC_FEED]
+        run.layer.demands[at.AC_FEED] = run.stuck_at - trims[at.AC_FEED]
     _command_valves(run, trims)
     clock = run.second + _SCAN_LEAD
-    if run.layer_kind == BRAATZ and clock % pi_layer.SCAN == 0:
-        pi_layer.scan(run.layer, run.readings, trims, clock)
-    for i in range(STATES):
+    if run.layer_kind == at.BRAATZ and clock % braatz_layer.SCAN == 0:
+        braatz_layer.scan(run.layer, run.readings, trims, clock)
+    for i in range(at.STATES):
         run.state[i] += STEP * run.rates[i]
     run.second += 1
-    revised.apply_supply_pressures(run)
+    apply_supply_pressures(run)
     evaluate(run)
-    revised.finish(run)
+    finish_revised(run)
     return _read(run, noise)
 
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel import valves
-from tepsim.plant.downs_vogel.computed import COMPUTED
-from tepsim.plant.downs_vogel.instruments import SHUTDOWN_LIMITS
+from tepsim.plant.downs_vogel.instruments import COMPUTED, SHUTDOWN_LIMITS
 from tepsim.plant.downs_vogel.layout import POSITIONS
 from tepsim.plant.signals import Signal, Signals
 

@@ -8,7 +8,7 @@ from tepsim.core.arrays import Vector
 from tepsim.plant.reactor import layout as at
 
 
-class Loop(NamedTuple):
+class ReactorLoop(NamedTuple):
     """`setpoint` is in the unit of the measurement. The loop's output stays between `low` and `high`."""
 
     slot: int  # its place among the loops in the memory
@@ -19,15 +19,15 @@ class Loop(NamedTuple):
     high: float = 100.0
 
 
-PRODUCTION = Loop(at.PRODUCTION_LOOP, setpoint=100.0, gain=0.1, integral_time=1.0)
-COMPOSITION = Loop(at.COMPOSITION_LOOP, setpoint=47.0, gain=2.0, integral_time=3.0)
-PRESSURE = Loop(at.PRESSURE_LOOP, setpoint=2700.0, gain=-0.25, integral_time=1.5)
+PRODUCTION = ReactorLoop(at.PRODUCTION_LOOP, setpoint=100.0, gain=0.1, integral_time=1.0)
+COMPOSITION = ReactorLoop(at.COMPOSITION_LOOP, setpoint=47.0, gain=2.0, integral_time=3.0)
+PRESSURE = ReactorLoop(at.PRESSURE_LOOP, setpoint=2700.0, gain=-0.25, integral_time=1.5)
 #: Its output, in kmol/h, lowers the production's set point when the purge alone cannot hold the pressure.
-OVERRIDE = Loop(at.OVERRIDE_LOOP, setpoint=2900.0, gain=0.7, integral_time=3.0, low=-math.inf, high=0.0)
+OVERRIDE = ReactorLoop(at.OVERRIDE_LOOP, setpoint=2900.0, gain=0.7, integral_time=3.0, low=-math.inf, high=0.0)
 
 
 @compiled()
-def _run_loop(memory: Vector, loop: Loop, error: float, cycle: float) -> float:
+def _run_loop(memory: Vector, loop: ReactorLoop, error: float, cycle: float) -> float:
     """Returns the loop's new output."""
     output = at.LOOP_OUTPUT + loop.slot
     last_error = at.LOOP_ERROR + loop.slot

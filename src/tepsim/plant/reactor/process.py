@@ -60,7 +60,7 @@ class Reactor(Process):
     @override
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
         noise_size = self.sensor_noise * noise_scale
-        return _Run(_memory_at(state), self.base_layer, noise_size=noise_size, random=random, cycle=_CYCLE_STEPS)
+        return _ReactorRun(_memory_at(state), self.base_layer, noise_size=noise_size, random=random, cycle=_CYCLE_STEPS)
 
     @override
     def smooth(self, sample_time: Fraction) -> SmoothModel:
@@ -77,11 +77,11 @@ class Reactor(Process):
         # It is never drawn from to any effect, and making one takes as long as a sample.
         unused_random = np.random.default_rng(0)
 
-        def run_from(z: Vector) -> _Run:
+        def run_from(z: Vector) -> _ReactorRun:
             memory = rest.copy()
             memory[kept] = z
             no_noise = np.zeros(at.OUTPUTS)
-            return _Run(memory, self.base_layer, noise_size=no_noise, random=unused_random, cycle=cycle)
+            return _ReactorRun(memory, self.base_layer, noise_size=no_noise, random=unused_random, cycle=cycle)
 
         def advance(z: Vector, trims: Vector) -> Vector:
             run = run_from(z)
@@ -109,7 +109,7 @@ def _memory_at(state: Vector) -> Vector:
     return memory
 
 
-class _Run(ProcessRun):
+class _ReactorRun(ProcessRun):
     """Once in `cycle` steps the analyser publishes and the sensor noise is renewed; then the PI layer acts."""
 
     def __init__(

@@ -24,6 +24,21 @@ def check_settings(threshold: object, dwell: object) -> None:
         raise InputError(f"found {shown(dwell)}, need a whole number of samples, at least 1", key="dwell")
 
 
+def switch_rule(distance: float, threshold: float, remaining: int, dwell: int) -> tuple[bool, bool, int]:
+    """One sample: whether it triggers, whether the fallback acts, and the samples of fallback that then remain.
+
+    With none `remaining`, a `distance` that is not below the `threshold` triggers, and so does NaN. The fallback then
+    acts for `dwell` samples, this one included. Distance and threshold may both be squared.
+
+    Compiled loops inline this, some for many runs at once. So it has no branch, and its flags count as 1 or 0.
+    Only `montecarlo.unrolled` has a copy, for speed, which tests/montecarlo holds to this.
+    """
+    too_far = (distance < threshold) ^ True  # `not` would branch
+    triggered = too_far & (remaining < 1)
+    in_fallback = too_far | (remaining > 0)
+    return triggered, in_fallback, remaining + triggered * dwell - in_fallback
+
+
 class Switch(Protection):
     """Apply the primary until |u1 − u0| ≥ threshold; then the fallback for `dwell` samples, that one included.
 
@@ -84,13 +99,11 @@ class Switch(Protection):
             distance = math.nan
             fault = str(error)
         evidence = (distance, self.threshold, difference)
-        if self._remaining == 0 and distance < self.threshold:
+        triggered, in_fallback, self._remaining = switch_rule(distance, self.threshold, self._remaining, self.dwell)
+        if not in_fallback:
             self.decision = Decision(SWITCH.name, False, False, None, fault, evidence)
             return proposed
-        triggered = self._remaining == 0
         if triggered:
-            self._remaining = self.dwell
             self._reason = _NO_ANSWER if fault else _TOO_FAR
-        self._remaining -= 1
-        self.decision = Decision(SWITCH.name, True, triggered, self._reason, fault, evidence)
+        self.decision = Decision(SWITCH.name, True, bool(triggered), self._reason, fault, evidence)
         return trusted

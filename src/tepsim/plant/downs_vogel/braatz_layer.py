@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepsim.compiled.choices import choose
+from tepsim.compiled.lanes import choose
 from tepsim.core.arrays import Vector
 from tepsim.plant.downs_vogel.layout import CONDENSER_WATER, PURGE, VALVES, Record, blank, kernel
 from tepsim.plant.downs_vogel.valves import BASE_POSITIONS
 
 
-class Loop(NamedTuple):
+class BraatzLoop(NamedTuple):
     """It moves either the valve `xmv`, or the set point of the loop that holds the measurement `cascade`."""
 
     xmeas: int
@@ -26,25 +26,25 @@ class Loop(NamedTuple):
 
 # Loops that are due together run in this order, so an inner loop sees a new set point only on its next turn.
 LOOPS = (
-    Loop(xmeas=2, setpoint=3664.0, span=5811, gain=1, xmv=1),  # D feed
-    Loop(xmeas=3, setpoint=4509.3, span=8354, gain=1, xmv=2),  # E feed
-    Loop(xmeas=1, setpoint=0.25052, span=1.017, gain=1, xmv=3),  # A feed
-    Loop(xmeas=4, setpoint=9.3477, span=15.25, gain=1, xmv=4),  # A/C feed
-    Loop(xmeas=5, setpoint=26.902, span=53, gain=-0.083, reset=1, xmv=5),  # recycle flow
-    Loop(xmeas=10, setpoint=0.33712, span=1, gain=1.22, xmv=6),  # purge flow
-    Loop(xmeas=12, setpoint=50, span=70, gain=-2.06, xmv=7),  # separator level
-    Loop(xmeas=15, setpoint=50, span=70, gain=-1.62, xmv=8),  # stripper level
-    Loop(xmeas=19, setpoint=230.31, span=460, gain=0.41, xmv=9),  # steam flow
-    Loop(xmeas=21, setpoint=94.599, span=150, gain=-1.56, reset=1452, xmv=10),  # reactor cooling water temperature
-    Loop(xmeas=17, setpoint=22.949, span=46, gain=1.09, reset=2600, xmv=11),  # product flow
-    Loop(xmeas=18, setpoint=65.731, span=130, gain=0.169, reset=236, cascade=19),  # stripper temperature
-    Loop(xmeas=8, setpoint=75, span=50, gain=1.11, reset=3168, cascade=4),  # reactor level
-    Loop(xmeas=9, setpoint=120.40, span=150, gain=28.3, reset=982, cascade=21),  # reactor temperature
-    Loop(xmeas=23, setpoint=32.188, span=100, gain=18, reset=3168, period=360, cascade=1),  # A in the reactor feed
-    Loop(xmeas=26, setpoint=6.8820, span=100, gain=8.3, reset=3168, period=360, cascade=2),  # D in the reactor feed
-    Loop(xmeas=27, setpoint=18.776, span=100, gain=2.37, reset=5069, period=360, cascade=3),  # E in the reactor feed
-    Loop(xmeas=30, setpoint=13.823, span=26, gain=-5.5466666667, reset=6336, period=360, cascade=10),  # B in the purge
-    Loop(xmeas=38, setpoint=0.83570, span=1.6, gain=-3.26, reset=12408, period=900, cascade=18),  # E in the product
+    BraatzLoop(2, setpoint=3664.0, span=5811, gain=1, xmv=1),  # D feed
+    BraatzLoop(3, setpoint=4509.3, span=8354, gain=1, xmv=2),  # E feed
+    BraatzLoop(1, setpoint=0.25052, span=1.017, gain=1, xmv=3),  # A feed
+    BraatzLoop(4, setpoint=9.3477, span=15.25, gain=1, xmv=4),  # A/C feed
+    BraatzLoop(5, setpoint=26.902, span=53, gain=-0.083, reset=1, xmv=5),  # recycle flow
+    BraatzLoop(10, setpoint=0.33712, span=1, gain=1.22, xmv=6),  # purge flow
+    BraatzLoop(12, setpoint=50, span=70, gain=-2.06, xmv=7),  # separator level
+    BraatzLoop(15, setpoint=50, span=70, gain=-1.62, xmv=8),  # stripper level
+    BraatzLoop(19, setpoint=230.31, span=460, gain=0.41, xmv=9),  # steam flow
+    BraatzLoop(21, setpoint=94.599, span=150, gain=-1.56, reset=1452, xmv=10),  # reactor cooling water temperature
+    BraatzLoop(17, setpoint=22.949, span=46, gain=1.09, reset=2600, xmv=11),  # product flow
+    BraatzLoop(18, setpoint=65.731, span=130, gain=0.169, reset=236, cascade=19),  # stripper temperature
+    BraatzLoop(8, setpoint=75, span=50, gain=1.11, reset=3168, cascade=4),  # reactor level
+    BraatzLoop(9, setpoint=120.40, span=150, gain=28.3, reset=982, cascade=21),  # reactor temperature
+    BraatzLoop(23, setpoint=32.188, span=100, gain=18, reset=3168, period=360, cascade=1),  # A in the reactor feed
+    BraatzLoop(26, setpoint=6.8820, span=100, gain=8.3, reset=3168, period=360, cascade=2),  # D in the reactor feed
+    BraatzLoop(27, setpoint=18.776, span=100, gain=2.37, reset=5069, period=360, cascade=3),  # E in the reactor feed
+    BraatzLoop(30, setpoint=13.823, span=26, gain=-5.5466666667, reset=6336, period=360, cascade=10),  # B in the purge
+    BraatzLoop(38, setpoint=0.83570, span=1.6, gain=-3.26, reset=12408, period=900, cascade=18),  # E in the product
 )
 COUNT = len(LOOPS)
 #: Every period is a multiple of this many seconds.
@@ -54,11 +54,11 @@ SCAN = 3
 _HOLDING = {loop.xmeas: index for index, loop in enumerate(LOOPS)}
 
 
-def _moved_by(loop: Loop) -> int:
+def _moved_by(loop: BraatzLoop) -> int:
     return loop.xmv - 1 if loop.xmv else VALVES + _HOLDING[loop.cascade]
 
 
-def _gain_in_units(loop: Loop) -> float:
+def _gain_in_units(loop: BraatzLoop) -> float:
     output_span = 100 if loop.xmv else LOOPS[_HOLDING[loop.cascade]].span
     return loop.gain * output_span / loop.span
 
