@@ -24,7 +24,7 @@ plots: .venv/.test
 	$(BIN)/python plots/make.py
 
 bench: .venv/.test .venv/.bench
-	cd benchmarks && for script in [a-z]*.py; do ../$(BIN)/python $$script || exit 1; done
+	cd benchmarks && for script in [a-z]*.py accuracy/[a-z]*.py; do ../$(BIN)/python $$script || exit 1; done
 
 lowest:
 	$(PYTHON) tests/lowest_versions.py

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from _timing import best_times, python
 
-RELEASE = "9aec22f"
+RELEASE = "d112d5e"
 ROOT = Path(__file__).resolve().parents[1]
 ROUNDS = 6
 LOG_ROWS = 100_000
@@ -38,7 +38,20 @@ def jobs_in_process():
     late = small({"gain": -0.2, "delay": 1})
     function = small(lambda x: -0.2 * x)
     isolated = small({"kind": "python", "target": "numpy:zeros_like", "isolate": True}, steps=1000)
+    guarded = tepsim.load("bad-update-guarded", compare=["guarded"], set={"steps": 10_000})
+    on_layer = tepsim.load("more-production")
+    on_copies = tepsim.load(
+        "reactor-trim", controllers={"g": {"kind": "guarded", "primary": "bad", "fallback": "good"}}, compare=["g"]
+    )
+    column = tepsim.load("column-mpc")
+    trial = tepsim.load("more-production", set={"duration": 4})
     return {
+        "the guarded loop": lambda: tepsim.run(guarded),
+        "a guard on a layer": lambda: tepsim.run(on_layer),
+        "a guard on copies": lambda: tepsim.run(on_copies),
+        "the column's MPC": lambda: tepsim.run(column),
+        "a trial": lambda: tepsim.trial(trial, seeds=4, workers=1),
+        "a fit and replay": lambda: tepsim.run("column-replay"),
         "the switched loop": lambda: tepsim.run(loop),
         "Downs–Vogel": lambda: tepsim.run(week),
         "a sweep": lambda: tepsim.sweep(sweep, workers=1),

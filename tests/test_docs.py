@@ -19,7 +19,7 @@ import tepsim.protection.switch.standalone
 from tepsim.protection.kinds import KINDS
 from tepsim.scenario.kinds import CONTROLLERS, PLANTS
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BASE = tomllib.loads((ROOT / "scenarios/optimal-primary.toml").read_text())
 
 

@@ -1,6 +1,7 @@
 """The exported C and FMU, against whole runs."""
 
 import json
+import re
 import subprocess
 import zipfile
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.fmi2 import FMU2Slave
 from fmpy.validation import validate_fmu
-from support import command, gain, guard, scenario, switch, write
+from support import ROOT, command, gain, guard, scenario, switch, write
 
 import tepsim
 
@@ -114,6 +115,26 @@ def test_random_plants_limits_and_blocks(capfd, seed):
     exported(capfd, scenario(plant, controllers, steps=400, seed=seed, noise={"covariance": 0.1}, setpoints=setpoints))
     for name in ("safe", "plain"):
         assert checked(name, ["-O2"]).returncode == 0
+
+
+def test_the_source_is_tables_and_then_the_fixed_files(capfd):
+    exported(capfd, scenario(TANK, {"primary": gain(-0.3), "fallback": LOOP, "safe": guard()}))
+    _, *parts = re.split(r"\n/\* From here on: (\S+), .*\n", Path("out/safe.c").read_text())
+    assert parts[::2] == ["common.c", "pid.c", "core.c", "valves.c", "guard.c", "entry.c"]
+    assert parts[1::2] == [(ROOT / "src/tepsim/links/export/c" / name).read_text() for name in parts[::2]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [("RULE_ANSWER = 1", "RULE_ANSWER = 2", "the rule is 2"), ("LARGEST_USABLE 1e+30", "LARGEST_USABLE 1e+305", "")],
+)
+def test_the_check_holds_the_rule_and_the_bad_measurements(capfd, old, new, complaint):
+    exported(capfd, scenario(TANK, {"primary": gain(-0.3), "fallback": LOOP, "safe": switch(threshold=9)}, steps=50))
+    source = Path("out/safe.c")
+    source.write_text(source.read_text().replace(old, new))
+    printed = checked("safe", []).stdout
+    assert printed.startswith("FAILED at sample")
+    assert complaint in printed
 
 
 def test_the_check_can_fail(capfd):

@@ -162,6 +162,7 @@ def test_certify_states_the_bounds_in_the_plants_units(capfd):
     ("source", "reason"),
     [
         (table(plant=PLANT | {"inputs": [{"tag": "u1", "maximum": 5}]}), "saturate"),
+        (table(plant=PLANT | {"inputs": [{"tag": "u1", "travel": [-5, 5]}]}), "have a travel"),
         (table(model=PLANT), "another model"),
         (table(gain(0), plant="reactor"), "nonlinear"),
         (table(fallback=gain(-0.1, delay=0.5), plant=PLANT | {"A": -0.2, "continuous": True}), "between the plant's"),

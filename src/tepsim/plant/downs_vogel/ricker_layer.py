@@ -1,6 +1,6 @@
 """One scan of Ricker's layer, with its overrides, and its start without a bump.
 
-docs/downs-vogel.md says which rules are not in his paper. `trims` has the valves' and then the set points'.
+docs/plants/downs-vogel.md says which rules are not in his paper. `trims` has the valves' and then the set points'.
 """
 
 import numpy as np

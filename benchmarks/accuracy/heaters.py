@@ -12,7 +12,7 @@ import numpy as np
 
 from tepsim.lti.fit.identify import identify
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
 from step_tests import first_order_prediction
 
 if "TEPSIM_OUTSIDE_LOGS" not in os.environ:

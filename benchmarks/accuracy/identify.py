@@ -10,7 +10,7 @@ import numpy as np
 
 import tepsim
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
 from step_tests import WOOD_BERRY, column, drift, identified, steps
 
 SEEDS = range(int(sys.argv[1]), int(sys.argv[2])) if sys.argv[1:] else range(1000, 1040)
