@@ -74,14 +74,14 @@ class BlackBox(Process):
     @override
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
         seed = int(random.integers(2**31)) if noise_scale else 0
-        return _Run(self.make(seed), operating_points(self.signals.inputs))
+        return _BlackBoxRun(self.make(seed), operating_points(self.signals.inputs))
 
     @override
     def smooth(self, sample_time: Fraction) -> SmoothModel:
         raise InputError(_NO_MODEL)
 
 
-class _Run(ProcessRun):
+class _BlackBoxRun(ProcessRun):
     def __init__(self, simulator: Simulator, rest_input: Vector) -> None:
         self._simulator = simulator
         self._rest_input = rest_input

@@ -71,7 +71,7 @@ class ControlSystem(Process):
 
     @override
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
-        return _Run(self, state)
+        return _ControlSystemRun(self, state)
 
     @override
     def smooth(self, sample_time: Fraction) -> SmoothModel:
@@ -107,7 +107,7 @@ def call(function: Any, time: float, state: Vector, u: Vector, length: int) -> V
         raise InputError(f"its {function.__name__} failed at time {time:g}: {error!r}", key="plant") from error
 
 
-class _Run(ProcessRun):
+class _ControlSystemRun(ProcessRun):
     def __init__(self, process: ControlSystem, state: Vector) -> None:
         self._process = process
         self._state = state

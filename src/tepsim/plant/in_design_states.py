@@ -64,10 +64,10 @@ class InDesignStates(Plant):
 
     @override
     def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
-        return _Run(self, self.true.start(initial_state, noisy, random))
+        return _DesignStatesRun(self, self.true.start(initial_state, noisy, random))
 
 
-class _Run(PlantRun):
+class _DesignStatesRun(PlantRun):
     def __init__(self, plant: InDesignStates, true: PlantRun) -> None:
         self._true = true
         self._shared = plant.shared
