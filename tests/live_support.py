@@ -23,11 +23,6 @@ PLANT = {
     "inputs": [{"tag": "feed"}, {"tag": "valve", "operating_point": 50}],
     "outputs": [{"tag": "level", "operating_point": 10}, {"tag": "heat"}],
 }
-CONTROLLERS = {
-    "primary": gain(-0.5, feedback="level", inputs="valve"),
-    "fallback": gain(-0.25, feedback="level", inputs="valve"),
-    "safe": switch(threshold=5),
-}
 # At a level of 14.
 PRIMARY, FALLBACK = 48, 49
 MISSED = "The deadline was missed"
@@ -137,7 +132,9 @@ def loaded(keys):
 class Rig:
     """A sample takes `seconds`. `schedule` has the scenario's set points, and other keys are those of [live]."""
 
-    def __init__(self, monkeypatch, writes=True, served=None, seconds=1, factor=None, schedule=(), **live):
+    def __init__(
+        self, monkeypatch, writes=True, served=None, seconds=1, factor=None, schedule=(), reads="level", **live
+    ):
         values = {"feed": 3.0, "valve": 50.0, "level": 14.0, "heat": 5.0, "beat": 0.0, "target": 12.0, "position": 47.0}
         status = {"sample_seconds": seconds, "realtime": 1, "running": True, "trip_reason": "", "touched": False}
         self.server = MemoryServer(values, None if served is None else status | served)
@@ -146,7 +143,9 @@ class Rig:
         # The primary's thread is real, so it gets all the time that it could need.
         monkeypatch.setattr(punctual, "time", SimpleNamespace(monotonic=lambda: -1000.0))
         live = {"heartbeat": "ns=2;s=beat", "ease": 1, "patience": 2} | live
-        keys = scenario(PLANT | {"sample_time": f"{seconds} s"}, CONTROLLERS, live=live, setpoints=schedule)
+        wiring = {"feedback": reads, "inputs": "valve"}
+        controllers = {"primary": gain(-0.5, **wiring), "fallback": gain(-0.25, **wiring), "safe": switch(threshold=5)}
+        keys = scenario(PLANT | {"sample_time": f"{seconds} s"}, controllers, live=live, setpoints=schedule)
         self.scenario = loaded(json.dumps(keys))
         self.writes, self.factor, self.said, self.rows = writes, factor, [], []
         self.field = Field(self.scenario, "safe", self.server, writes)

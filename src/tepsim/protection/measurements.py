@@ -27,8 +27,8 @@ class MeasurementPolicy:
     """
 
     largest: float
-    patience: float = 0
-    meanwhile: Treatment = "give up"
+    patience: float
+    meanwhile: Literal["reuse", "coast"] = "coast"
 
     def accepts(self, values: Vector | float) -> bool:
         """Whether none of them is bad."""
@@ -44,7 +44,7 @@ class MeasurementPolicy:
 #: The C has nobody to hand the plant to.
 EXPORTED = MeasurementPolicy(largest=1e30, patience=math.inf, meanwhile="coast")
 #: `Guarded` gives up by raising an error, since its caller knows best what to do.
-GUARDED = MeasurementPolicy(largest=sys.float_info.max)
+GUARDED = MeasurementPolicy(largest=sys.float_info.max, patience=0)
 
 
 def live_policy(patience: int) -> MeasurementPolicy:

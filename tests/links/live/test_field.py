@@ -46,6 +46,12 @@ def test_only_what_the_controllers_read_or_move_can_spoil_a_sample(rig, bad, pro
     assert flight.read().problem == problem
 
 
+def test_a_state_has_no_set_point_that_could_be_bad(rig):
+    flight = rig(reads="x1", setpoints={"level": "ns=2;s=target", "heat": "ns=2;s=target"})
+    flight.server.values["x1"], flight.server.codes["target"] = 1.0, "Bad"
+    assert flight.read().problem is None
+
+
 def test_a_set_point_is_its_nodes_or_else_the_scenarios(rig):
     steps = [{"at": 3, "output": tag, "value": 7} for tag in ("level", "heat")]
     flight = rig(schedule=steps, setpoints={"level": "ns=2;s=target"})

@@ -138,6 +138,10 @@ def test_added_trips_are_beyond_chance_where_mcnemars_test_turns(added, prevente
     assert judge_trips(added, prevented, 40, MARGIN, 0.999 * chance).finding == "open"
 
 
+def test_a_chance_of_just_the_error_is_beyond():
+    assert judge_trips(1, 0, 40, MARGIN, error=0.5).finding == "beyond"
+
+
 @pytest.mark.parametrize(("added", "prevented", "runs"), [(1, 0, 80), (3, 9, 40), (2, 2, 2000), (3, 0, 3)])
 def test_added_trips_are_within_a_tolerance_where_clopper_and_pearsons_bounds_are(added, prevented, runs):
     most_added = stats.binomtest(added, runs).proportion_ci(1 - ERROR).high
@@ -182,8 +186,9 @@ def test_costs_too_near_the_margin_are_settled_by_no_number_of_seeds():
     assert (result.outcome, result.seeds_needed) == ("open", None)
 
 
-def test_runs_that_are_not_compared_raise_the_seeds_needed_in_proportion():
-    compared = runs_costing(costs_with(0.9))
+@pytest.mark.parametrize("t", [0.9, 1.5])
+def test_runs_that_are_not_compared_raise_the_seeds_needed_in_proportion_rounded_up(t):
+    compared = runs_costing(costs_with(t))
     needed = case(compared).seeds_needed
     assert case(compared + [PREVENTED] * 3).seeds_needed == -(-needed * 13 // 10)
 

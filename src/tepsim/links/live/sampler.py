@@ -144,4 +144,4 @@ class Sampler:
         reading = self._field.read(step, self._due)
         if self.is_over(step):
             return Reading.blank(signals, MISSED)
-        return replace(reading, is_cut_off=is_restarted and step > 0)
+        return replace(reading, is_cut_off=is_restarted)
