@@ -11,6 +11,7 @@ from tepsim.core import limits
 from tepsim.cosim.loop import Experiment
 from tepsim.cosim.stepped import SteppedPlant
 from tepsim.links.opcua import names
+from tepsim.links.opcua.gate import Setter
 from tepsim.links.opcua.space import Space, variant
 from tepsim.plant.signals import Signal, range_of
 from tepsim.plant.wording import mention, plain_name
@@ -103,32 +104,24 @@ class Served:
         await space.variable(folder, node_id, description, self._getter(vector, index, signal), setter, signal)
 
     async def _add_status(self, space: Space, folder: Node) -> None:
+        async def add(name: str, description: str, getter: Callable[[], Any], setter: Setter | None = None) -> None:
+            await space.variable(folder, ua.NodeId(name, space.simulation), description, getter, setter)
+
         sampling = self._experiment.plant.sampling
-        shown: list[tuple[str, str, Callable[[], Any]]] = [
-            (names.TIME, f"Since the start, in {sampling.unit}", lambda: sampling.time_of(self.plant.step)),
-            (names.SAMPLE_SECONDS, "The plant's time between samples", lambda: sampling.seconds),
-            (names.FACTOR, "Seconds of the plant for each on the wall clock", lambda: float(self._factor)),
-            (names.RUNNING, "False once the plant has shut down, or its log has ended", lambda: self.plant.is_running),
-            (names.TRIPPED, "True from a trip until a restart", lambda: bool(self.trip_reason)),
-            (names.TRIP_REASON, "What tripped the plant", lambda: self.trip_reason),
-            (names.TOUCHED, "Whether a client has changed anything since the start", lambda: self._is_touched),
-            (
-                names.HEARTBEAT_LOST,
-                "Whether the heartbeat has stopped without a last 0",
-                lambda: self.is_heartbeat_lost,
-            ),
-            (names.STEP, "The number of this sample", lambda: self.plant.step),
-        ]
-        for name, description, getter in shown:
-            await space.variable(folder, ua.NodeId(name, space.simulation), description, getter)
+        await add(names.TIME, f"Since the start, in {sampling.unit}", lambda: sampling.time_of(self.plant.step))
+        await add(names.SAMPLE_SECONDS, "The plant's time between samples", lambda: sampling.seconds)
+        await add(names.FACTOR, "Seconds of the plant for each on the wall clock", lambda: float(self._factor))
+        description = "False once the plant has shut down, or its log has ended"
+        await add(names.RUNNING, description, lambda: self.plant.is_running)
+        await add(names.TRIPPED, "True from a trip until a restart", lambda: bool(self.trip_reason))
+        await add(names.TRIP_REASON, "What tripped the plant", lambda: self.trip_reason)
+        await add(names.TOUCHED, "Whether a client has changed anything since the start", lambda: self._is_touched)
+        description = "Whether the heartbeat has stopped without a last 0"
+        await add(names.HEARTBEAT_LOST, description, lambda: self.is_heartbeat_lost)
+        await add(names.STEP, "The number of this sample", lambda: self.plant.step)
         description = "A controller writes a new number at each sample, and 0 when it leaves"
-        await space.variable(
-            folder, ua.NodeId(names.HEARTBEAT, space.simulation), description, lambda: self._heartbeat, self._beat
-        )
-        description = "Write true to start again from sample 0"
-        await space.variable(
-            folder, ua.NodeId(names.RESTART, space.simulation), description, lambda: False, self._ask_restart
-        )
+        await add(names.HEARTBEAT, description, lambda: self._heartbeat, self._beat)
+        await add(names.RESTART, "Write true to start again from sample 0", lambda: False, self._ask_restart)
 
     def _getter(self, vector: str, index: int, signal: Signal) -> Callable[[], float]:
         return lambda: float(signal.operating_point + getattr(self.plant, vector)[index])
