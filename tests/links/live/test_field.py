@@ -98,6 +98,16 @@ def test_the_heartbeat_counts_to_32767_and_never_through_0(rig):
     assert flight.server.written("beat") == [32766, 32767, 1]
 
 
+def test_an_answer_with_too_few_entries_is_not_taken_for_a_good_one(rig):
+    flight = rig()
+    flight.field.connect()
+    flight.server.read = flight.server.write = lambda wishes: []
+    with pytest.raises(ValueError, match="shorter"):
+        flight.read()
+    with pytest.raises(ValueError, match="shorter"):
+        flight.field.write(np.zeros(2))
+
+
 def test_it_can_write_without_a_heartbeat(rig):
     done = rig(heartbeat=False).run(1)
     assert (done.valves, done.beats, done.conditions) == ([50, PRIMARY, FALLBACK], [], ["", ""])

@@ -39,6 +39,11 @@ def test_the_rows_of_overdue_samples_come_before_another_attempt(rig, now, opene
     assert (done.server.opened, done.conditions) == (opened, ["", LOST])
 
 
+def test_a_connection_that_is_made_late_in_a_sample_still_serves_it(rig):
+    done = rig().run(1, at_1={"is_open": False, "now": 1.75})
+    assert (done.server.sampled, done.conditions) == ([0, 1.75], ["", ""])
+
+
 def test_why_it_cannot_connect_is_said_once_for_each_reason_and_each_loss(rig):
     down = {"is_up": False}
     done = rig().run(6, at_1=down, at_3={"why_down": "no route"}, at_4={"is_up": True}, at_5=down)

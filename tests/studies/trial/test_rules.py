@@ -186,7 +186,7 @@ def test_costs_too_near_the_margin_are_settled_by_no_number_of_seeds():
     assert (result.outcome, result.seeds_needed) == ("open", None)
 
 
-@pytest.mark.parametrize("t", [0.9, 1.5])
+@pytest.mark.parametrize("t", [0.9, 2.2])
 def test_runs_that_are_not_compared_raise_the_seeds_needed_in_proportion_rounded_up(t):
     compared = runs_costing(costs_with(t))
     needed = case(compared).seeds_needed
