@@ -102,3 +102,11 @@ def test_other_controllers_are_co_simulated(controller):
     assert not fits_lanes(scenario, ["other"])
     [[run]] = run_variants([scenario], ["other"], lambda: None)
     assert np.array_equal(run.outputs, run_controller(scenario, "other").outputs)
+
+
+@pytest.mark.parametrize(
+    ("plant", "has_lanes"), [("downs-vogel", True), ("reactor", False), ({"A": 0.5, "B": 1}, False)]
+)
+def test_a_plant_says_itself_whether_it_runs_in_lanes(plant, has_lanes):
+    scenario = tepsim.load({"plant": plant, "steps": 2, "controllers": {"layer": gain(0)}})
+    assert (scenario.plant.lanes is not None) == fits_lanes(scenario, ["layer"]) == has_lanes

@@ -8,7 +8,7 @@ import simpy
 from support import gain, read_csv, scenario, switch
 
 import tepsim
-from tepsim.cosim.clock import Clock
+from tepsim.cosim.network import Clock
 
 
 def test_order_within_a_sample():

@@ -54,8 +54,7 @@ def make_env(
     if lacking:
         raise TepsimError(lacking)
     importlib.import_module("tepsim.envs")
-    from tepsim.links.action_range import fallback_share, useful_limit
-    from tepsim.links.environment import ScenarioEnv
+    from tepsim.links.environment import ScenarioEnv, fallback_share, useful_limit
 
     if render_mode is not None and render_mode not in RENDER_MODES:
         raise FROM_PYTHON.at("render_mode").error(f"found {shown(render_mode)}, need one of {listed(RENDER_MODES)}")

@@ -12,12 +12,11 @@ from tepsim.controllers.base import Controller
 from tepsim.cosim.loop import Experiment
 from tepsim.cosim.recording import Ending, Recording
 from tepsim.noise.base import Stream, generator
-from tepsim.noise.fixed import Silence
+from tepsim.plant.base import PlantLanes
 from tepsim.plant.disturbances import acting_at, changing_steps, named_among, setpoint_offset
-from tepsim.plant.downs_vogel import DownsVogel, lanes
+from tepsim.plant.downs_vogel import lanes
 from tepsim.plant.downs_vogel.lanes import WIDTH, Chance, Draws
 from tepsim.plant.downs_vogel.layout import SECONDS_PER_HOUR
-from tepsim.plant.nonlinear import NonlinearPlant
 from tepsim.plant.signals import operating_points
 from tepsim.protection.log import ProtectionLog, blank_evidence, columns_of
 
@@ -35,15 +34,19 @@ def simulate_in_lanes(
     There are up to `WIDTH` seeds, and a group has a fresh controller for each. The experiment must have `suits_lanes`.
     `check` is called now and then, and may raise.
     """
+    plant_lanes = experiment.plant.lanes
+    assert plant_lanes is not None
     padding = WIDTH - len(seeds)
     signals = experiment.plant.signals
     translated = [translate([*group, *[group[0]] * padding], signals) for group in groups]
     sides = {
-        index: _Side(experiment, *each, groups[index][0].protections) for index, each in enumerate(translated) if each
+        index: _Side(experiment, plant_lanes, *each, groups[index][0].protections)
+        for index, each in enumerate(translated)
+        if each
     }
     randoms = {seed: generator(seed, Stream.PLANT, 0) for seed in seeds}
     chance = Chance([randoms[seed] for seed in [*seeds, *[seeds[0]] * padding]])
-    for stretch, named in _stretches(experiment):
+    for stretch, named in _stretches(experiment, plant_lanes):
         check()
         running = [side for side in sides.values() if side.reaches(stretch.first)]
         if not running:
@@ -54,10 +57,9 @@ def simulate_in_lanes(
     return [sides[index].recordings(len(seeds)) if index in sides else None for index in range(len(groups))]
 
 
-def _stretches(experiment: Experiment) -> Iterator[tuple[Stretch, frozenset[str]]]:
+def _stretches(experiment: Experiment, plant_lanes: PlantLanes) -> Iterator[tuple[Stretch, frozenset[str]]]:
     """Each with the named disturbances that are on in it."""
     plant = experiment.plant
-    assert isinstance(plant, NonlinearPlant)
     seconds = int(plant.sampling.period * SECONDS_PER_HOUR)
     rows = experiment.steps + 1
     changes = changing_steps(experiment.disturbances, rows)
@@ -65,7 +67,7 @@ def _stretches(experiment: Experiment) -> Iterator[tuple[Stretch, frozenset[str]
     for start, end in pairwise(sorted({0, rows} | changes)):
         active = acting_at(experiment.disturbances, start)
         setpoints = np.pad(setpoint_offset(active, len(plant.signals.outputs)), (len(plant.signals.states), 0))
-        trim_offset = plant.trim_offset(active)
+        trim_offset = plant_lanes.trim_offset(active)
         for first in range(start, end, longest):
             yield Stretch(first, min(first + longest, end), seconds, setpoints, trim_offset), named_among(active)
 
@@ -74,11 +76,14 @@ class _Side:
     """One controller and its plants, in every lane."""
 
     def __init__(
-        self, experiment: Experiment, program: Program, guards: Guards | None, protections: tuple[str, ...]
+        self,
+        experiment: Experiment,
+        plant_lanes: PlantLanes,
+        program: Program,
+        guards: Guards | None,
+        protections: tuple[str, ...],
     ) -> None:
         plant = experiment.plant
-        assert isinstance(plant, NonlinearPlant)
-        assert isinstance(plant.process, DownsVogel)
         signals = plant.signals
         self._signals = signals
         self._program = program
@@ -87,13 +92,11 @@ class _Side:
         self._named = frozenset[str]()
         self._loop: Callable[..., None] | None = None
 
-        noise_scale = 0.0 if isinstance(experiment.noise, Silence) else plant.noise_scale
-        state = operating_points(signals.states) + experiment.initial_state
-        self._plants = lanes.start_lanes(plant.process.operation.started(state, noise_scale))
+        self._plants = plant_lanes.start(experiment.initial_state, experiment.is_noisy)
         readings = len(signals.readable)
         inputs = len(signals.inputs)
         lowest, highest = plant.input_range or (np.full(inputs, -np.inf), np.full(inputs, np.inf))
-        self._wiring = Wiring(operating_points(signals.readable), np.array(plant.chosen, np.intp), lowest, highest)
+        self._wiring = Wiring(operating_points(signals.readable), plant_lanes.chosen, lowest, highest)
         widths = (readings, inputs, EVIDENCE + len(columns_of(protections)))
         tables = [np.zeros((WIDTH, experiment.steps + 1, width)) for width in widths]
         self._rows = Rows._make([*tables, np.zeros(WIDTH, np.intp)])
@@ -103,7 +106,7 @@ class _Side:
             last_input=np.zeros((WIDTH, inputs)),
             trusted=np.zeros((WIDTH, inputs)),
             departure=np.zeros(inputs),
-            trims=np.zeros(len(plant.process.signals.inputs)),
+            trims=plant_lanes.trim_offset([]),
             lanes=np.zeros(WIDTH, np.intp),
         )
         for lane in range(WIDTH):
@@ -137,7 +140,7 @@ class _Side:
             inputs=self._rows.inputs[lane, :rows],
             outputs=outputs,
             protection=self._log(lane, rows) if self._protections else None,
-            ending=Ending.of_trip(trip, rows, self._signals.by_tag[trip.tag].unit) if trip else None,
+            ending=Ending.of_trip(trip, rows, self._signals) if trip else None,
         )
 
     def _log(self, lane: int, rows: int) -> ProtectionLog:

@@ -17,24 +17,10 @@ from tepsim.controllers.foreign import Agent
 from tepsim.controllers.remote import Packet, Remote, stepped_with
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault
-from tepsim.cosim.clock import Clock
-from tepsim.cosim.port import Port, Process
+from tepsim.cosim.network import Network, Port, Process
 
 #: A new input, and the tick between two samples at which it arrived: (tick, u).
 Change = tuple[int, Vector]
-
-
-class Network:
-    """What the links of one loop share. `period` is the plant's, in ticks."""
-
-    def __init__(self, env: simpy.Environment, clock: Clock, period: int, samples: Port[Sample]) -> None:
-        self.env = env
-        self.clock = clock
-        self.period = period
-        self.samples = samples
-        #: Carries the sample that an agent is to answer. Its owner replies on `actions`.
-        self.questions: Port[Sample] = Port(env)
-        self.actions: Port[None] = Port(env)
 
 
 class Inbox:

@@ -18,21 +18,19 @@ import numpy as np
 import simpy
 
 from tepsim.controllers.base import Controller, Sample
-from tepsim.controllers.remote import Remote, Timing, remotes_in
+from tepsim.controllers.remote import Remote, Timing
 from tepsim.core.arrays import Vector
 from tepsim.core.errors import ControllerFault, listed
-from tepsim.cosim.clock import Clock
 from tepsim.cosim.divergence import Divergence
-from tepsim.cosim.link import Change, Inbox, Network
+from tepsim.cosim.link import Change, Inbox
+from tepsim.cosim.network import Network, Port, Process
 from tepsim.cosim.pacing import Pacer
-from tepsim.cosim.port import Port, Process
-from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer, Status
+from tepsim.cosim.recording import Command, Ending, Recording, RowBuffer
 from tepsim.noise.base import Noise, Stream, generator
 from tepsim.noise.fixed import Silence
 from tepsim.noise.random import RandomNoise
-from tepsim.plant.base import Plant
+from tepsim.plant.base import Plant, PlantRun
 from tepsim.plant.disturbances import Disturbance, acting_at, changing_steps, setpoint_offset
-from tepsim.plant.process import Trip
 from tepsim.plant.replay import Replay
 
 #: Is told how many more rows are finished.
@@ -54,10 +52,15 @@ class Experiment:
     replay: Replay | None = None
 
     @property
+    def is_noisy(self) -> bool:
+        """Whether the plant is to make the noise that it has of its own."""
+        return not isinstance(self.noise, Silence)
+
+    @property
     def suits_lanes(self) -> bool:
         """Whether `batch` can run it: on a plant that allows that, with no noise but the plant's own."""
         is_still = isinstance(self.noise, Silence) or (isinstance(self.noise, RandomNoise) and not self.noise.size)
-        return self.plant.can_run_in_lanes and is_still and self.measurement is None
+        return is_still and self.measurement is None and self.plant.lanes is not None
 
     @property
     def events_in_words(self) -> str:
@@ -88,6 +91,18 @@ class Experiment:
         drive = max(1.0, initial_size, self.noise.size, *step_sizes)
         W = self.noise.covariance if isinstance(self.noise, RandomNoise) else None
         return Divergence(self.plant, self.steps, drive, W)
+
+    def start(self, repeat: int) -> PlantRun:
+        """A new copy of the plant, with the noise of that repeat."""
+        return self.plant.start(self.initial_state, self.is_noisy, generator(self.seed, Stream.PLANT, repeat))
+
+    def process_noise(self, repeat: int) -> Iterator[Vector]:
+        """w[k] at each sample in turn."""
+        return self.noise.draws(generator(self.seed, Stream.PROCESS, repeat))
+
+    def sensor_errors(self, repeat: int) -> Iterator[Vector] | None:
+        """What `measurement` adds to the outputs at each sample in turn, if there is any."""
+        return self.measurement.draws(generator(self.seed, Stream.MEASUREMENT, repeat)) if self.measurement else None
 
 
 def simulate(
@@ -128,24 +143,16 @@ class Loop:
         self._experiment = experiment
         self._advance = advance
         self._pacer = pacer
-        self._clock = clock_for(plant, controller)
-        self._period = self._clock.ticks(plant.sampling.period)
-
-        self.env = simpy.Environment()
-        self.samples: Port[Sample] = Port(self.env)
+        self.network = Network(plant, controller)
+        self.env = self.network.env
         self.commands: Port[Command] = Port(self.env)
         self._noise: Port[Vector] = Port(self.env)
         self.finished = self.env.event()
         self._rows = RowBuffer(experiment.steps + 1, plant.signals, controller.protections)
 
-        noisy = not isinstance(experiment.noise, Silence)
-        self.run = plant.start(experiment.initial_state, noisy, generator(experiment.seed, Stream.PLANT, repeat))
-        sensor_random = generator(experiment.seed, Stream.MEASUREMENT, repeat)
-        process_random = generator(experiment.seed, Stream.PROCESS, repeat)
-
+        self.run = experiment.start(repeat)
         if experiment.replay:
             controller.join_replay(experiment.replay.inputs)
-        self.network = Network(self.env, self._clock, self._period, self.samples)
         inbox = Inbox(self.network, controller)
         # The inputs that reach the plant between its samples, if it can follow them.
         self._changes: list[Change] | None = None
@@ -154,9 +161,9 @@ class Loop:
             inbox.links[0].changes = self._changes
 
         self.env.process(self.recorder())
-        self.env.process(self.noise_source(process_random))
+        self.env.process(self.noise_source(experiment.process_noise(repeat)))
         self.env.process(self.controller(controller, inbox))
-        self.env.process(self.plant(controller.reads_outputs, sensor_random))
+        self.env.process(self.plant(controller.reads_outputs, experiment.sensor_errors(repeat)))
 
     def run_until(self, event: simpy.Event) -> None:
         """Run the processes until `event` has happened. An error in any of them is raised here."""
@@ -169,24 +176,16 @@ class Loop:
     def recording(self) -> Recording:
         """The rows and the ending, once `finished` has happened."""
         self._flush()
-        rows = self._rows
-        return Recording(
-            states=rows.states,
-            inputs=rows.inputs,
-            outputs=self.run.output_rows(rows.states, rows.inputs, self._experiment.disturbances),
-            protection=rows.protection,
-            ending=self.finished.value,
-        )
+        return self._rows.recording(self.run, self._experiment.disturbances, self.finished.value)
 
-    def plant(self, measured: bool, sensor_random: np.random.Generator) -> Process:
+    def plant(self, measured: bool, sensor_errors: Iterator[Vector] | None) -> Process:
         """Publish x[k], wait for u[k] and w[k], and advance. A trip or divergence ends the run here."""
         run = self.run
         plant = self._experiment.plant
         disturbances = self._experiment.disturbances
         time_of = plant.sampling.time_of
         outputs = len(plant.signals.outputs)
-        measurement = self._experiment.measurement
-        sensor_errors = draws(measurement, sensor_random) if measurement else None
+        samples = self.network.samples
         edges = changing_steps(disturbances, self._experiment.steps + 1)
         divergence = self._experiment.divergence
         setpoints: Vector = np.zeros(outputs)
@@ -208,7 +207,7 @@ class Loop:
                 if sensor_errors:
                     sensed = sensed + next(sensor_errors)
                 readings = np.concatenate([run.state, sensed])
-            self.samples.publish(Sample(step, time_of(step), run.state, u, readings, all_setpoints))
+            samples.publish(Sample(step, time_of(step), run.state, u, readings, all_setpoints))
 
             w = yield self._noise.next
             u = self.commands.latest.u
@@ -217,21 +216,20 @@ class Loop:
             else:
                 u = self._advance_in_pieces(u, self._changes, w)
 
-            if run.trip:
-                self._end_on_trip(run.trip, step + 1)
-                return
-            if divergence.has_passed(run.state):
-                self._end("diverged", step + 1, divergence.reason)
+            ending = early_ending(plant, run, divergence, step + 1)
+            if ending:
+                self.finished.succeed(ending)
                 return
 
     def controller(self, controller: Controller, inbox: Inbox) -> Process:
         """Answer each sample with an input that the actuators can give. A fault ends the run here."""
         limits = self._experiment.plant.input_range
+        samples = self.network.samples
         waits = inbox.expects_anything
         replay = self._experiment.replay
         fresh_starts = frozenset(replay.starts[1:] if replay else ())
         while True:
-            sample = yield self.samples.next
+            sample = yield samples.next
             if sample.step in fresh_starts:
                 controller.reset()
             if waits:
@@ -239,7 +237,7 @@ class Loop:
             try:
                 u = controller.step(sample)
             except ControllerFault as fault:
-                self._end("failed", sample.step, str(fault))
+                self.finished.succeed(Ending("failed", sample.step, sample.time, str(fault)))
                 return
             if limits:
                 u = np.clip(u, *limits)
@@ -257,25 +255,27 @@ class Loop:
                 self._flush()
         self.finished.succeed(None)
 
-    def noise_source(self, random: np.random.Generator) -> Process:
+    def noise_source(self, noise: Iterator[Vector]) -> Process:
         """Deliver w[k] one period after the command, which moves time on."""
-        for w in draws(self._experiment.noise, random):
+        period = self.network.period
+        for w in noise:
             yield self.commands.next
-            yield simpy.Timeout(self.env, self._period)
+            yield simpy.Timeout(self.env, period)
             self._noise.publish(w)
 
     def _advance_in_pieces(self, first: Vector, changes: list[Change], w: Vector) -> Vector:
         """Advance over the sample that has just ended, using up the `changes` of input in it. Returns the last."""
         limits = self._experiment.plant.input_range
+        tick_length = self.network.clock.tick
         now = int(self.env.now)
         pieces: list[tuple[Fraction, Vector]] = []
         held = first
-        since = now - self._period
+        since = now - self.network.period
         for tick, u in changes:
-            pieces.append(((tick - since) * self._clock.tick, held))
+            pieces.append(((tick - since) * tick_length, held))
             held = np.clip(u, *limits) if limits else u
             since = tick
-        pieces.append(((now - since) * self._clock.tick, held))
+        pieces.append(((now - since) * tick_length, held))
         changes.clear()
         self.run.advance_through(pieces, w)
         return held
@@ -285,32 +285,20 @@ class Loop:
             self._advance(len(self._rows.pending))
         self._rows.flush()
 
-    def _end_on_trip(self, trip: Trip, step: int) -> None:
-        unit = self._experiment.plant.signals.by_tag[trip.tag].unit
-        self.finished.succeed(Ending.of_trip(trip, step, unit))
 
-    def _end(self, status: Status, step: int, reason: str) -> None:
-        time = self._experiment.plant.sampling.time_of(step)
-        self.finished.succeed(Ending(status=status, step=step, time=time, reason=reason))
-
-
-def clock_for(plant: Plant, controller: Controller) -> Clock:
-    """One whose ticks divide the sample time, and every period and delay inside `controller`."""
-    intervals = [plant.sampling.period]
-    for remote in remotes_in(controller):
-        intervals += [remote.timing.period, remote.timing.delay]
-    return Clock(intervals)
+def early_ending(plant: Plant, run: PlantRun, divergence: Divergence, step: int) -> Ending | None:
+    """The ending of a `run` that has tripped or diverged on its way to sample `step`."""
+    if run.trip:
+        return Ending.of_trip(run.trip, step, plant.signals)
+    if divergence.has_passed(run.state):
+        return Ending("diverged", step, plant.sampling.time_of(step), divergence.reason)
+    return None
 
 
 def _splits_samples(timing: Timing, plant: Plant) -> bool:
     """Whether answers with this timing arrive between the plant's samples, and the plant can follow them."""
     between = timing.period % plant.sampling.period or timing.delay % plant.sampling.period
     return bool(between) and plant.splits_at(timing.period)
-
-
-def draws(noise: Noise, random: np.random.Generator) -> Iterator[Vector]:
-    """Its value at each sample in turn."""
-    return itertools.chain.from_iterable(noise.blocks(random))
 
 
 def _original(error: BaseException) -> BaseException:

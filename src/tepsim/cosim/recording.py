@@ -1,5 +1,6 @@
 """What one co-simulation leaves behind, and the buffer that collects it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from tepsim.controllers.base import Decision, Sample
 from tepsim.core.arrays import Matrix, Vector
+from tepsim.plant.base import PlantRun
+from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.process import Trip
 from tepsim.plant.signals import Signals
 from tepsim.protection.log import LogBuffer, ProtectionLog
@@ -38,8 +41,9 @@ class Ending:
     limit: float | None = None
 
     @classmethod
-    def of_trip(cls, trip: Trip, step: int, unit: str) -> "Ending":
-        """The ending for a trip that came before sample `step`. `unit` is that of the tag that tripped."""
+    def of_trip(cls, trip: Trip, step: int, signals: Signals) -> "Ending":
+        """The ending for a trip that came before sample `step`."""
+        unit = signals.by_tag[trip.tag].unit
         value = f"{trip.value:.6g} {unit}".rstrip()
         limit = f"{trip.limit:.6g} {unit}".rstrip()
         return cls(
@@ -89,17 +93,9 @@ class RowBuffer:
         self._rows = block.stop
         self.pending.clear()
 
-    @property
-    def states(self) -> Matrix:
-        """x[k] of the rows flushed."""
-        return self._states[: self._rows]
-
-    @property
-    def inputs(self) -> Matrix:
-        """u[k] of the rows flushed, after saturation."""
-        return self._inputs[: self._rows]
-
-    @property
-    def protection(self) -> ProtectionLog | None:
-        """The decisions in those rows, or None for a controller without a protection."""
-        return self._decisions.log() if self._decisions else None
+    def recording(self, run: PlantRun, disturbances: Sequence[Disturbance], ending: Ending | None) -> Recording:
+        """Of the rows flushed. `run` is the plant that they came from."""
+        states = self._states[: self._rows]
+        inputs = self._inputs[: self._rows]
+        outputs = run.output_rows(states, inputs, disturbances)
+        return Recording(states, inputs, outputs, self._decisions.log() if self._decisions else None, ending)

@@ -5,10 +5,8 @@ import sys
 import numpy as np
 
 from tepsim.core.arrays import Vector
-from tepsim.cosim.loop import Experiment, draws
+from tepsim.cosim.loop import Experiment, early_ending
 from tepsim.cosim.recording import Ending
-from tepsim.noise.base import Stream, generator
-from tepsim.noise.fixed import Silence
 from tepsim.plant.disturbances import Disturbance, acting_at, changing_steps, input_offset, named_among, setpoint_offset
 
 
@@ -35,11 +33,9 @@ class SteppedPlant:
         self.ending: Ending | None = None
         self.is_running = True
 
-        noisy = not isinstance(experiment.noise, Silence)
-        self._run = plant.start(experiment.initial_state, noisy, generator(experiment.seed, Stream.PLANT, 0))
-        self._noise = draws(experiment.noise, generator(experiment.seed, Stream.PROCESS, 0))
-        measurement = experiment.measurement
-        self._errors = measurement and draws(measurement, generator(experiment.seed, Stream.MEASUREMENT, 0))
+        self._run = experiment.start(repeat=0)
+        self._noise = experiment.process_noise(repeat=0)
+        self._errors = experiment.sensor_errors(repeat=0)
         self._edges = changing_steps(experiment.disturbances, sys.maxsize)
         self._divergence = experiment.divergence
         self._scheduled: list[Disturbance] = []
@@ -58,12 +54,7 @@ class SteppedPlant:
         with np.errstate(over="ignore", invalid="ignore"):
             self._run.advance(self.applied, noise)
             self.step += 1
-            trip = self._run.trip
-            if trip:
-                self.ending = Ending.of_trip(trip, self.step, experiment.plant.signals.by_tag[trip.tag].unit)
-            elif self._divergence.has_passed(self._run.state):
-                time = experiment.plant.sampling.time_of(self.step)
-                self.ending = Ending("diverged", self.step, time, self._divergence.reason)
+            self.ending = early_ending(experiment.plant, self._run, self._divergence, self.step) or self.ending
             self.is_running = self.ending is None
             self._measure()
         self._run.forget_rows()

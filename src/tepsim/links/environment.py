@@ -1,6 +1,7 @@
 """A scenario as a Gymnasium environment, on the same co-simulation as a run."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,13 +11,13 @@ from typing_extensions import override
 
 from tepsim.controllers.base import Controller, Decision, Sample
 from tepsim.controllers.foreign import Agent, as_input
+from tepsim.controllers.linear import Linear
 from tepsim.core.arrays import Indices, Vector
 from tepsim.core.errors import ControllerFault, InputError, TepsimError
-from tepsim.cosim.loop import Loop
-from tepsim.cosim.port import Process
+from tepsim.cosim.loop import Loop, simulate
+from tepsim.cosim.network import Process
 from tepsim.cosim.recording import Command
 from tepsim.links.rendering import RENDER_MODES, Frame, as_picture, as_text
-from tepsim.links.trip_price import price_of_a_step
 from tepsim.plant.base import Plant
 from tepsim.plant.disturbances import acting_at
 from tepsim.plant.signals import tags_of
@@ -25,6 +26,11 @@ from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.plans import Assembly, Plan
 
 _SEEDS = 2**63
+# How wide a range of actions a shield lets through is found by trying random ones behind it.
+_STEPS_TRIED = 100
+_TOLERATED_SHARE = 0.1
+_NARROWER = 0.7
+_MOST_TRIES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,11 +185,12 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         return np.clip(finite, -self._limit, self._limit) if np.isfinite(action).all() else action
 
     def _price_of_a_step(self) -> float:
+        """What an episode that ends early is charged for each step that it did not run."""
         assert self._seed is not None
         largest_input = np.zeros(len(self._scenario.plant.signals.inputs))
         box: Any = self.action_space
         largest_input[self._moves] = np.maximum(-box.low, box.high)
-        price = price_of_a_step(with_seed(self._scenario, self._seed), self._repeat, largest_input)
+        price = _highest_stage_cost(with_seed(self._scenario, self._seed), self._repeat, largest_input)
         return max(self._worst_cost, price)
 
     def _sample_at_end(self, last: Sample, step: int) -> Sample:
@@ -200,7 +207,7 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
         loop = self._loop
         question = loop.network.questions.next
         loop.run_until(question | loop.finished)
-        return loop.network.questions.latest if question.triggered else loop.samples.latest
+        return loop.network.questions.latest if question.triggered else loop.network.samples.latest
 
     def _take_rows_before(self, sample: Sample) -> list[_Row]:
         count = len(self._unpaid)
@@ -261,3 +268,50 @@ def _shield_info(decisions: Sequence[Decision]) -> dict[str, Any]:
     if faults:
         info["fault"] = faults[0]
     return info
+
+
+def _highest_stage_cost(scenario: Scenario, repeat: int, largest_input: Vector) -> float:
+    """No less than any stage cost within the trip limits and the inputs' range.
+
+    A weighed signal without both limits counts as far out as it gets in this `repeat` when no input is moved.
+    """
+    signals = scenario.plant.signals
+    cost = scenario.cost
+    idle = Linear(np.zeros((len(signals.inputs), len(signals.states))))
+    rows = simulate(scenario.experiment, idle, repeat)
+    reach = np.abs(np.hstack([rows.states, rows.outputs])).max(axis=0)
+    for index, signal in enumerate(signals.readable):
+        for limit in signal.limits:
+            if limit.kind == "trip":
+                reach[index] = max(reach[index], abs(limit.value - signal.operating_point))
+    setpoints = np.zeros(len(reach))
+    for change in scenario.experiment.disturbances:
+        if change.output is not None:
+            index = len(signals.states) + change.output
+            setpoints[index] = max(setpoints[index], abs(change.step))
+    farthest = (reach + setpoints)[: len(signals.states)] if cost.chosen is None else (reach + setpoints)[cost.chosen]
+    return float(farthest @ np.abs(cost.weight) @ farthest + largest_input @ np.abs(cost.R) @ largest_input)
+
+
+def fallback_share(env: ScenarioEnv) -> float:
+    """The share of steps on which the fallback acts, early in an episode of random actions. It uses `env` up."""
+    intervened = []
+    with contextlib.closing(env):
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        for _ in range(_STEPS_TRIED):
+            _, _, terminated, truncated, info = env.step(env.action_space.sample())
+            intervened.append(info["intervened"])
+            if terminated or truncated:
+                break
+    return sum(intervened) / len(intervened)
+
+
+def useful_limit(with_limit: Callable[[Vector], ScenarioEnv], widest: Vector) -> Vector:
+    """About the widest limit, up to `widest`, at which the fallback seldom acts; or else where it acts least."""
+    shares = []
+    for narrowings in range(_MOST_TRIES):
+        shares.append(fallback_share(with_limit(widest * _NARROWER**narrowings)))
+        if shares[-1] <= _TOLERATED_SHARE:
+            break
+    return widest * _NARROWER ** shares.index(min(shares))

@@ -1,5 +1,6 @@
 """What a noise source provides, and the random streams that feed it."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from tepsim.core.arrays import Matrix
+from tepsim.core.arrays import Matrix, Vector
 
 #: Fixed, so that a longer run starts with the same noise as a shorter one.
 BLOCK_ROWS = 512
@@ -49,3 +50,7 @@ class Noise(ABC):
     @abstractmethod
     def blocks(self, random: np.random.Generator) -> Iterator[Matrix]:
         """w[0], w[1], ... as the rows of successive blocks, which the caller must not change."""
+
+    def draws(self, random: np.random.Generator) -> Iterator[Vector]:
+        """w[0], w[1], ... one by one."""
+        return itertools.chain.from_iterable(self.blocks(random))

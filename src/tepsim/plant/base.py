@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from tepsim.core.arrays import Matrix, Vector
+from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.errors import InputError
 from tepsim.core.times import Sampling
 from tepsim.lti.fit.identify import Fit
@@ -69,6 +69,17 @@ class PlantCopy(NamedTuple):
     outputs: Callable[[Vector], Vector]
 
 
+class PlantLanes(NamedTuple):
+    """Several runs of a process in vector lanes. The compiled loop of `batch` steps those of `downs_vogel.lanes`."""
+
+    #: From the arguments `initial_state` and `noisy` of `Plant.start` to the record of all the runs.
+    start: Callable[[Vector, bool], Any]
+    #: Each of the plant's inputs, as an index into those of the process.
+    chosen: Indices
+    #: From the disturbances and set points that act to what they add to each input of the process.
+    trim_offset: Callable[[Sequence[Disturbance]], Vector]
+
+
 @dataclass(frozen=True)
 class Layer:
     """A control layer of the plant's own, to which the controllers' inputs are only trims."""
@@ -105,7 +116,7 @@ class Plant(ABC):
     """A constant model. What it declares is in its fields, so a plant around another takes them all, by `declared`.
 
     A kind of plant gives `linear_model`, `resolution` and `start`. Only one that has the true equations of a process
-    can give more: `copy`, `move_to` and `can_run_in_lanes`.
+    can give more: `copy`, `move_to` and `lanes`.
     """
 
     description: str
@@ -161,9 +172,9 @@ class Plant(ABC):
         raise InputError(NO_MODES)
 
     @property
-    def can_run_in_lanes(self) -> bool:
-        """Whether `batch` can step several runs of it at once, inside one compiled loop."""
-        return False
+    def lanes(self) -> PlantLanes | None:
+        """For `batch`, if that can step several runs of it at once, inside one compiled loop."""
+        return None
 
     @cached_property
     def has_linear_model(self) -> bool:

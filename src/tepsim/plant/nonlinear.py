@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from typing_extensions import override
@@ -13,7 +13,7 @@ from typing_extensions import override
 from tepsim.core.arrays import Indices, Matrix, Vector
 from tepsim.core.times import Sampling
 from tepsim.lti.model import Model
-from tepsim.plant.base import Derivation, Layer, Move, Plant, PlantCopy, PlantRun
+from tepsim.plant.base import Derivation, Layer, Move, Plant, PlantCopy, PlantLanes, PlantRun
 from tepsim.plant.disturbances import Disturbance, input_offset, named_among, setpoint_offset
 from tepsim.plant.linearise import linearise
 from tepsim.plant.process import Process, Trip
@@ -78,8 +78,15 @@ class NonlinearPlant(Plant):
 
     @property
     @override
-    def can_run_in_lanes(self) -> bool:
-        return self.process.has_lanes and not _added_trip_limits(self)
+    def lanes(self) -> PlantLanes | None:
+        if not self.process.has_lanes or _added_trip_limits(self):
+            return None
+
+        def start(initial_state: Vector, noisy: bool) -> Any:
+            state = operating_points(self.signals.states) + initial_state
+            return self.process.start_lanes(state, self.noise_scale if noisy else 0.0)
+
+        return PlantLanes(start, self.chosen, self.trim_offset)
 
     def trim_offset(self, active: Sequence[Disturbance]) -> Vector:
         """What these disturbances and set points add to each input of the process."""

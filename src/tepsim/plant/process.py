@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Set
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -129,6 +129,10 @@ class Process(ABC):
     @abstractmethod
     def start(self, state: Vector, noise_scale: float, random: np.random.Generator) -> ProcessRun:
         """A new copy at time 0. `noise_scale` multiplies the sensor noise. Its draws never depend on the trims."""
+
+    def start_lanes(self, state: Vector, noise_scale: float) -> Any:
+        """As `start`, but the record of several copies for `batch`. Only for a process that `has_lanes`."""
+        raise NotImplementedError
 
     @abstractmethod
     def smooth(self, sample_time: Fraction) -> SmoothModel:

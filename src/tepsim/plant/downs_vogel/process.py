@@ -89,6 +89,13 @@ class DownsVogel(Process):
         return DownsVogelRun(self.operation.started(state, noise_scale), BulkRandom(random))
 
     @override
+    def start_lanes(self, state: Vector, noise_scale: float) -> Records:
+        # Imported here, so that a single run does not wait for the types of the lanes to be built.
+        from tepsim.plant.downs_vogel.lanes import start_lanes
+
+        return start_lanes(self.operation.started(state, noise_scale))
+
+    @override
     def smooth(self, sample_time: Fraction) -> SmoothModel:
         return smooth_model(_seconds(sample_time), self.operation)
 
