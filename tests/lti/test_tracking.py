@@ -72,6 +72,11 @@ def test_a_mode_that_hardly_decays_counts_as_an_integrator(decay, load):
     assert with_disturbances(model(1 - decay, 1, 1)).A[0, 1].any() == load
 
 
+def test_that_decay_is_measured_against_the_fastest_mode():
+    beside_a_swing = model(np.diag([1 - 1.4e-10, -0.9]), [[1], [1]], [[1, 1]])
+    assert with_disturbances(beside_a_swing).A[:2, 2].any()
+
+
 @pytest.mark.parametrize(
     ("plant", "chosen"),
     [
