@@ -74,23 +74,24 @@ def as_fault(file: str = "") -> Iterator[None]:
         raise ControllerFault(error_text(error, file)) from error
 
 
-def as_input(answer: object, inputs: int | None) -> Vector:
+def as_input(answer: object, inputs: int | None, opening: str = "it returned") -> Vector:
     """A private, finite copy of a controller's answer. A row, a column and (for one input) a number all do.
 
     Raises `ControllerFault` unless it holds `inputs` finite real numbers. With `inputs` None, any count will do.
+    The fault's text starts with `opening`.
     """
     try:
         u = np.asarray(answer)
     except Exception:  # converting runs the object's own code
         u = np.asarray(None)
     if u.dtype.kind not in _REAL_KINDS:
-        raise ControllerFault(f"it returned {shown(answer)}, need real numbers")
+        raise ControllerFault(f"{opening} {shown(answer)}, need real numbers")
     is_vector = u.size == max(u.shape, default=1)
     if not is_vector or (inputs and u.size != inputs):
         needed = f"({inputs},)" if inputs else "a vector"
-        raise ControllerFault(f"it returned shape {u.shape}, need {needed}")
+        raise ControllerFault(f"{opening} shape {u.shape}, need {needed}")
     if not np.isfinite(u).all():
-        raise ControllerFault("it returned a value that is not finite")
+        raise ControllerFault(f"{opening} a value that is not finite")
     return u.astype(float).ravel()
 
 

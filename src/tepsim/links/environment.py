@@ -179,9 +179,9 @@ class ScenarioEnv(gymnasium.Env[Vector, Vector]):
     def _within_range(self, action: Vector) -> Vector:
         """The wrong shape is a mistake in the training loop. Only a shield can stand in for a missing number."""
         try:
-            finite = as_input(np.nan_to_num(action) if self._shielded else action, len(self._moves))
+            finite = as_input(np.nan_to_num(action) if self._shielded else action, len(self._moves), opening="found")
         except ControllerFault as fault:
-            raise InputError(str(fault).replace("it returned", "found", 1), key="action") from None
+            raise InputError(str(fault), key="action") from None
         return np.clip(finite, -self._limit, self._limit) if np.isfinite(action).all() else action
 
     def _price_of_a_step(self) -> float:

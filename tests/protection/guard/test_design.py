@@ -100,6 +100,9 @@ def test_the_usual_allowance_is_twenty_samples_of_the_least_cost():
     on_another_model = GuardProblem.of(plant, cost_of(plant, W, R), plant_of(B=3 * B))
     for problem in (problem_of(), on_another_model):
         assert usual_allowance(problem, process, sensor) == pytest.approx(20 * least)
+    nonlinear = plant_of(kind=WithCopy, B=3 * B)
+    on_a_model = GuardProblem.of(nonlinear, cost_of(nonlinear, W, R), plant)
+    assert usual_allowance(on_a_model, process, sensor) == pytest.approx(20 * least)
     assert usual_allowance(problem_of(), 0 * process, sensor) == 20 * 1.25
 
 
@@ -152,6 +155,11 @@ def test_the_steps_ahead_and_the_tail_cover_all_of_a_hand_back():
         assert norms[:, 0] == pytest.approx(np.linalg.norm(np.diff(later), axis=1))
         assert norms[:, 1] == pytest.approx(np.linalg.norm(later[:, 1:] + later[:, :-1], axis=1))
         assert (np.abs(later).max(axis=1) <= np.sqrt(norms.prod(axis=1))).all()
+
+
+def test_a_limited_tag_that_nothing_moves_has_no_tail():
+    limits = design_guard(problem_of(plant_of({"z": {"alarm_high": 1}}, C=[C[0], [0, 0]]))).limits
+    assert (limits.ahead.any(), limits.tail.any()) == (False, False)
 
 
 @pytest.mark.parametrize("pole", [0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.9999])

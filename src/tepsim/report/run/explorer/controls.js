@@ -96,8 +96,7 @@ function connectDiagram(explorer) {
     });
     explorer.listeners.push(() => {
       const controller = RUN.controllers[choice.selectedIndex];
-      const { text, level, warning } = readout(tag, controller, explorer.cursor);
-      const isNumber = /\d$/.test(text) && !text.includes(" to ");
+      const { text, level, warning, isNumber } = readout(tag, controller, explorer.cursor);
       instrument.querySelector(".value").textContent = isNumber ? `${text} ${tag.unit}` : text;
       instrument.querySelector(".warning").textContent = warning.toUpperCase();
       instrument.setAttribute("class", `instrument ${level}`);

@@ -5,12 +5,13 @@ const HOUR = 3600;
 const DAY = 86400;
 const ROUND_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800];
 const ROUND_HOURS = [1, 2, 3, 6, 12, 24];
+const IN_WORDS_FROM = 1e7;
 
 function reading(value, decimals) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
   if (size >= 1e12) return value < 0 ? "below −1 trillion" : "over 1 trillion";
-  if (size >= 1e7) return new Intl.NumberFormat("en", { notation: "compact", compactDisplay: "long" }).format(value);
+  if (size >= IN_WORDS_FROM) return new Intl.NumberFormat("en", { notation: "compact", compactDisplay: "long" }).format(value);
   const text = value.toFixed(decimals);
   return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
 }

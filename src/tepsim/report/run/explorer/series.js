@@ -77,6 +77,7 @@ function readout(tag, controller, time) {
   const worst = tag.limits.findLast((limit) => isPast(limit, ...range));
   return {
     text: low === high ? low : `${low} to ${high}`,
+    isNumber: low === high && Math.abs(range[0]) < IN_WORDS_FROM,
     level: worst?.kind ?? "",
     warning: worst ? `${worst.side} ${worst.kind}` : "",
   };
