@@ -152,7 +152,7 @@ class Rig:
         for step, given in enumerate(samples):
             last = _last_input(given, move)
             measured = _measured(given, last)
-            setpoints = np.r_[0, given.setpoints]
+            setpoints = np.r_[0.0, given.setpoints]
             is_late = given.u is None or not EXPORTED.accepts(np.array([given.u, given.v]))
             primary.answer = None if is_late else np.array([given.u, given.v], float)
             with np.errstate(over="ignore", invalid="ignore"):
