@@ -44,13 +44,13 @@ def jobs_in_process():
         "reactor-trim", controllers={"g": {"kind": "guarded", "primary": "bad", "fallback": "good"}}, compare=["g"]
     )
     column = tepsim.load("column-mpc")
-    trial = tepsim.load("more-production", set={"duration": 4})
+    trial = tepsim.load("more-production", set={"duration": 4, "trial.seeds": 4})
     return {
         "the guarded loop": lambda: tepsim.run(guarded),
         "a guard on a layer": lambda: tepsim.run(on_layer),
         "a guard on copies": lambda: tepsim.run(on_copies),
         "the column's MPC": lambda: tepsim.run(column),
-        "a trial": lambda: tepsim.trial(trial, seeds=4, workers=1),
+        "a trial": lambda: tepsim.trial(trial, workers=1),
         "a fit and replay": lambda: tepsim.run("column-replay"),
         "the switched loop": lambda: tepsim.run(loop),
         "Downs–Vogel": lambda: tepsim.run(week),

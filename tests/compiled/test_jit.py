@@ -89,3 +89,12 @@ def test_a_change_to_a_compiled_callee_in_another_file_takes_effect(tmp_path):
         Path("tepsim/inner.py").write_text(f"{header}@compiled()\ndef rate(x): return {factor} * x\n")
         printed.append(subprocess.check_output([sys.executable, "-c", script], text=True))
     assert printed == ["2 0\n", "2 1\n", "30 0\n"]
+
+
+def test_a_cache_that_names_a_class_which_is_gone_is_made_anew():
+    """As after an upgrade, which leaves the old cache beside the new source."""
+    source = "from collections import namedtuple\nfrom tepsim.compiled.jit import compiled\n"
+    source += "{0} = namedtuple('{0}', 'x')\n@compiled()\ndef first(pair): return pair.x\nprint(first({0}(2)))"
+    for name in ("Old", "Newer"):
+        write("upgraded.py", source.format(name))
+        assert subprocess.check_output([sys.executable, "-c", "import upgraded"], text=True) == "2\n"

@@ -170,6 +170,12 @@ def test_a_log_begins_at_rest_if_nothing_moves_for_a_while(log, moving):
     assert regression(output, moves).may_begin_moving is moving
 
 
+def test_the_noise_of_a_falling_output_is_as_large_as_that_of_a_rising_one():
+    moves, output = waiting(8, 1.95)
+    for sign in (1, -1):
+        assert not regression(sign * output, moves).may_begin_moving
+
+
 def test_any_stretch_may_begin_moving():
     moves, output = (np.concatenate(each) for each in zip(waiting(20), waiting(3), strict=True))
     assert regression(output, moves, (0, 60)).may_begin_moving

@@ -91,9 +91,11 @@ def _watch_imports(dispatcher: Any, file: Path) -> bool:
     """
     cache = getattr(dispatcher, "_cache", None)
     index: Any = getattr(cache, "_cache_file", None)
-    if not hasattr(index, "_source_stamp"):
+    if not hasattr(index, "_source_stamp") or not hasattr(index, "_version"):
         return False
     index._source_stamp = _source_digest(file)
+    # numba unpickles an index before it looks at the stamp, which fails if a class in it has since been renamed.
+    index._version = (index._version, index._source_stamp)
     return True
 
 

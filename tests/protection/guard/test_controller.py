@@ -104,6 +104,12 @@ def test_a_refusal_says_whether_the_primary_failed(answer, rule, fault):
     assert (decision.triggered, decision.reason.rule, decision.fault) == (True, rule, fault)
 
 
+def test_without_a_threshold_even_a_move_whose_length_overflows_is_judged_by_its_cost():
+    guard = Guard(Fixed((1e200, 0)), Fixed(), blueprint_of(), SETTINGS | {"threshold": None})
+    with np.errstate(over="ignore", invalid="ignore"):
+        assert decisions(guard, 1)[0].reason.rule == "cost"
+
+
 def test_a_fallback_that_fails_ends_the_run():
     with pytest.raises(ControllerFault, match="the fallback failed: it broke"):
         decisions(guard_of(fallback=Fixed(ControllerFault("it broke"))), 1)

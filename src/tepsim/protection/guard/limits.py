@@ -32,7 +32,7 @@ def distance_to_limit(signal: Signal, side: Side) -> float:
     values = {limit.kind: limit.value for limit in signal.limits if limit.side == side}
     if not values:
         return math.inf
-    offset = values.get("trip", values.get("alarm", 0.0)) - signal.operating_point
+    offset = values["trip" if "trip" in values else "alarm"] - signal.operating_point
     return max(offset if side == "high" else -offset, 0.0)
 
 
