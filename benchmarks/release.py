@@ -1,5 +1,6 @@
 """This tree against the last release, on the same jobs through the public API. It needs git, and the history."""
 
+import gc
 import json
 import os
 import subprocess
@@ -12,7 +13,9 @@ from _timing import best_times, python
 
 RELEASE = "d112d5e"
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = 6
+ROUNDS = 4
+# Each pair of processes is a few per cent off by itself.
+PROCESSES = 4
 LOG_ROWS = 100_000
 
 
@@ -64,17 +67,43 @@ def jobs_in_process():
     }
 
 
-def measure(source, folder):
-    options = {"env": os.environ | {"PYTHONPATH": str(source)}, "cwd": folder}
-    child = subprocess.run([sys.executable, __file__, "child"], check=True, stdout=subprocess.PIPE, **options)
-    whole = {"tepsim run": lambda: python("-m", "tepsim", "run", "bad-update", **options)}
-    usage = {"tepsim --help": lambda: python("-m", "tepsim", "--help", **options)}
-    return json.loads(child.stdout) | best_times(whole, rounds=1) | best_times(usage, rounds=10)
+def serve():
+    """Time each job that standard input names."""
+    jobs = jobs_in_process()
+    jobs["tepsim run"] = lambda: python("-m", "tepsim", "run", "bad-update")
+    jobs["tepsim --help"] = lambda: python("-m", "tepsim", "--help")
+    print(json.dumps(list(jobs)), flush=True)
+    for line in sys.stdin:
+        name = line.strip()
+        gc.collect()
+        print(best_times({name: jobs[name]}, rounds=1)[name], flush=True)
 
 
-if sys.argv[1:] == ["child"]:
-    print(json.dumps(best_times(jobs_in_process(), rounds=3)))
+def timed(server, job):
+    print(job, file=server.stdin, flush=True)
+    return float(server.stdout.readline())
+
+
+def paired_times(sources, folder):
+    """By job, a pair for each round. The two take turns job by job, since the machine's speed drifts."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8", "cwd": folder}
+    command = [sys.executable, __file__, "serve"]
+    old, new = (subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(each)}, **pipes) for each in sources)
+    with old, new:
+        jobs, _ = (json.loads(server.stdout.readline()) for server in (old, new))
+        for job in jobs:
+            pairs = []
+            for number in range(ROUNDS + 1):
+                times = {server: timed(server, job) for server in ((old, new) if number % 2 else (new, old))}
+                pairs.append((times[old], times[new]))
+            # The first compiles.
+            yield job, pairs[1:]
+
+
+if sys.argv[1:] == ["serve"]:
+    serve()
 else:
+    times = {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_logs(folder)
@@ -82,8 +111,10 @@ else:
             ["git", "-C", ROOT, "archive", "--prefix=old/", RELEASE], check=True, capture_output=True
         )
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        pairs = [(measure(folder / "old/src", folder), measure(ROOT / "src", folder)) for _ in range(ROUNDS)]
-    for job in pairs[0][0]:
-        old = min(pair[0][job] for pair in pairs)
-        new = min(pair[1][job] for pair in pairs)
-        print(f"{job:18} {old:7.3f} s at {RELEASE}, {new:7.3f} s now: {new / old:.3f} times as long")
+        for _ in range(PROCESSES):
+            for job, pairs in paired_times([folder / "old/src", ROOT / "src"], folder):
+                times.setdefault(job, []).extend(pairs)
+    for job, pairs in times.items():
+        old, new = np.transpose(pairs)
+        low, middle, high = np.quantile(new / old, [0.25, 0.5, 0.75])
+        print(f"{job:18} {old.min():6.3f} s at {RELEASE}; now {middle:.3f} times as long ({low:.2f} to {high:.2f})")
