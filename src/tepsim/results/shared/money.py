@@ -37,6 +37,26 @@ class Units(NamedTuple):
         return f"{money}/{amount}" if per and per == other_per else ""
 
 
+def at_same_production(cost: float, production: float | None, other_production: float | None) -> float:
+    """The running `cost`, scaled from its own `production` to the other's. A negative one, a profit, scales alike.
+
+    It is left as it is unless both made something. `production_floor` catches the one that made nothing.
+    """
+    if production is None or other_production is None or min(production, other_production) <= 0:
+        return cost
+    return cost * other_production / production
+
+
+def production_floor(other_production: float | None, target: float | None) -> float | None:
+    """What must be made, before any margin: to make less than both the other and the `target` is a loss of its own.
+
+    None if nothing need be made. A target that is not positive is none, as for a plant written in deviations.
+    """
+    if other_production is None or other_production <= 0:
+        return None
+    return min(other_production, target) if target is not None and target > 0 else other_production
+
+
 def money_against(own: Earnings, other: Earnings, units: Units) -> str:
     """Such as "costs 112 $/h to run, against 114 $/h, and makes 22.9 m³/h, against 22.9 m³/h"."""
     text = f"costs {quantity(own.cost, units.cost)} to run, against {quantity(other.cost, units.cost)}"
