@@ -90,7 +90,7 @@ class Experiment:
             initial_size = float(max(self.replay.states.max(), -self.replay.states.min()))
         drive = max(1.0, initial_size, self.noise.size, *step_sizes)
         W = self.noise.covariance if isinstance(self.noise, RandomNoise) else None
-        return Divergence(self.plant, self.steps, drive, W)
+        return Divergence(self.plant.nominal, self.steps, drive, W)
 
     def start(self, repeat: int) -> PlantRun:
         """A new copy of the plant, with the noise of that repeat."""

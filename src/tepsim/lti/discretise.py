@@ -70,7 +70,7 @@ def discretise(model: Model, channels: Sequence[Channel], inputs: int, period: F
     gives x[k+1] = Φ x[k] + Γ(period − f) u[k−d] + (Γ(period) − Γ(period − f)) u[k−d−1].
     Raises InputError if that takes too many states, or overflows.
     """
-    depths = _depths(channels, inputs, period)
+    depths = depths_of(channels, inputs, period)
     dynamic = model.order
     stored = sum(depths)
     order = dynamic + stored
@@ -108,7 +108,7 @@ def discretise(model: Model, channels: Sequence[Channel], inputs: int, period: F
     return Model(A, B, C, D, continuous=False), stored
 
 
-def _depths(channels: Sequence[Channel], inputs: int, period: Fraction) -> list[int]:
+def depths_of(channels: Sequence[Channel], inputs: int, period: Fraction) -> list[int]:
     """For each input, how many past values its latest channel needs."""
     depths = [0] * inputs
     for channel in channels:

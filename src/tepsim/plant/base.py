@@ -15,9 +15,11 @@ from tepsim.core.times import Sampling
 from tepsim.lti.fit.identify import Fit
 from tepsim.lti.model import Model
 from tepsim.lti.reduce import Reduction
+from tepsim.lti.routes import Routing
 from tepsim.plant.disturbances import Disturbance
 from tepsim.plant.process import NO_MODES, Trip
 from tepsim.plant.signals import Signals
+from tepsim.plant.uncertainty import Doubt, Uncertainty
 
 
 class PlantRun(ABC):
@@ -136,6 +138,12 @@ class Plant(ABC):
     delay_states: int = 0
     #: How its model was fitted to a log, if it was.
     fit: Fit | None = None
+    #: How far its model may be off. With None it is taken as exact.
+    uncertainty: Uncertainty | None = None
+    #: What a log left in doubt about its model, or showed to be wrong.
+    doubts: tuple[Doubt, ...] = ()
+    #: For a fitted model: the least and greatest value of each input in its log, by tag, in engineering units.
+    logged: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     derivation: Derivation = Derivation()
 
     #: Whether `linear_model` is the plant itself, so that closed forms hold and the compiled engine can run it.
@@ -175,6 +183,16 @@ class Plant(ABC):
     def lanes(self) -> PlantLanes | None:
         """For `batch`, if that can step several runs of it at once, inside one compiled loop."""
         return None
+
+    @property
+    def routing(self) -> Routing:
+        """The parts of it that can each be wrong by themselves. Unless it is linear, those are its inputs."""
+        return Routing.by_input(len(self.signals.inputs), len(self.signals.outputs), self.sampling.period)
+
+    @property
+    def nominal(self) -> "Plant":
+        """The plant that it differs from by an error within `uncertainty`, or else itself."""
+        return self
 
     @cached_property
     def has_linear_model(self) -> bool:

@@ -13,6 +13,7 @@ from typing_extensions import override
 from tepsim.core.arrays import Matrix, Vector
 from tepsim.lti.discretise import hold_equivalent
 from tepsim.lti.model import Channel, Model
+from tepsim.lti.routes import Routing
 from tepsim.plant.base import Plant, PlantRun
 from tepsim.plant.disturbances import Disturbance, input_offset
 
@@ -22,13 +23,24 @@ class LinearPlant(Plant):
     """`model` is discrete. It reports limit crossings and never trips.
 
     `continuous` is the model before sampling, where there is one with the same states; it has an input for each of
-    `channels`.
+    `channels`. So has `unsampled`, which may be discrete, and is the model without its dead times.
     """
 
     is_linear = True
     model: Model
     continuous: Model | None = None
     channels: Sequence[Channel] = ()
+    unsampled: Model | None = None
+
+    @functools.cached_property
+    @override
+    def routing(self) -> Routing:
+        period = self.sampling.period
+        if self.unsampled is None:
+            undelayed = [Channel(index, Fraction(0)) for index in range(len(self.signals.inputs))]
+            return Routing.of(self.model, undelayed, period)
+        # Which entries of a reduced model are exactly 0 depends on rounding.
+        return Routing.of(self.unsampled, self.channels, period, is_whole=self.derivation.reduction is not None)
 
     @property
     @override

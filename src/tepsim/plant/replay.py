@@ -20,6 +20,7 @@ from tepsim.core.errors import listed
 from tepsim.core.phrases import number, percent, quantity
 from tepsim.core.times import Calendar
 from tepsim.lti.model import Model
+from tepsim.lti.routes import Routing
 from tepsim.plant.base import Plant, PlantRun, declared
 from tepsim.plant.disturbances import Disturbance, input_offset
 from tepsim.plant.linear import LinearPlant
@@ -129,6 +130,11 @@ class ReplayPlant(Plant):
     @override
     def linear_model(self) -> Model:
         return self.modelled.linear_model
+
+    @property
+    @override
+    def routing(self) -> Routing:
+        return self.modelled.routing
 
     @cached_property
     def follows_between_samples(self) -> bool:

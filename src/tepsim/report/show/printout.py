@@ -76,6 +76,8 @@ def _print_plant(terminal: Terminal, plant: Facts, tags: Tags) -> None:
     _print_model(terminal, plant, tags)
     if "fit" in plant:
         _print_fit(terminal, plant["fit"], plant["time_unit"])
+    if "uncertainty" in plant:
+        terminal.say(f"\nUncertainty, for a trial to try: {plant['uncertainty']['in_words']}")
 
 
 def _print_fit(terminal: Terminal, fit: Facts, unit: str) -> None:

@@ -16,6 +16,7 @@ from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.plant.signals import Role, Signal, Signals, tags_of
 from tepsim.scenario.build.timeline import build_disturbances, build_modes, build_setpoints, in_succession
+from tepsim.scenario.build.trust import with_trust
 from tepsim.scenario.kinds.base import Context, LoopContext, PlantTable
 from tepsim.scenario.kinds.noise import covariance_by_tag
 from tepsim.scenario.kinds.plants.signals import LimitsTable
@@ -41,7 +42,7 @@ def build_plant(valid: ValidScenario, reader: Reader, notes: list[str], trusted:
         for built_in in plant.derivation.built_in_limits.limited:
             if built_in.tag in valid.top.limits:
                 _refuse_wider_trips(signals.by_tag[built_in.tag], built_in, top)
-    return replace(plant, signals=signals)
+    return with_trust(replace(plant, signals=signals), valid.plant, valid.document.plant)
 
 
 def _with_limits(signals: Signals, tables: Mapping[str, LimitsTable], top: Section, own_alarms: bool) -> Signals:

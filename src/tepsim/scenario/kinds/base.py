@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 from typing_extensions import override
@@ -16,6 +16,7 @@ from tepsim.plant.cost import Cost
 from tepsim.plant.disturbances import ModeChange, mode_changes
 from tepsim.plant.replay import Replay
 from tepsim.plant.signals import Signal, tags_of
+from tepsim.scenario.kinds.uncertainty import DoubtTable, UncertaintyTable
 from tepsim.scenario.plans import Plan
 from tepsim.scenario.tables.data_files import Reader
 from tepsim.scenario.tables.positions import chosen_indices, step_at
@@ -86,11 +87,15 @@ class PlantTable(KindTable):
     """The keys that every plant has. Its `noise` and `cost` are defaults for the scenario's.
 
     `replay` names a log to face in the place of noise and disturbances. `cautions` become notes wherever it is used.
-    `running_cost` and `production` name the outputs that stand for those.
+    `running_cost` and `production` name the outputs that stand for those. `uncertainty`, `doubts` and `logged` say how
+    far a trial may trust the model.
     """
 
     description: str = ""
     cautions: list[str] = Field(default_factory=list)
+    uncertainty: UncertaintyTable | None = None
+    doubts: list[DoubtTable] | None = None
+    logged: dict[str, Annotated[list[Number], Field(min_length=2, max_length=2)]] | None = None
     running_cost: Name | None = None
     production: Name | None = None
     replay: Any = None

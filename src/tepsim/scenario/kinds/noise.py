@@ -7,14 +7,17 @@ from typing_extensions import override
 from tepsim.core.arrays import Matrix
 from tepsim.core.errors import counted
 from tepsim.core.shapes import fit_semidefinite, real_array
-from tepsim.lti.analysis import symmetrised
+from tepsim.lti.analysis import or_one, symmetrised
 from tepsim.noise.base import Noise
 from tepsim.noise.fixed import Recorded, Silence
-from tepsim.noise.random import Gaussian, Laplace, StudentT, Uniform
+from tepsim.noise.random import Gaussian, Laplace, RandomNoise, StudentT, Uniform
 from tepsim.plant.signals import Signal, tags_of
 from tepsim.scenario.kinds.base import LoopContext, NoiseTable
 from tepsim.scenario.tables.positions import index_of
 from tepsim.scenario.tables.schema import MatrixValue, Number
+
+# A direction with this share of the variance has none.
+_ROUNDING = 1e-10
 
 
 def covariance_by_tag(context: LoopContext, key: str, signals: tuple[Signal, ...]) -> Matrix:
@@ -48,6 +51,21 @@ def _loads_on_state(context: LoopContext) -> Matrix:
     if (model.D @ loads).any():
         context.notes.append("The noise on the inputs acts through the states, and leaves the plant's direct term out.")
     return symmetrised(model.B @ loads @ model.B.T)
+
+
+def loads_within(noise: Noise, context: LoopContext) -> Matrix | None:
+    """From a draw of `noise` to the loads on the inputs that it has in it, if it has any: inputs x states.
+
+    Beside other noise on the same states, those are the loads that are to be expected, given the draw.
+    """
+    if not isinstance(noise, RandomNoise):
+        return None
+    loads = covariance_by_tag(context, "inputs", context.plant.signals.inputs)
+    if not loads.any():
+        return None
+    sizes = or_one(np.sqrt(np.diag(noise.covariance)))
+    inverse = np.linalg.pinv(noise.covariance / np.outer(sizes, sizes), _ROUNDING, hermitian=True)
+    return np.asarray(loads @ (context.plant.linear_model.B.T / sizes) @ inverse / sizes)
 
 
 class _CovarianceTable(NoiseTable):

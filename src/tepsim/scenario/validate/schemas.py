@@ -68,6 +68,15 @@ class CaseTable(Table):
     set: dict[str, Any] = Field(default_factory=dict)
 
 
+class WorstPlantTable(Table):
+    """trial.worst_plant: an `error` within the plant's uncertainty, and the `case` to try it in."""
+
+    case: Name = Field(description="the name of the case in which to try it")
+    error: list[Annotated[float, Field(ge=-1, le=1)]] = Field(
+        description="numbers from -1 to 1, as a search saves them"
+    )
+
+
 class TrialTable(Table):
     """[trial]: a case may cost a share `margin` more than the baseline. `risk` is a chance of an added trip per run."""
 
@@ -78,6 +87,7 @@ class TrialTable(Table):
     risk: Annotated[Number, Field(ge=1e-9, lt=1)] | None = None
     search_runs: Whole = Field(default=960, ge=48, le=limits.TRIAL_RUNS)
     cases: Annotated[list[CaseTable], Field(min_length=1, max_length=limits.TRIAL_CASES)] | None = None
+    worst_plant: WorstPlantTable | None = None
 
 
 class LiveTable(Table):

@@ -49,6 +49,10 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
         "spectral_radius": abs(poles[0]),
         "poles": [[pole.real, pole.imag] for pole in poles],
     }
+    if plant.uncertainty:
+        bounds = plant.uncertainty
+        sizes = {"gain": bounds.gain, "lag": bounds.lag, "delay": float(bounds.delay)}
+        facts["uncertainty"] = sizes | {"in_words": bounds.in_words(plant.sampling)}
     if plant.fit:
         facts["fit"] = _fit(plant.fit, plant)
     reduction = plant.derivation.reduction

@@ -183,6 +183,7 @@ class LinearPlantTable(SampledTable):
             delay_states=delay_states,
             continuous=model if holds_between_samples else None,
             channels=tuple(channels),
+            unsampled=model if same_states else None,
             derivation=Derivation(states_are_arbitrary=stacked, reduction=reduction, unreduced_model=unreduced),
         )
 

@@ -1,28 +1,30 @@
-"""The cases of a trial, and the scenario as it is in each.
+"""The scenario as it is in one case of its trial.
 
 A case changes what the controllers face, never what they were designed on.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from tepsim.core.errors import InputError, listed, shown, suggestion
+from tepsim.core.errors import InputError, listed, shown
 from tepsim.core.phrases import joined, quoted
 from tepsim.files.writing.formats import plain
 from tepsim.plant.base import Plant
-from tepsim.plant.disturbances import Disturbance, mode_changes, named_among
+from tepsim.plant.disturbances import Disturbance, mode_changes
 from tepsim.plant.in_design_states import InDesignStates
 from tepsim.plant.signals import operating_points, tags_of
+from tepsim.plant.wrong import wrong_plant
 from tepsim.scenario.build.doubts import about_setpoints
 from tepsim.scenario.build.replay import replaying
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.scenario.build.stage import build_situation, check_recorded_size, rebuild_controllers
 from tepsim.scenario.build.timeline import build_disturbances, build_setpoints, in_succession
+from tepsim.scenario.cases.case import Case
 from tepsim.scenario.kinds.base import LoopContext
+from tepsim.scenario.kinds.noise import loads_within
 from tepsim.scenario.merge.settings import settings_in
 from tepsim.scenario.merge.stage import with_settings
 from tepsim.scenario.plans import ControllerSet
@@ -31,86 +33,39 @@ from tepsim.scenario.tables.section import KeySetting, Section
 from tepsim.scenario.validate.schemas import CaseTable
 from tepsim.scenario.validate.stage import refuse_unused_settings, validate, validate_controllers
 
-_AS_WRITTEN = "as written"
-_CALM = "no disturbance"
-# In the usual cases a disturbance starts at this sample, or after a tenth of a short run.
-_ONSET = 20
-_PARTS_OF_A_LOG = 10
-_SHORTEST_PART = 100
-_LAGS_IN_A_PART = 5
 _ABOUT_STUDIES = ("trial", "case", "compare", "sweep", "tune", "format", "modes")
 _ABOUT_THE_PLANT = ("plant", "limits", "base_layer")
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One of [[trial.cases]], with its `table`; or a usual one, whose `timeline` replaces the scenario's."""
-
-    name: str
-    index: int
-    table: CaseTable | None = None
-    timeline: Sequence[Disturbance] = ()
-    #: On a replay, a usual case is these rows of the log.
-    rows: range | None = None
-
-
-def cases_of(scenario: Scenario) -> list[Case]:
-    """Those that it lists, or else the usual ones. Raises `InputError` if two have one name."""
-    if scenario.trial.cases is None and scenario.experiment.replay:
-        return [Case(name, index, rows=rows) for index, (name, rows) in enumerate(_parts_of_log(scenario).items())]
-    if scenario.trial.cases is None:
-        timelines = _usual_timelines(scenario)
-        return [Case(name, index, timeline=timelines[name]) for index, name in enumerate(timelines)]
-    cases: dict[str, Case] = {}
-    for index, table in enumerate(scenario.trial.cases):
-        name = table.name or _name_for(table) or f"case {index + 1}"
-        if name in cases:
-            place = scenario.origin.document.top.at("trial", "cases", index, "name")
-            raise place.error(f"found {shown(name)}, which case {cases[name].index + 1} has too; need another name")
-        cases[name] = Case(name, index, table)
-    return list(cases.values())
-
-
-def case_called(scenario: Scenario, name: str) -> Case:
-    """Raises `InputError`, at the key `case`, if there is none."""
-    cases = {case.name: case for case in cases_of(scenario)}
-    if name not in cases:
-        place = scenario.origin.document.top.at("case")
-        raise place.error(f"the trial has no case {shown(name)}. {suggestion(name, cases)}")
-    return cases[name]
-
-
 def in_case(designed: Scenario, case: Case) -> Scenario:
     """What the controllers of `designed` face in that case. Raises `InputError` for a mistake in the case."""
-    if case.rows is not None:
-        scenario = _in_rows(designed, case.rows)
-    elif case.table is None:
-        scenario = _with_timeline(designed, case.timeline)
-    else:
-        section = designed.origin.document.top.child("trial", "cases", case.index)
-        scenario = _with_additions(_with_keys_set(designed, case, section), case.table, section)
-    own_notes = [f"In the case {shown(case.name)}: {note}" for note in scenario.notes if note not in designed.notes]
+    base = case.base or case
+    scenario = _in_base_case(designed, base)
+    own_notes = [f"In the case {shown(base.name)}: {note}" for note in scenario.notes if note not in designed.notes]
+    if case.error is not None:
+        scenario = _with_error(scenario, case.error, case.scale)
     origin = replace(designed.origin, designed=designed)
     return replace(scenario, case=case.name, notes=(*designed.notes, *own_notes), origin=origin)
 
 
-def _parts_of_log(scenario: Scenario) -> dict[str, range]:
-    """Each stretch, cut into pieces that are long beside the plant's own pace, by the time at which each starts."""
-    replay = scenario.experiment.replay
-    assert replay is not None
-    sampling = scenario.plant.sampling
-    poles = np.abs(np.linalg.eigvals(scenario.plant.linear_model.A))
-    slowest = 1 / (1 - poles[poles < 1 - 1 / scenario.steps].max(initial=0))
-    length = max(_SHORTEST_PART, scenario.steps // _PARTS_OF_A_LOG, int(_LAGS_IN_A_PART * slowest))
-    # A scrap between two gaps shows only how a controller starts.
-    stretches = [rows for rows in replay.stretches if len(rows) >= _SHORTEST_PART // 4] or replay.stretches
-    parts = {}
-    for rows in stretches:
-        edges = np.linspace(rows.start, rows.stop, max(len(rows) // length, 1) + 1).astype(int).tolist()
-        for first, end in pairwise(edges):
-            name = f"from {sampling.moment(sampling.time_of(first))}"
-            parts[f"{name}, again" if name in parts else name] = range(first, end)
-    return parts
+def _in_base_case(designed: Scenario, case: Case) -> Scenario:
+    if case.rows is not None:
+        return _in_rows(designed, case.rows)
+    if case.table is None:
+        return _with_timeline(designed, case.timeline)
+    section = designed.origin.document.top.child("trial", "cases", case.index)
+    return _with_additions(_with_keys_set(designed, case, section), case.table, section)
+
+
+def _with_error(scenario: Scenario, error: Sequence[float], scale: float) -> Scenario:
+    """The wrong plant has the model's signals, so the noise, the cost and the controllers stay as they are."""
+    document = scenario.origin.document
+    plant = scenario.plant
+    context = LoopContext(document.noise, scenario.origin.reader, [], plant, scenario.cost, scenario.steps)
+    loads = loads_within(scenario.experiment.noise, context)
+    with document.plant.at("uncertainty").blame():
+        wrong = wrong_plant(plant, error, scale, loads)
+    return replace(scenario, experiment=replace(scenario.experiment, plant=wrong))
 
 
 def _in_rows(designed: Scenario, rows: range) -> Scenario:
@@ -124,27 +79,6 @@ def _in_rows(designed: Scenario, rows: range) -> Scenario:
     ]
     experiment = replace(experiment, disturbances=tuple(setpoints))
     return replace(designed, experiment=replaying(experiment, designed.controllers.plant, replay))
-
-
-def _usual_timelines(scenario: Scenario) -> dict[str, Sequence[Disturbance]]:
-    written = scenario.experiment.disturbances
-    onset = min(_ONSET, scenario.steps // 10)
-    # Controllers are designed for the changes of mode, so every case has them.
-    modes = in_succession([each for each in written if each.mode], scenario.plant)
-    others: dict[str, Sequence[Disturbance]] = {_CALM: modes}
-    others |= {name: [Disturbance(name, onset), *modes] for name in scenario.plant.named_disturbances}
-    if len(written) == len(modes):
-        return others
-    is_one_named = len(written) == 1 and named_among(written)
-    name = written[0].label if is_one_named else _AS_WRITTEN
-    others.pop(name, None)
-    return {name: written, **others}
-
-
-def _name_for(table: CaseTable) -> str | None:
-    if len(table.disturbances) == 1 and table.disturbances[0].name:
-        return table.disturbances[0].name.casefold()
-    return None if table.disturbances or table.setpoints or table.set else _AS_WRITTEN
 
 
 def _with_timeline(scenario: Scenario, timeline: Sequence[Disturbance]) -> Scenario:
@@ -177,12 +111,13 @@ def _with_keys_set(designed: Scenario, case: Case, section: Section) -> Scenario
     for_situation = [setting for setting in settings if setting.key[0] != "controllers"]
     redesigned = _with_controller_keys(designed, for_controllers) if for_controllers else designed
     situation = _with_situation_keys(designed, for_situation) if for_situation else designed
+    ignored = _about_uncertainty(designed, situation, for_situation)
     _save_resolved(designed, replace(situation, roster=redesigned.controllers), case, settings)
     if mode_changes(situation.experiment.disturbances) != mode_changes(designed.experiment.disturbances):
         raise section.at("set").error("this would move the plant between modes at other times than were designed for")
     with section.at("set").blame():
         scenario = _transplanted(redesigned.controllers, situation)
-    notes = (*redesigned.notes, *situation.origin.notes, *scenario.notes)
+    notes = (*redesigned.notes, *situation.origin.notes, *scenario.notes, *ignored)
     return replace(scenario, compare=designed.compare, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -191,6 +126,18 @@ def _refuse_if_not_for_a_case(setting: KeySetting) -> None:
         raise setting.place.error("a trial gives each run a seed of its own; change the scenario's seed")
     if setting.key[0] in _ABOUT_STUDIES:
         raise setting.place.error("this key is the same for all cases; set it at the top of the scenario")
+
+
+def _about_uncertainty(designed: Scenario, situation: Scenario, settings: Sequence[KeySetting]) -> list[str]:
+    """A note if the case's plant brings an uncertainty of its own. Raises `InputError` if the case sets one."""
+    if situation.plant.uncertainty == designed.plant.uncertainty:
+        return []
+    for setting in settings:
+        if setting.key[:2] == ("plant", "uncertainty"):
+            raise setting.place.error("this key is the same for all cases; set it on the scenario's own plant")
+    if situation.plant.uncertainty is None:
+        return []
+    return ["its plant is tried as it stands. Only the uncertainty of the scenario's own plant adds cases."]
 
 
 def _with_controller_keys(designed: Scenario, settings: Sequence[KeySetting]) -> Scenario:

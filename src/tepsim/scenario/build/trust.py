@@ -1,0 +1,39 @@
+"""How far a plant's model may be trusted: its uncertainty, its doubts, and the range of its log."""
+
+from dataclasses import replace
+
+from tepsim.plant.base import Plant
+from tepsim.plant.uncertainty import Doubt
+from tepsim.scenario.kinds.base import PlantTable
+from tepsim.scenario.kinds.uncertainty import DoubtTable
+from tepsim.scenario.tables.positions import index_at
+from tepsim.scenario.tables.section import Place, Section
+
+
+def with_trust(plant: Plant, table: PlantTable, section: Section) -> Plant:
+    """Each key that is typed replaces what a fit gave. Raises `InputError` for what the plant cannot take."""
+    if table.uncertainty is not None:
+        plant = replace(plant, uncertainty=table.uncertainty.build(plant, section.at("uncertainty"), table.replays))
+    if table.doubts is not None:
+        doubts = [_doubt(each, plant, section.at("doubts", index)) for index, each in enumerate(table.doubts)]
+        plant = replace(plant, doubts=tuple(doubts))
+    if table.logged is not None:
+        ranges = {tag: _range(tag, ends, plant, section.at("logged", tag)) for tag, ends in table.logged.items()}
+        plant = replace(plant, logged=ranges)
+    return plant
+
+
+def _doubt(table: DoubtTable, plant: Plant, place: Place) -> Doubt:
+    if table.output is not None:
+        index_at(place.at("output"), table.output, plant.signals.outputs, "output")
+    if table.input is not None:
+        index_at(place.at("input"), table.input, plant.signals.inputs, "input")
+    return Doubt(table.text, table.output, table.input)
+
+
+def _range(tag: str, ends: list[float], plant: Plant, place: Place) -> tuple[float, float]:
+    index_at(place, tag, plant.signals.inputs, "input")
+    low, high = ends
+    if low > high:
+        raise place.error(f"found [{low:g}, {high:g}], need [low, high]")
+    return low, high
