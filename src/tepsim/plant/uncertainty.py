@@ -65,6 +65,7 @@ class Doubt:
     """A reason not to trust a model, as one sentence. It is about the `output` and the `input` with these tags.
 
     With no `input` it is a poor fit of that output. With no `output` it is about all that the input does.
+    With neither it is about the whole model.
     """
 
     text: str

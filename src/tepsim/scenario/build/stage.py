@@ -12,6 +12,7 @@ from tepsim.scenario.build.replay_log import read_replay
 from tepsim.scenario.build.scenario import Origin, Scenario
 from tepsim.scenario.build.situation import build_cost, build_experiment, build_plant
 from tepsim.scenario.build.timeline import run_length
+from tepsim.scenario.build.trust import checked_against
 from tepsim.scenario.kinds.base import Context, LoopContext
 from tepsim.scenario.kinds.plants.identified import noise_table
 from tepsim.scenario.plans import ControllerSet
@@ -43,6 +44,8 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
         with document.plant.at("replay").blame():
             _ = plant.linear_model
         replay = read_replay(plant, Context(document.plant, reader, notes))
+        if not plant.fit and valid.plant.doubts is None:
+            plant = checked_against(plant, replay, notes)
     steps = run_length(valid, plant.sampling, notes, len(replay.inputs) - 1 if replay else None)
     cost = build_cost(valid.cost, document.cost, plant, reader)
     context = LoopContext(section=document.top, reader=reader, notes=notes, plant=plant, cost=cost, steps=steps)

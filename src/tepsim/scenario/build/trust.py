@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+from tepsim.lti.fit.reversal import reversed_paths
 from tepsim.plant.base import Plant
+from tepsim.plant.replay import Replay
 from tepsim.plant.uncertainty import Doubt
 from tepsim.scenario.kinds.base import PlantTable
+from tepsim.scenario.kinds.plants.released_doubts import doubts_in
 from tepsim.scenario.kinds.uncertainty import DoubtTable
 from tepsim.scenario.tables.positions import index_at
 from tepsim.scenario.tables.section import Place, Section
@@ -17,10 +20,24 @@ def with_trust(plant: Plant, table: PlantTable, section: Section) -> Plant:
     if table.doubts is not None:
         doubts = [_doubt(each, plant, section.at("doubts", index)) for index, each in enumerate(table.doubts)]
         plant = replace(plant, doubts=tuple(doubts))
+    elif table.cautions:
+        plant = replace(plant, doubts=tuple(dict.fromkeys(plant.doubts + doubts_in(table.cautions, plant.signals))))
     if table.logged is not None:
         ranges = {tag: _range(tag, ends, plant, section.at("logged", tag)) for tag, ends in table.logged.items()}
         plant = replace(plant, logged=ranges)
     return plant
+
+
+def checked_against(plant: Plant, replay: Replay, notes: list[str]) -> Plant:
+    """With a doubt and a note for each gain whose sign the log plainly contradicts."""
+    found = []
+    for source, output in reversed_paths(plant.linear_model, replay.inputs, replay.outputs, replay.starts):
+        moved = plant.signals.inputs[source].tag
+        read = plant.signals.outputs[output].tag
+        text = f"The sign of the gain from {moved} to {read} is in doubt: the steps in {replay.name} show the opposite."
+        found.append(Doubt(text, read, moved))
+    notes += [doubt.text for doubt in found]
+    return replace(plant, doubts=tuple(dict.fromkeys([*plant.doubts, *found]))) if found else plant
 
 
 def _doubt(table: DoubtTable, plant: Plant, place: Place) -> Doubt:

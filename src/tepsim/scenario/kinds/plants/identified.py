@@ -16,13 +16,16 @@ from tepsim.files.logs.reading import bridged, read_log
 from tepsim.files.options import setting
 from tepsim.lti.fit.estimate import FittedPath
 from tepsim.lti.fit.identify import Fit, identify, moving_columns
+from tepsim.lti.fit.spread import spread_of
 from tepsim.plant.linear import LinearPlant
 from tepsim.plant.signals import Signal, Signals, operating_points
+from tepsim.plant.uncertainty import Uncertainty
 from tepsim.scenario.kinds.base import Context
-from tepsim.scenario.kinds.plants.fit_doubts import doubts_about
+from tepsim.scenario.kinds.plants.fit_doubts import cautions_about, doubts_about
 from tepsim.scenario.kinds.plants.linear import SampledTable
 from tepsim.scenario.kinds.plants.signals import InputList, SignalList, at_rest, build_signals
 from tepsim.scenario.kinds.plants.transfer_function import TransferFunctionTable
+from tepsim.scenario.kinds.uncertainty import room_for_error
 from tepsim.scenario.tables.schema import TimeValue, Whole, parse
 from tepsim.scenario.tables.section import Section
 
@@ -37,6 +40,7 @@ _MOST_STRETCHES = 10
 _NOT_KEYS = ("computed", "role")
 _DIGITS = 7
 _DELAY_DIGITS = 2
+_FACTOR_DIGITS = 4
 _LONGEST_RESPONSE = 5000
 # A Kalman filter needs some noise of each kind: this share of the signal's spread in the log.
 _LEAST_NOISE = 1e-3
@@ -74,20 +78,33 @@ class IdentifiedTable(SampledTable):
         with section.at("log").blame():
             name, fit = self._fit(context, signals, sampling)
         signals = self._at_rest(signals, fit)
-        doubts = doubts_about(fit, signals)
+        cautions = cautions_about(fit, signals)
         table: dict[str, Any] = {"description": self.description or f"Fitted to {name}"}
         table |= _plant_table(fit, signals, sampling)
         if not table["elements"]:
-            raise section.at("log").error(f"no input in {name} has an effect that can be told. {' '.join(doubts)}")
+            raise section.at("log").error(f"no input in {name} has an effect that can be told. {' '.join(cautions)}")
         for role in bare:
             for entry, typed in zip(table[role], getattr(self, role), strict=True):
                 entry.update(typed.model_dump(include={"minimum", "maximum", "travel"}, exclude_none=True))
         table |= self.model_dump(include={"cancels_trims"}, exclude_defaults=True)
-        context.notes.extend(doubts)
+        context.notes.extend(cautions)
         fitted = Section(table, section.place)
         plant = parse(TransferFunctionTable, fitted).build(replace(context, section=fitted))
-        file_table = table | {"cautions": [*doubts, *self.cautions]}
-        return replace(plant, fit=fit, derivation=replace(plant.derivation, file_table=file_table))
+        plant = replace(
+            plant,
+            fit=fit,
+            uncertainty=_uncertainty(fit, plant),
+            doubts=doubts_about(fit, signals),
+            logged={
+                signal.tag: (float(moves.min()), float(moves.max()))
+                for signal, moves in zip(signals.inputs, fit.inputs.T, strict=True)
+            },
+        )
+        typed_trust = self.model_dump(
+            include={"uncertainty", "doubts", "logged"}, exclude_unset=True, exclude_none=True
+        )
+        file_table = table | {"cautions": [*cautions, *self.cautions]} | _trust_table(plant) | typed_trust
+        return replace(plant, derivation=replace(plant.derivation, file_table=file_table))
 
     def _fit(self, context: Context, signals: Signals, sampling: Sampling) -> tuple[str, Fit]:
         """The name of the log, and the fit to it."""
@@ -167,6 +184,26 @@ def _plant_table(fit: Fit, signals: Signals, sampling: Sampling) -> dict[str, An
         "elements": elements,
         "cost": {"tags": [signal.tag for signal in signals.outputs]},
         "noise": noise_table(fit, signals),
+    }
+
+
+def _uncertainty(fit: Fit, plant: LinearPlant) -> Uncertainty:
+    """The fit's spread, as far as the plant can take it, and in few digits so that a saved file gives the same."""
+    spread = spread_of(fit)
+    room = room_for_error(plant, replays=False)
+    delay = Fraction(str(_rounded(spread.delay * float(plant.sampling.period), _DELAY_DIGITS)))
+    lag = _rounded(spread.lag, _FACTOR_DIGITS) if plant.routing.model.continuous and plant.routing.lagging else 1.0
+    return replace(room, gain=_rounded(spread.gain, _FACTOR_DIGITS), lag=lag, delay=delay).scaled(1)
+
+
+def _trust_table(plant: LinearPlant) -> dict[str, Any]:
+    """The keys `uncertainty`, `doubts` and `logged` of a plant file."""
+    assert plant.uncertainty
+    sizes = {"gain": plant.uncertainty.gain, "lag": plant.uncertainty.lag, "delay": float(plant.uncertainty.delay)}
+    return {
+        "uncertainty": {key: size for key, size in sizes.items() if size},
+        "doubts": [{key: value for key, value in asdict(doubt).items() if value} for doubt in plant.doubts],
+        "logged": {tag: list(ends) for tag, ends in plant.logged.items()},
     }
 
 
