@@ -169,9 +169,9 @@ def test_states_of_a_huge_scale_do_not_pass_for_divergence():
 
 def test_a_replay_adds_the_wrong_plants_response_to_the_log():
     logged = np.sin(TIME)
-    np.savetxt("log.csv", np.c_[TIME, 0 * TIME, logged], delimiter=",", header="time,u1,y1", comments="")
+    np.savetxt("log.csv", np.c_[TIME, -np.ones(41), logged], delimiter=",", header="time,u1,y1", comments="")
     plant = transfer([3], [5, 1], delay=1, replay="log.csv", uncertainty=WIDE)
-    table = {"plant": plant, "cost": {"tags": ["y1"]}, "controllers": {"c": STEP["c"] | {"feedback": ["y1"]}}}
+    table = {"plant": plant, "cost": {"tags": ["y1"]}, "controllers": {"c": gain(0, feedback=["y1"])}}
     found = run_controller(with_error(tepsim.load(table), (1, -1, 1)), "c")
     assert found.outputs[:, 0] == pytest.approx(logged + exact([6], [2.5, 1], 2.5))
 

@@ -89,7 +89,7 @@ def _reversed_inputs(effects: Matrix, logged: Vector) -> list[int]:
         return []
     matters = np.var(effects * overall, axis=0) > _OWN_PART * np.var(logged)
     # Starting from the model as it is gives it the benefit of the doubt.
-    factors = np.ones(len(overall))
+    factors: Vector = np.ones(len(overall))
     for _ in range(_ROUNDS):
         whitening = _whitening(logged - effects @ factors)
         white = np.column_stack([np.convolve(column, whitening, "valid") for column in effects.T])
