@@ -15,11 +15,15 @@ LEVEL = {"tag": "LT1", "description": "Tank level", "unit": "m", "operating_poin
 ROLES = {"running_cost": "money", "production": "made"}
 
 
-def headline(controllers, push=3, outputs=(LEVEL,), C=1, roles=None):
+def verdict(controllers, push=3, outputs=(LEVEL,), C=1, roles=None):
     """The level is 10, and then 10 + push + u for three samples."""
     plant = {"A": 0, "B": 1, "C": C, "sample_time": "45 min", "outputs": list(outputs), **(roles or {})}
     noise = {"kind": "recorded", "file": [push] * 3}
-    return tepsim.run(scenario(plant, controllers, steps=3, noise=noise, cost={"R": 1e-3})).verdict[0]
+    return tepsim.run(scenario(plant, controllers, steps=3, noise=noise, cost={"R": 1e-3})).verdict
+
+
+def headline(controllers, **keys):
+    return verdict(controllers, **keys)[0]
 
 
 def test_the_gain_is_the_swing_in_the_tags_own_unit():
@@ -83,10 +87,14 @@ def test_the_page_tells_each_trouble_but_the_headlines_even_if_its_words_are_amo
 def test_money_is_never_told_without_production():
     money = {"tag": "money", "unit": "$/h", "operating_point": 100}
     made = {"tag": "made", "unit": "t/h", "operating_point": 47}
-    told = headline(
+    told = verdict(
         {"old": gain(0), "new": lambda x: -3}, outputs=[LEVEL, money, made], C=[[1], [1], [1.5]], roles=ROLES
     )
-    assert told.endswith("and saves 2 $/h (100 against 102) while making 6 % less.")
+    # 100 × 50 / 47 − 102
+    assert told[0].startswith("Keep “old”")
+    assert told[1].endswith(
+        "4.4 $/h more to run at the same production (100 $/h for 47 t/h, against 102 $/h for 50 t/h)."
+    )
 
 
 @pytest.mark.parametrize(

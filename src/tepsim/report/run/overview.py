@@ -81,7 +81,7 @@ def _label(view: View, run: Trajectory) -> str:
     advice = view.assessment.advice
     if not run.rows:
         return f"{run.name} (failed at once)"
-    if len(view.record) == 1:
+    if len(view.record) == 1 or not view.record.is_fair:
         return run.name
     if run.name == advice.choice:
         return f"{run.name} ({'keep' if run.name == advice.today else 'use this'})"

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from tepsim.core.phrases import amount, percent
+from tepsim.core.phrases import amount, percent, quoted
 from tepsim.plant.signals import Signal
 from tepsim.plant.wording import figure, labelled, mention, name_among
 from tepsim.report.shared.table import Cell, TableRow, with_unit
 from tepsim.report.shared.terminal import Terminal
 from tepsim.results.run.advice import Advice
-from tepsim.results.run.metrics import Metrics
+from tepsim.results.run.metrics import Metrics, trip_time
 from tepsim.results.run.record import Estimate, Repeats, RunRecord, Trajectory, limit_named
 from tepsim.results.run.responses import Response
 from tepsim.results.run.verdict import Assessment
@@ -19,6 +19,7 @@ _MOST_RESPONSES = 5
 
 _RESPONSES = "IAE; overshoot; settling time"
 _MOST_SWINGS = 3
+_MOST_TROUBLES = 3
 _FAILURES = {
     "diverged": "Runs that diverged",
     "tripped": "Runs that tripped",
@@ -28,11 +29,14 @@ _FAILURES = {
 
 
 def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> None:
-    """Print the title, the headline, the scorecards, the rest of the verdict and the notes."""
-    headline, *grounds = assessment.verdict
+    """Print the title, the advice, the scorecards, the rest of the verdict and the notes."""
+    advice = assessment.advice
+    headline, *price = advice.sentences
+    troubles = [f"{quoted(name)} {advice.standings[name].text}." for name in advice.untold[:_MOST_TROUBLES]]
     terminal.say(record.provenance.title, "bold")
     terminal.say()
     terminal.say(headline, "bold")
+    terminal.lines([*price, *troubles])
     terminal.say()
     repeated = repeats_scorecard(record)
     if repeated:
@@ -44,7 +48,7 @@ def print_run(terminal: Terminal, record: RunRecord, assessment: Assessment) -> 
         answers = response_rows(record, assessment, kinds=["set point"])[:_MOST_RESPONSES]
     if answers:
         _print_scorecard(terminal, record, answers, corner=_RESPONSES)
-    terminal.lines(grounds)
+    terminal.lines(assessment.verdict[len(advice.sentences) :])
     terminal.notes(notes_of(record))
 
 
@@ -72,7 +76,7 @@ def scorecard(record: RunRecord, assessment: Assessment) -> list[TableRow]:
     runs = list(record.values())
     metrics = [assessment.metrics[name] for name in record]
     rows = [
-        TableRow("Status", [_status(run) for run in runs]),
+        TableRow("Status", [_status(run, assessment.metrics[run.name]) for run in runs]),
         *_money_rows(record, metrics),
         *_swing_rows(record, assessment.advice),
         *_specification_rows(record, metrics),
@@ -89,9 +93,10 @@ def engineers_scorecard(record: RunRecord, assessment: Assessment) -> list[Table
     """The figures that have no unit of the plant's, with the means that each kind of protection adds."""
     runs = list(record.values())
     columns = dict.fromkeys(column for run in runs if run.protection for column in run.protection.columns)
+    relative = _number_row("Cost relative to the lowest", [assessment.relative_cost[name] for name in record], digits=3)
     return [
         _number_row("Cost", [run.cost for run in runs]),
-        _number_row("Cost relative to the best", [assessment.relative_cost[name] for name in record], digits=3),
+        *([relative] if record.is_fair else []),
         *(
             _number_row(column.mean_label, [run.protection_means.get(column.name) for run in runs])
             for column in columns
@@ -116,16 +121,22 @@ def _number_row(label: str, values: Iterable[float | None], digits: int = 4) -> 
     return TableRow(label, [Cell(amount(value, digits=digits)) for value in values])
 
 
-def _status(run: Trajectory) -> Cell:
+def _status(run: Trajectory, metrics: Metrics) -> Cell:
     if run.ending:
         return Cell(f"{run.status} at {run.sampling.moment(run.ending.time)}", "trip")
+    tripped_at = trip_time(run, metrics)
+    if tripped_at is not None:
+        return Cell(f"trip limit at {run.sampling.moment(tripped_at)}", "trip")
     return Cell("ok, but unstable", "alarm") if run.design.unstable else Cell("ok")
 
 
 def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[TableRow]:
     units = Units.of(record.signals)
-    costs = [each.running_cost for each in metrics]
-    made = [each.production for each in metrics]
+    # What a linear plant earns after its trip limit is no figure to compare.
+    runs = zip(record.values(), metrics, strict=True)
+    counted = [each if record.live or trip_time(run, each) is None else None for run, each in runs]
+    costs = [each.running_cost if each else None for each in counted]
+    made = [each.production if each else None for each in counted]
     if record.signals.in_role("running cost"):
         yield _number_row(with_unit("Running cost", units.cost), costs)
     if record.signals.in_role("production"):
@@ -213,17 +224,28 @@ def notes_of(record: RunRecord) -> list[str]:
 
 
 def repeats_scorecard(record: RunRecord) -> list[TableRow]:
-    """Means and shares over the repeats, with 95 % intervals. Empty for a single run."""
+    """Means and shares over the repeats, with 95 % intervals, the gravest first. Empty for a single run."""
     repeats = [run.repeats for run in record.values()]
     first = next((each for each in repeats if each), None)
     if first is None:
         return []
     return [
-        *_cost_rows(repeats),
         *_failure_rows(repeats),
-        *_crossing_rows(record, repeats, first.crossed),
+        *_crossing_rows(record, repeats, sorted(first.crossed, key=lambda limit: limit_named(limit)[2] != "trip")),
+        *_earning_rows(repeats, Units.of(record.signals)),
+        *_cost_rows(repeats),
         *_mean_rows(repeats, record.sampling.span),
     ]
+
+
+def _earning_rows(repeats: Sequence[Repeats | None], units: Units) -> Iterator[TableRow]:
+    for key, label, unit in (
+        ("running_cost", "Mean running cost", units.cost),
+        ("production", "Mean production", units.production),
+    ):
+        means = [each.means.get(key) if each else None for each in repeats]
+        if any(means):
+            yield _estimate_row(with_unit(label, unit), means, amount)
 
 
 def _cost_rows(repeats: Sequence[Repeats | None]) -> Iterator[TableRow]:

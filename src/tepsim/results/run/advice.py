@@ -1,25 +1,32 @@
 """Which controller to use, against today's, and why: in the plant's own words and units."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.core.errors import counted
-from tepsim.core.phrases import amount, percent, quoted
+from tepsim.core.phrases import amount, joined, quoted
 from tepsim.plant.signals import Signal
 from tepsim.plant.wording import name_among
-from tepsim.results.run.metrics import Metrics, swing
+from tepsim.results.run.contrast import Contrast, Swings
+from tepsim.results.run.metrics import Metrics, swing, trip_time
+from tepsim.results.run.ranking import Judge, Placing
 from tepsim.results.run.record import RunRecord, Trajectory
-from tepsim.results.run.trouble import Trouble, troubles_in_repeats, worst_trouble
-from tepsim.results.shared.money import Earnings, Units, saving
+from tepsim.results.run.trouble import Trouble, troubles_in_repeats, worst_first, worst_trouble
+from tepsim.results.shared.money import Units
+from tepsim.results.shared.order import Concern, Finding
 
-# A smaller share of the cost is no reason to change controllers, and a smaller share of a swing is not worth a word.
-_WORTH_A_CHANGE = 0.05
-_WORTH_A_WARNING = 0.1
 _ABOUT_THE_SAME = 0.01
 _MOST_WEIGHED = 200
+# The concerns that a controller without trouble can still differ in, but for steadiness.
+_PRODUCT_AND_MONEY = (Concern.SPECIFICATION, Concern.PRODUCTION, Concern.MONEY)
+_DRAWBACKS = {
+    Concern.SPECIFICATION: "longer off specification",
+    Concern.PRODUCTION: "makes less",
+    Concern.MONEY: "dearer to run",
+}
 
 
 class Standing(NamedTuple):
@@ -34,8 +41,9 @@ class Advice:
     """`choice` is the controller to use, or None if none will do. `today` is the one that it is set against.
 
     `sentences` are the headline, and then the price of following it, if there is one. `tags` are those that show
-    the difference, the most telling first, and `swings` has the swing of each under every controller that finished.
+    the difference, the most telling first, and `swings` has the swing of each under every controller without a trip.
     `troubles` has what went wrong under each, and `headlined` is the one of those that a recommendation tells of.
+    `untold` names those whose trouble the sentences leave out, the worst first.
     """
 
     choice: str | None
@@ -43,38 +51,219 @@ class Advice:
     sentences: tuple[str, ...]
     standings: Mapping[str, Standing]
     tags: tuple[str, ...]
-    swings: Mapping[str, Mapping[str, float]]
+    swings: Swings
     troubles: Mapping[str, Trouble | None]
     headlined: Trouble | None
+    untold: tuple[str, ...] = ()
 
 
 def advise(
-    record: RunRecord, metrics: Mapping[str, Metrics], costs: Mapping[str, float], ignored: Mapping[str, list[str]]
-) -> Advice:
-    """`costs` are those of the controllers that may be recommended, and `ignored` the set points that each left."""
-    today = _todays(record)
-    choice = _choose(record, costs, today)
-    troubles = {name: _trouble(run, metrics[name], ignored[name]) for name, run in record.items()}
-    signals = _those_that_matter(record)
-    finished = [run for run in record.values() if run.cost is not None]
-    swings = {signal.tag: {run.name: swing(run, signal.tag) for run in finished} for signal in signals}
-    headlined = None
-    if choice is None:
-        sentences = [_none_will_do(record, troubles)]
-        ranked = _by_spread(swings)
-    elif choice == today:
-        others = {name: trouble for name, trouble in troubles.items() if name != today}
-        headlined = next(iter(others.values())) if len(others) == 1 else None
-        sentences = [_keep(record, metrics[today], today, others, headlined)]
-        ranked = _by_spread(swings)
-    else:
-        headlined = troubles[today]
-        sentences = _change(record, metrics, (choice, today), headlined, swings)
-        gained = _most_gained(_ratios(swings, choice, today), headlined)
-        ranked = gained + _by_spread(swings, among=(choice, today))
-    preferred = choice if len(record) > 1 else None
-    standings = {name: _standing(name, preferred, today, costs, troubles[name]) for name in record}
-    return Advice(choice, today, tuple(sentences), standings, tuple(dict.fromkeys(ranked)), swings, troubles, headlined)
+    record: RunRecord, metrics: Mapping[str, Metrics], ignored: Mapping[str, list[str]]
+) -> tuple[Advice, str | None]:
+    """The advice, and the best controller. `ignored` has the set points that each left."""
+    adviser = _Adviser(record, metrics, ignored)
+    return adviser.advice(), adviser.placing.best
+
+
+class _Adviser:
+    """Chooses among the `rivals`: all controllers, or those that were swapped between runs set side by side."""
+
+    def __init__(self, record: RunRecord, metrics: Mapping[str, Metrics], ignored: Mapping[str, list[str]]) -> None:
+        self.record = record
+        self.ignored = ignored
+        self.judge = Judge(record, metrics, ignored)
+        self.troubles = {name: _trouble(run, metrics[name], ignored[name]) for name, run in record.items()}
+        # A live session was measured, so its plant did run on.
+        counted_runs = [
+            run
+            for name, run in record.items()
+            if run.cost is not None and (record.live or trip_time(run, metrics[name]) is None)
+        ]
+        self.swings = {
+            signal.tag: {run.name: swing(run, signal.tag) for run in counted_runs}
+            for signal in _those_that_matter(record)
+        }
+        swapped = record.comparison.swapped if record.comparison else ()
+        self.rivals = swapped or tuple(record)
+        self.today = swapped[0] if swapped else _todays(record)
+        sound = [name for name in self.rivals if not self.troubles[name] and record[name].cost is not None]
+        self.placing = self.judge.place(self.rivals, sound, self.today) if record.is_fair else Placing((), None, None)
+
+    def advice(self) -> Advice:
+        choice, today = self.placing.choice, self.today
+        tags = _by_spread(self.swings)
+        headlined = None
+        told = {today}
+        if not self.record.is_fair:
+            sentences = []
+            told = set()
+        elif choice is None:
+            sentences = self._none_will_do()
+            told = set(self.rivals)
+        else:
+            others = [name for name in self.rivals if name != today]
+            if choice == today:
+                headlined = self.troubles[others[0]] if len(others) == 1 else None
+                sentences = [self._keep(others, headlined)]
+            else:
+                headlined = self.troubles[today]
+                contrast = self._contrast(choice, today)
+                sentences = self._change(contrast)
+                tags = contrast.steadier_tags() + _by_spread(self.swings, among=(choice, today))
+            for name in self._passed_over(choice):
+                sentences.append(self._tempting(self._contrast(name, choice), headlined))
+                told.add(name)
+            sentences += self._outdone(choice)
+        if self.record.comparison:
+            sentences += self.record.comparison.sentences
+        untold = [name for name in worst_first(self.troubles) if name not in told]
+        return Advice(
+            choice=choice,
+            today=today,
+            sentences=tuple(sentences),
+            standings={name: self._standing(name) for name in self.record},
+            tags=tuple(dict.fromkeys(tags)),
+            swings=self.swings,
+            troubles=self.troubles,
+            headlined=headlined,
+            untold=tuple(name for name in untold if self.troubles[name] not in (None, headlined)),
+        )
+
+    def _contrast(self, name: str, other: str) -> Contrast:
+        trouble = self.troubles[other]
+        return Contrast(self.record, self.swings, name, other, self.judge.contest(name, other), trouble and trouble.tag)
+
+    def _none_will_do(self) -> list[str]:
+        names = [name for name in worst_first(self.troubles) if name in self.rivals]
+        told = [f"{quoted(name)} {self._objection(name)}" for name in names]
+        rest = f"; and so on for {counted(len(told) - 2, 'other')}" if len(told) > 2 else ""
+        runs = (
+            "these runs" if self.record.comparison or any(run.repeats for run in self.record.values()) else "this run"
+        )
+        none = "No controller" if len(names) == len(self.record) else "No controller that was changed"
+        headline = f"{none} can be recommended from {runs}: {'; '.join(told[:2])}{rest}."
+        return [headline, *self._least_bad(), *self._outdone(self.placing.ranked[0])]
+
+    def _objection(self, name: str) -> str:
+        """Its trouble; or what it gives against today's, which no gain of the same rank makes up for."""
+        trouble = self.troubles[name]
+        if trouble:
+            return trouble.text
+        contrast = self._contrast(name, self.today)
+        return joined(contrast.phrases(contrast.contest.weighing.given[:1])) or "has no cost that can be compared"
+
+    def _least_bad(self) -> list[str]:
+        first, *others = self.placing.ranked
+        beaten = [name for name in others if self.judge.beats(first, name)]
+        if not beaten:
+            return ["None of them comes off clearly best."] if others else []
+        contrast = self._contrast(first, self.today if self.today in beaten else beaten[0])
+        weighing = contrast.contest.weighing
+        text = f"{quoted(first)} comes off best"
+        if len(beaten) < len(others):
+            text += (
+                f", though not clearly ahead of {joined([quoted(name) for name in others if name not in beaten], 3)}"
+            )
+        text += f": beside {quoted(contrast.other)}, it {joined(contrast.phrases(weighing.deciding))}"
+        return [f"{text}, but {joined(contrast.phrases(weighing.given))}." if weighing.given else f"{text}."]
+
+    def _keep(self, others: Sequence[str], told: Trouble | None) -> str:
+        """The headline for today's against the `others`, of which a lone one has its trouble `told`."""
+        today = quoted(self.today)
+        outcome = "stayed inside every limit" if self.record.signals.limited else "finished the run"
+        tally = self.judge.alone(self.today)
+        if tally.earnings:
+            mean = "mean " if tally.runs > 1 and not tally.first_only else ""
+            outcome += f", at a {mean}running cost of {amount(tally.earnings.cost, Units.of(self.record.signals).cost)}"
+        if not others:
+            return f"{today} {outcome}."
+        if told:
+            return f"Keep {today}: it {outcome}, where {quoted(others[0])} {told.text}."
+        tempting = self._passed_over(self.today)
+        if all(self.troubles[name] for name in others):
+            rest = "every other controller had trouble"
+        elif tempting:
+            rest = f"{quoted(tempting[0])} gives up more than it gains"
+        elif len(self.rivals) == 2 and self.record.comparison:
+            contrast = self._contrast(others[0], self.today)
+            losses = joined(contrast.phrases(contrast.contest.weighing.given))
+            rest = f"{quoted(others[0])} {losses or 'is not clearly better'}"
+        else:
+            rest = "no other is clearly better"
+        return f"Keep {today}: it {outcome}, and {rest}."
+
+    def _change(self, contrast: Contrast) -> list[str]:
+        """The headline for a change from today's, and what it costs."""
+        weighing = contrast.contest.weighing
+        trouble = self.troubles[self.today]
+        opening = f"Use {quoted(contrast.name)} in place of {quoted(self.today)}"
+        if trouble:
+            opening += f", which {trouble.text}"
+        gains = contrast.phrases([concern for concern in weighing.gained if concern in _PRODUCT_AND_MONEY])
+        if Concern.STEADINESS in weighing.gained and not (gains or trouble):
+            gains = contrast.phrases([Concern.STEADINESS])
+        elif Concern.STEADINESS in weighing.gained or not gains:
+            gains += map(contrast.swing, contrast.steadier_tags())
+        sound = "stays inside every limit" if self.record.signals.limited else "finishes the run"
+        reason = joined(gains) or sound
+        if contrast.contest.findings.get(Concern.MONEY) == Finding.SAME:
+            reason += f", {contrast.money_aside()}"
+        losses = contrast.phrases(weighing.given)
+        if Concern.STEADINESS not in weighing.given:
+            losses += map(contrast.swing, contrast.rougher_tags())
+        return [f"{opening}: it {reason}.", *([f"In return, it {joined(losses)}."] if losses else [])]
+
+    def _passed_over(self, choice: str) -> list[str]:
+        """The one rival, if any, whose gain over the `choice` is of the highest rank, but is outweighed."""
+        gains = {}
+        for name in self.placing.ranked:
+            weighing = self.judge.contest(name, choice).weighing
+            # The price of leaving today's is told already, and one that leaves its set point only seems steady.
+            if name != self.today and weighing.finding == Finding.WORSE and weighing.gained and not self.ignored[name]:
+                gains[name] = weighing.gained[0]
+        if choice != self.today:
+            # After a change and its price, one that is merely steadier is not worth a third sentence.
+            gains = {name: gain for name, gain in gains.items() if gain != Concern.STEADINESS}
+        return sorted(gains, key=lambda name: list(Concern).index(gains[name]))[:1]
+
+    def _tempting(self, contrast: Contrast, headlined: Trouble | None) -> str:
+        weighing = contrast.contest.weighing
+        trouble = self.troubles[contrast.name]
+        text = f"Beside {quoted(contrast.other)}, {quoted(contrast.name)} {joined(contrast.phrases(weighing.gained))}"
+        if trouble and trouble is not headlined:
+            return f"{text}, but it {trouble.text}."
+        return f"{text}, but it {joined(contrast.phrases(weighing.deciding))}."
+
+    def _outdone(self, name: str) -> list[str]:
+        """Where only swapped controllers are rivals: that another is better than the best of those."""
+        others = [other for other in self.record if other not in self.rivals and not self.troubles[other]]
+        better = [quoted(other) for other in others if self.judge.beats(other, name)]
+        return [f"{joined(better)} did better than {quoted(name)}."] if better else []
+
+    def _standing(self, name: str) -> Standing:
+        choice = self.placing.choice if len(self.record) > 1 else None
+        role = "today's; " if name == self.today and choice is not None else ""
+        trouble = self.troubles[name]
+        if trouble:
+            return Standing(role + trouble.text, trouble.level)
+        if name == choice:
+            return Standing(role + ("keep it" if role else "use this"))
+        if name == self.today or choice is None or name not in self.rivals:
+            return Standing(role + "no trouble")
+        return Standing(self._beside_choice(name, choice))
+
+    def _beside_choice(self, name: str, choice: str) -> str:
+        contest = self.judge.contest(name, choice)
+        drawbacks = (*contest.weighing.given, *self.judge.contest(choice, name).weighing.gained)
+        for concern in _DRAWBACKS:
+            if concern in drawbacks:
+                return f"no trouble, but {_DRAWBACKS[concern]} than {quoted(choice)}"
+        own, other = contest.own.cost, contest.other.cost
+        if own is None or other is None:
+            return "no trouble"
+        if own <= (1 + _ABOUT_THE_SAME) * other:
+            return f"about as good as {quoted(choice)}"
+        return f"no trouble, but less steady than {quoted(choice)}"
 
 
 def _todays(record: RunRecord) -> str:
@@ -82,14 +271,6 @@ def _todays(record: RunRecord) -> str:
     logged = [name for name, run in record.items() if run.design.kind == AS_LOGGED]
     fallbacks = [run.design.fallback for run in record.values() if run.design.fallback]
     return next(name for name in (*logged, *fallbacks, *record) if name in record.trajectories)
-
-
-def _choose(record: RunRecord, costs: Mapping[str, float], today: str) -> str | None:
-    """The cheapest, and of equals a protected one. Today's stays unless that is clearly better."""
-    cheapest = min(costs, key=lambda name: (costs[name], not record[name].protection), default=None)
-    if cheapest is not None and today in costs and costs[cheapest] >= (1 - _WORTH_A_CHANGE) * costs[today]:
-        return today
-    return cheapest
 
 
 def _trouble(run: Trajectory, metrics: Metrics, ignored: list[str]) -> Trouble | None:
@@ -115,18 +296,7 @@ def _those_that_matter(record: RunRecord) -> list[Signal]:
     return (weighed or chosen or measured or list(signals.outputs or signals.states))[:_MOST_WEIGHED]
 
 
-def _ratios(swings: Mapping[str, Mapping[str, float]], choice: str, today: str) -> dict[str, float]:
-    """For each tag that moved today, the share of that swing which is left."""
-    return {tag: sizes[choice] / sizes[today] for tag, sizes in swings.items() if 0 < sizes.get(today, 0) < math.inf}
-
-
-def _most_gained(ratios: Mapping[str, float], trouble: Trouble | None) -> list[str]:
-    """The one tag to name, if any is clearly steadier: that of today's `trouble`, or else the one that gains most."""
-    steadier = [tag for tag in ratios if ratios[tag] < 1 - _WORTH_A_CHANGE]
-    return sorted(steadier, key=lambda tag: (trouble is None or tag != trouble.tag, ratios[tag]))[:1]
-
-
-def _by_spread(swings: Mapping[str, Mapping[str, float]], among: Collection[str] = ()) -> list[str]:
+def _by_spread(swings: Swings, among: Collection[str] = ()) -> list[str]:
     """The tags, with those first whose swing differs most between controllers."""
 
     def likeness(tag: str) -> float:
@@ -134,93 +304,3 @@ def _by_spread(swings: Mapping[str, Mapping[str, float]], among: Collection[str]
         return min(sizes) / max(sizes) if any(sizes) else math.inf
 
     return sorted(swings, key=likeness)
-
-
-def _none_will_do(record: RunRecord, troubles: Mapping[str, Trouble | None]) -> str:
-    told = [f"{quoted(name)} {trouble.text}" for name, trouble in troubles.items() if trouble]
-    rest = f"; and so on for {counted(len(told) - 2, 'other')}" if len(told) > 2 else ""
-    reasons = "; ".join(told[:2]) or "none has a cost that can be compared"
-    runs = "these runs" if any(run.repeats for run in record.values()) else "this run"
-    return f"No controller can be recommended from {runs}: {reasons}{rest}."
-
-
-def _keep(
-    record: RunRecord, metrics: Metrics, today: str, others: Mapping[str, Trouble | None], told: Trouble | None
-) -> str:
-    """The headline for today's against the `others`, of which a lone one has its trouble `told`."""
-    outcome = "stayed inside every limit" if record.signals.limited else "finished the run"
-    if metrics.running_cost is not None:
-        outcome += f", at a running cost of {amount(metrics.running_cost, Units.of(record.signals).cost)}"
-    if not others:
-        return f"{quoted(today)} {outcome}."
-    if told:
-        return f"Keep {quoted(today)}: it {outcome}, where {quoted(next(iter(others)))} {told.text}."
-    rest = "every other controller had trouble" if all(others.values()) else "no other is clearly better"
-    return f"Keep {quoted(today)}: it {outcome}, and {rest}."
-
-
-def _change(
-    record: RunRecord,
-    metrics: Mapping[str, Metrics],
-    pair: tuple[str, str],
-    trouble: Trouble | None,
-    swings: Mapping[str, Mapping[str, float]],
-) -> list[str]:
-    """The headline for the first of `pair` against the second, which had this `trouble`, and what it costs."""
-    choice, today = pair
-    ratios = _ratios(swings, choice, today)
-
-    def told(verb: str, tag: str) -> str:
-        signal = record.signals.by_tag[tag]
-        before = amount(swings[tag][today], digits=3)
-        after = amount(swings[tag][choice], signal.unit, digits=3)
-        return f"{verb} the swing of {name_among(record.signals, tag)} from {before} to {after}"
-
-    gains = [told("cuts", tag) for tag in _most_gained(ratios, trouble)]
-    worst = sorted(ratios, key=ratios.__getitem__)[-1:]
-    losses = [told("raises", tag) for tag in worst if ratios[tag] > 1 + _WORTH_A_WARNING]
-    opening = f"Use {quoted(choice)} in place of {quoted(today)}"
-    if trouble:
-        opening += f", which {trouble.text}"
-    subject = "in the first of the runs it" if record[choice].repeats else "it"
-    if gains:
-        reason = f"{subject} {gains[0]}"
-    else:
-        reason = f"it {_without_trouble(record) if trouble else _in_weighted_terms(record[choice], record[today])}"
-    money = _money(record, metrics[choice], metrics[today])
-    headline = f"{opening}: {reason}, {money}." if money else f"{opening}: {reason}."
-    return [headline, *(f"In return, {subject} {loss}." for loss in losses)]
-
-
-def _without_trouble(record: RunRecord) -> str:
-    return "stays inside every limit" if record.signals.limited else "finishes the run"
-
-
-def _in_weighted_terms(choice: Trajectory, today: Trajectory) -> str:
-    """For a gain that no single measured tag shows."""
-    own, other = (run.repeats.means["cost"].mean if run.repeats else run.cost for run in (choice, today))
-    if own is None or not other:
-        return "finishes the run"
-    return f"runs the plant as a whole {percent(1 - own / other)} more steadily, counting the valves' moves"
-
-
-def _money(record: RunRecord, own: Metrics, other: Metrics) -> str:
-    if own.running_cost is None or other.running_cost is None:
-        return ""
-    earnings = [Earnings(own.running_cost, own.production), Earnings(other.running_cost, other.production)]
-    return saving(earnings[0], earnings[1], Units.of(record.signals))
-
-
-def _standing(
-    name: str, choice: str | None, today: str, costs: Mapping[str, float], trouble: Trouble | None
-) -> Standing:
-    role = "today's; " if name == today and choice is not None else ""
-    if trouble:
-        return Standing(role + trouble.text, trouble.level)
-    if name == choice:
-        return Standing(role + ("keep it" if role else "use this"))
-    if name == today or choice is None or name not in costs:
-        return Standing(role + "no trouble")
-    if costs[name] <= (1 + _ABOUT_THE_SAME) * costs[choice]:
-        return Standing(f"about as good as {quoted(choice)}")
-    return Standing(f"no trouble, but less steady than {quoted(choice)}")

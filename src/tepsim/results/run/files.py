@@ -58,6 +58,8 @@ def summarise(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
     }
     if record.live:
         facts["live"] = asdict(record.live)
+    if record.comparison:
+        facts["comparison"] = asdict(record.comparison)
     if record.described:
         facts["described"] = record.described
     if record.replay:

@@ -47,6 +47,12 @@ def worst_crossing(crossings: Iterable[Crossing]) -> Crossing | None:
     return min(crossings, key=lambda crossing: crossing.kind != "trip", default=None)
 
 
+def trip_time(run: Trajectory, metrics: Metrics) -> float | None:
+    """When it ended early or first passed a trip limit, after which nothing counts. A linear plant runs on."""
+    times = [crossing.time for crossing in metrics.crossings if crossing.kind == "trip"]
+    return min([*times, run.ending.time] if run.ending else times, default=None)
+
+
 def beyond(values: Vector, limit: Limit) -> Flags:
     """Which values are past the limit. One that equals it is not."""
     return values > limit.value if limit.side == "high" else values < limit.value

@@ -13,7 +13,7 @@ from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, percent, quoted
 from tepsim.plant.wording import mention
 from tepsim.results.run.advice import Advice, Standing
-from tepsim.results.run.metrics import Metrics, swing
+from tepsim.results.run.metrics import Metrics, swing, trip_time
 from tepsim.results.run.record import Live, RunRecord, Trajectory
 from tepsim.results.run.trouble import worst_trouble
 
@@ -22,12 +22,13 @@ _MOST_TAGS = 2
 _LEAST_CHANGE = 0.02
 
 
-def would_have(record: RunRecord) -> list[str]:
-    """A sentence for each controller that finished, if the log itself is among the runs."""
-    logged = next((run for run in record.values() if run.design.kind == AS_LOGGED and run.cost is not None), None)
-    if logged is None:
+def would_have(record: RunRecord, metrics: Mapping[str, Metrics]) -> list[str]:
+    """A sentence for each controller without a trip, if the log itself is among the runs."""
+    runs = [run for name, run in record.items() if run.cost is not None and trip_time(run, metrics[name]) is None]
+    logged = next((run for run in runs if run.design.kind == AS_LOGGED), None)
+    if logged is None or not record.is_fair:
         return []
-    return [_against(logged, run, record) for run in record.values() if run is not logged and run.cost is not None]
+    return [_against(logged, run, record) for run in runs if run is not logged]
 
 
 def replay_basis(record: RunRecord) -> str:
@@ -91,6 +92,7 @@ def live_advice(record: RunRecord, live: Live, metrics: Mapping[str, Metrics], u
         standings=standings,
         tags=tags,
         swings=swings,
+        untold=(),
     )
 
 

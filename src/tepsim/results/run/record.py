@@ -60,6 +60,20 @@ class Replayed:
         )
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """Saved runs set side by side. `sentences` say how they differ. They are ranked only if that `is_fair`.
+
+    `swapped` names the controllers that took each other's place, the first run's first. `aliases` gives the name
+    under which a run's controller is listed, by "folder: controller".
+    """
+
+    is_fair: bool
+    sentences: tuple[str, ...]
+    swapped: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+
 class Swap(NamedTuple):
     """At `step`, a schedule hands over to the controller `to`."""
 
@@ -267,12 +281,15 @@ class RunRecord(Mapping[str, Trajectory]):
     #: What each named disturbance of the run is, by its name.
     described: Mapping[str, str] = field(default_factory=dict)
     live: Live | None = None
+    comparison: Comparison | None = None
 
     # A mapping would compare by content, and have no hash.
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
     def __getitem__(self, name: str) -> Trajectory:
+        if self.comparison and name not in self.trajectories:
+            name = self.comparison.aliases.get(name, name)
         if name not in self.trajectories:
             raise KeyError(f"no controller {name!r} was compared. {suggestion(str(name), self.trajectories)}")
         return self.trajectories[name]
@@ -285,6 +302,11 @@ class RunRecord(Mapping[str, Trajectory]):
 
     def __repr__(self) -> str:
         return f"<Result of {self.provenance.scenario!r}: {', '.join(self)}>"
+
+    @property
+    def is_fair(self) -> bool:
+        """Whether all its controllers met the same conditions, so that they can be ranked."""
+        return self.comparison is None or self.comparison.is_fair
 
     @property
     def duration(self) -> float:

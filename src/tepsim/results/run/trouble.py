@@ -1,5 +1,6 @@
 """What went wrong under a controller, in sentences and in a few words."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from tepsim.core.phrases import joined, percent, quoted
@@ -40,6 +41,12 @@ def worst_trouble(run: Trajectory, metrics: Metrics) -> Trouble | None:
     return Trouble("is unstable", "alarm") if run.design.unstable else None
 
 
+def worst_first(troubles: Mapping[str, Trouble | None]) -> list[str]:
+    """The names: those with a trip, then those with other trouble, then the rest."""
+    levels = {name: trouble.level if trouble else None for name, trouble in troubles.items()}
+    return sorted(levels, key=lambda name: ("trip", "alarm", None).index(levels[name]))
+
+
 def plain_reason(ending: Ending, signals: Signals) -> str:
     """Why a run ended, with a trip told in the plant's words."""
     if ending.tag is None or ending.limit is None:
@@ -70,16 +77,18 @@ def _limits_crossed(run: Trajectory, metrics: Metrics) -> list[str]:
         told_by_ending = ending and crossing.tag == ending.tag and crossing.time == ending.time
         if not told_by_ending:
             by_tag_and_side.setdefault((crossing.tag, crossing.side), []).append(crossing)
-    groups = list(by_tag_and_side.values())
+    groups = sorted(by_tag_and_side.values(), key=lambda crossings: not _has_trip(crossings))
     sentences = [_tag_crossed(run, metrics, crossings) for crossings in groups[:_TAGS_NAMED]]
     others = dict.fromkeys(mention(run.signals.by_tag[crossings[0].tag]) for crossings in groups[_TAGS_NAMED:])
     if others:
         sentences[-1] += f" Limits were also crossed on {joined(list(others), most=4)}."
-    with_trip = [index for index, crossings in enumerate(groups) if any(each.kind == "trip" for each in crossings)]
-    if with_trip and run.status != "tripped":
-        # The last sentence also stands for the tags that have none of their own.
-        sentences[min(with_trip[0], _TAGS_NAMED - 1)] += " A real plant would have shut down at the trip limit."
+    if groups and _has_trip(groups[0]) and run.status != "tripped":
+        sentences[0] += " A real plant would have shut down at the trip limit."
     return sentences
+
+
+def _has_trip(crossings: list[Crossing]) -> bool:
+    return any(crossing.kind == "trip" for crossing in crossings)
 
 
 def _tag_crossed(run: Trajectory, metrics: Metrics, crossings: list[Crossing]) -> str:
@@ -95,7 +104,7 @@ def _tag_crossed(run: Trajectory, metrics: Metrics, crossings: list[Crossing]) -
 
 
 def troubles_in_repeats(run: Trajectory, repeats: Repeats) -> list[Trouble]:
-    """How runs ended, then the limits passed. A text such as "tripped in 5 %" is to be followed by "of the runs"."""
+    """The worst first. A text such as "tripped in 5 %" is to be followed by "of the runs"."""
     troubles = []
     for status, share in repeats.status.items():
         if share.mean and status != "ok":
@@ -106,4 +115,4 @@ def troubles_in_repeats(run: Trajectory, repeats: Repeats) -> list[Trouble]:
             tag, side, kind = limit_named(key)
             name = mention(run.signals.by_tag[tag])
             troubles.append(Trouble(f"passed the {side} {kind} limit of {name} in {percent(share.mean)}", kind, tag))
-    return troubles
+    return sorted(troubles, key=lambda trouble: trouble.level != "trip")

@@ -71,6 +71,20 @@ def money_against(own: Earnings, other: Earnings, units: Units) -> str:
     return text
 
 
+def difference_at_same_production(own: Earnings, other: Earnings, units: Units) -> str:
+    """Such as "saves 54 $/h (117 against 171) at the same production". Both outputs are told if they differ."""
+    difference = at_same_production(own.cost, own.production, other.production) - other.cost
+    size = amount(abs(difference), units.cost, digits=2)
+    text = f"saves {size}" if difference < 0 else f"costs {size} more to run"
+    costs = f"({amount(own.cost)} against {amount(other.cost)})"
+    if own.production is None or other.production is None or min(own.production, other.production) <= 0:
+        return f"{text} {costs}"
+    if abs(own.production / other.production - 1) <= _LESS:
+        return f"{text} {costs} at the same production"
+    both = [f"{amount(each.cost, units.cost)} for {amount(each.production, units.production)}" for each in (own, other)]
+    return f"{text} at the same production ({both[0]}, against {both[1]})"
+
+
 def saving(own: Earnings, other: Earnings, units: Units) -> str:
     """To end a sentence on a gain, as in "and saves 1.2 $/h (112.6 against 113.8) at the same production"."""
     difference = own.cost - other.cost

@@ -15,11 +15,14 @@ from tepsim.execution.job import Split
 from tepsim.execution.runner import Runner, Task
 from tepsim.execution.storage import Row, RowStorage, as_columns
 from tepsim.results.run.metrics import Metrics, measure
+from tepsim.results.run.ranking import judged_cells
 from tepsim.results.run.record import Estimate, Repeats, RunRecord, Trajectory, limit_key
 from tepsim.scenario.build.scenario import Scenario
 from tepsim.studies.simulation import STEPS_WORTH_WORKERS, run_controller, split_repeats, work_in_steps
 
 _AVERAGED = ("cost", "time_in_alarm", "fallback_fraction", "switches")
+# Only some plants have these, and they may be negative.
+_EARNINGS = ("running_cost", "production")
 # Starts the name of each column that says whether a limit was crossed.
 _CROSSED = "crossed "
 # The ends of a 95 % interval.
@@ -78,6 +81,7 @@ class _RepeatJob:
             "switches": run.switches,
             **_limit_cells(run, metrics),
             **self._learned_cells(name, repeat),
+            **judged_cells(run, metrics),
         }
         if run.first_fault:
             row["fault"] = run.first_fault
@@ -108,7 +112,7 @@ def _summed_up(rows: Sequence[Row]) -> Repeats:
     """Of one controller's rows."""
     columns = as_columns(rows)
     del columns["controller"]
-    known = {name: [row[name] for row in rows if row[name] is not None] for name in _AVERAGED}
+    known = {name: [row[name] for row in rows if row.get(name) is not None] for name in _AVERAGED + _EARNINGS}
     statuses = {status: _share_of([each == status for each in columns["status"]]) for status in get_args(Status)}
     if "spectral_radius" in columns:
         unstable = [radius is not None and radius >= 1 for radius in columns["spectral_radius"]]
@@ -116,7 +120,11 @@ def _summed_up(rows: Sequence[Row]) -> Repeats:
     limit_columns = [name for name in columns if name.startswith(_CROSSED)]
     return Repeats(
         count=len(rows),
-        means={name: _mean_of(values) for name, values in known.items() if len(values) > 1},
+        means={
+            name: _mean_of(values, -math.inf if name in _EARNINGS else 0.0)
+            for name, values in known.items()
+            if len(values) > 1
+        },
         median_cost=float(np.median(known["cost"])) if known["cost"] else None,
         status=statuses,
         crossed={name.removeprefix(_CROSSED): _share_of(columns[name]) for name in limit_columns},
@@ -137,9 +145,9 @@ def _share_of(flags: Sequence[object]) -> Estimate:
     )
 
 
-def _mean_of(values: Sequence[float]) -> Estimate:
-    """Of two or more values that cannot be negative, with Student's interval cut off at 0."""
+def _mean_of(values: Sequence[float], least: float) -> Estimate:
+    """Of two or more values, with Student's interval cut off at the `least` that they can be."""
     mean = float(np.mean(values))
     error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
     reach = float(stdtrit(len(values) - 1, _HIGH_QUANTILE)) * error
-    return Estimate(mean=mean, se=error, low=max(mean - reach, 0.0), high=mean + reach)
+    return Estimate(mean=mean, se=error, low=max(mean - reach, least), high=mean + reach)
