@@ -51,6 +51,15 @@ def test_a_noisier_log_gives_a_wider_uncertainty_that_usually_covers_the_truth()
     assert sum(covered) >= 13
 
 
+def test_a_path_that_hardly_matters_does_not_widen_it():
+    random = np.random.default_rng(0)
+    moves = steps(random, ROWS, 2, hold=20)
+    readings = response([2], [8, 1], 3, moves[:, 0]) + response([0.05], [8, 1], 3, moves[:, 1])
+    plant = loaded(identified(moves, readings + 0.03 * random.normal(size=ROWS), order=1)).plant
+    weak = plant.fit.by_output[0].paths[1]
+    assert plant.uncertainty.gain < 1.06 < 1 + 2 * weak.gain_error / weak.gain
+
+
 def test_a_fitted_integrator_is_as_sure_as_its_ramp():
     moves, noise = lag_test(0, 0)[0], 0.02 * np.random.default_rng(0).normal(size=ROWS)
     bounds = loaded(identified(moves, response([0.1], [1, 0], 2, moves) + noise, order=1)).plant.uncertainty

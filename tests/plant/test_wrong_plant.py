@@ -81,6 +81,16 @@ def test_a_discrete_model_errs_as_the_lag_behind_it():
     assert found[:, 0] == pytest.approx(exact([6], [10, 1], 2), abs=1e-9)
 
 
+def test_discrete_poles_that_are_no_lags_stay():
+    pole = np.exp(-1 / 5)
+    late = transfer([3 * (1 - pole)], [1, -pole, 0, 0], continuous=False)
+    assert stepped(late, {"lag": 2}, [1])[:, 0] == pytest.approx(exact([3], [10, 1], 2), abs=1e-9)
+    ringing = transfer([1], np.poly([0.49, -0.3]), continuous=False)
+    found = stepped(ringing, {"lag": 2}, [1])[:, 0]
+    # With the new poles filtered out, only the steady gain is left, which is as it was.
+    assert np.convolve(found, np.poly([0.7, -0.3]), "valid") == pytest.approx(0.3 / 0.51)
+
+
 @pytest.mark.parametrize("continuous", [True, False])
 @pytest.mark.parametrize("A", [[[0, 0], [1, -1]], [[-0.5, 0.5], [0.5, -0.5]]], ids=["in series", "joined tanks"])
 def test_a_lag_error_leaves_the_rate_of_a_ramp(A, continuous):

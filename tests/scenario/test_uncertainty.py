@@ -3,7 +3,7 @@
 import control
 import numpy as np
 import pytest
-from support import command, gain, refusal, scenario, write
+from support import command, gain, guard, refusal, scenario, write
 from wood_berry import COLUMN, LOOPS, SITUATION
 
 import tepsim
@@ -45,7 +45,7 @@ def wrong_cases(table):
         (LAG, {"gian": 2}, "gain"),
         (LAG | {"denominator": [1, 0]}, {"lag": 2}, "no lag"),
         (DISCRETE, {"delay": "90 s"}, "The next is 2 min"),
-        (DISCRETE | {"A": [[-0.5]]}, {"lag": 2}, "pole at or below 0"),
+        (DISCRETE | {"A": [[-0.5]]}, {"lag": 2}, "no lag"),
         (TANK, {"lag": 2}, "Use gain and delay"),
     ],
 )
@@ -137,6 +137,12 @@ def test_a_case_cannot_change_the_uncertainty_in_silence():
     other = LAG | {"kind": "transfer-function", "uncertainty": {"gain": 3}}
     assert "tried as it stands" in " ".join(tepsim.load(trial_with({"plant": other})).notes)
     assert "tried as it stands" not in " ".join(tepsim.load(trial_with({"plant.delay": 1})).notes)
+
+
+def test_the_uncertainty_of_a_guards_own_model_gets_a_note():
+    model = DISCRETE | {"uncertainty": {"gain": 2}}
+    controllers = {"primary": gain(-0.1), "fallback": gain(0), "guarded": guard(model=model)}
+    assert "uncertainty has no effect" in " ".join(tepsim.load(scenario(DISCRETE, controllers, noise={})).notes)
 
 
 def test_the_worst_plant_is_the_last_case_and_a_saved_run_repeats_it():

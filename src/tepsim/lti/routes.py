@@ -12,13 +12,13 @@ import numpy as np
 import scipy.linalg
 
 from tepsim.core.arrays import Flags, Indices, Matrix
-from tepsim.core.errors import InputError
 from tepsim.lti.analysis import rescaled
 from tepsim.lti.model import Channel, Model
 
 # A mode that moves by less than this share in a sample is an integrator.
 _STILL = 1e-7
-# A discrete pole this near to 0, or to the negative axis, is on it.
+# A discrete pole this near to 0 is a dead time, or as good as one. One this near to the negative axis is on it.
+_INSTANT = 0.01
 _ON_AXIS = 1e-6
 
 
@@ -85,21 +85,9 @@ class Routing:
     def _has_lag(self, block: int) -> bool:
         states = self.blocks[block]
         poles = np.linalg.eigvals(self.model.A[np.ix_(states, states)])
-        moves = poles * float(self.period) if self.model.continuous else poles - 1
-        return bool((np.abs(moves) > _STILL).any())
-
-    def require_lags(self) -> None:
-        """Raises `InputError` unless the model has lags that can be made longer and shorter."""
-        if not self.lagging:
-            raise InputError("the plant has no lag, only integrators and dead times; leave this key out")
         if self.model.continuous:
-            return
-        poles = np.linalg.eigvals(self.model.A)
-        if ((poles.real < _ON_AXIS) & (np.abs(poles.imag) < _ON_AXIS)).any():
-            raise InputError(
-                "the sampled model has a pole at or below 0, which stands for no lag and cannot be made slower. Leave "
-                "this key out; or if the pole is a dead time that you typed, give that as the plant's delay."
-            )
+            return bool((np.abs(poles) * float(self.period) > _STILL).any())
+        return any(_is_sampled_lag(pole.real, pole.imag) and abs(pole - 1) > _STILL for pole in poles)
 
     def with_errors(self, errors: RouteErrors) -> tuple[Model, list[Channel]]:
         """The model with the same states and a column for each route, and the channels of those columns.
@@ -129,19 +117,13 @@ class Routing:
         return Model(A, B, model.C, D, model.continuous), channels
 
     def _slowed(self, A: Matrix, B: Matrix, lag: float) -> tuple[Matrix, Matrix]:
-        """One block with its lags so many times as long. A discrete one goes by way of the continuous one behind it."""
+        """One block with its lags so many times as long."""
         if self.model.continuous:
             pace = _pace(A * float(self.period), lag)
             return pace @ A, pace @ B
-        order = len(A)
-        with_input = np.block([[A, np.eye(order)], [np.zeros((order, order)), np.eye(order)]])
-        with warnings.catch_warnings(action="ignore"):
-            rates = np.real(scipy.linalg.logm(with_input))
-        # Rounding must not link states that the model keeps apart.
-        rates[:order, :order] *= _reaches(A)
-        rates[:order] = _pace(rates[:order, :order], lag) @ rates[:order]
-        slowed = scipy.linalg.expm(rates)[:order]
-        return slowed[:, :order], slowed[:, order:] @ B
+        pace = _discrete_pace(A, lag)
+        same = np.eye(len(A))
+        return same + pace @ (A - same), pace @ B
 
 
 def _pace(A: Matrix, lag: float) -> Matrix:
@@ -155,6 +137,48 @@ def _pace(A: Matrix, lag: float) -> Matrix:
         integrating = basis[:, :count]
         pace[square] += (1 - 1 / lag) * (scale[:, None] * integrating) @ (integrating.T / scale)
     return pace
+
+
+def _discrete_pace(A: Matrix, lag: float) -> Matrix:
+    """What multiplies x[k+1] - x[k]. Poles that stand for no lag stay, and so a dead time among the states does."""
+    if all(_is_sampled_lag(pole.real, pole.imag) for pole in np.linalg.eigvals(A)):
+        return _resampled_pace(A, lag)
+    pace = np.eye(len(A))
+    reaches = _reaches(A)
+    for states in _groups(reaches & reaches.T):
+        square = np.ix_(states, states)
+        balanced, scale = rescaled(A[square])
+        triangular, basis, count = scipy.linalg.schur(balanced, sort=_is_sampled_lag)
+        if not count:
+            continue
+        lags = slice(count)
+        rest = slice(count, None)
+        own = np.eye(len(states))
+        own[lags, lags] = _resampled_pace(triangular[lags, lags], lag)
+        if count < len(states):
+            apart = scipy.linalg.solve_sylvester(
+                triangular[lags, lags], -triangular[rest, rest], -triangular[lags, rest]
+            )
+            own[lags, rest] = apart - own[lags, lags] @ apart
+        pace[square] = (scale[:, None] * basis) @ own @ (basis.T / scale)
+    return pace
+
+
+def _resampled_pace(A: Matrix, lag: float) -> Matrix:
+    """`_discrete_pace`, by way of the continuous model of which `A` is the samples."""
+    order = len(A)
+    with_input = np.block([[A, np.eye(order)], [np.zeros((order, order)), np.eye(order)]])
+    with warnings.catch_warnings(action="ignore"):
+        rates = np.real(scipy.linalg.logm(with_input))
+    # Rounding must not link states that the model keeps apart.
+    rates[:order, :order] *= _reaches(A)
+    rates[:order] = _pace(rates[:order, :order], lag) @ rates[:order]
+    return np.asarray(scipy.linalg.expm(rates)[:order, order:])
+
+
+def _is_sampled_lag(real: float, imaginary: float) -> bool:
+    """Whether a discrete pole can be the sample of a continuous one, and is not over long before the next sample."""
+    return bool(np.hypot(real, imaginary) > _INSTANT and (real > 0 or abs(imaginary) > _ON_AXIS))
 
 
 def _blocks(model: Model, channels: Sequence[Channel]) -> list[Indices]:

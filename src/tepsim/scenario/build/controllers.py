@@ -73,6 +73,9 @@ def _model(owner: Parsed[ControllerTable], model: Parsed[PlantTable], context: L
     notes += model.table.cautions
     if model.table.replays:
         notes.append("its key replay has no effect here.")
+    # A saved fit always has one, which nobody typed.
+    if model.table.uncertainty and not model.table.logged:
+        notes.append("its key uncertainty has no effect here. A trial goes by that of the scenario's plant.")
     context.notes.extend(f"In the model of {owner.section.place.label}: {note}" for note in notes)
     assert owner.table.model_key
     owner.section.saved_as[(owner.table.model_key,)] = model.section.as_saved()

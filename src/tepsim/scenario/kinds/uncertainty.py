@@ -42,7 +42,8 @@ class UncertaintyTable(Table):
             raise place.error("no input moves this plant, so it has no path that could be wrong")
         if self.lag > 1:
             _require_lags(plant, place.at("lag"))
-        room = room_for_error(plant, replays)
+        with place.blame():
+            room = room_for_error(plant, replays)
         delay = Fraction(0) if self.delay is None else self._delay(plant, room, place.at("delay"))
         if self.gain == 1 and self.lag == 1 and not delay:
             return None
@@ -93,5 +94,5 @@ def _require_lags(plant: Plant, place: Place) -> None:
             "the lags of a nonlinear plant or a simulator follow from its equations, and cannot be scaled. Use gain "
             "and delay, which act on its inputs, or change its own parameters in one of trial.cases."
         )
-    with place.blame():
-        plant.routing.require_lags()
+    if not plant.routing.lagging:
+        raise place.error("the plant has no lag that could be longer or shorter; leave this key out")

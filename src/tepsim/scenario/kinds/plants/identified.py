@@ -192,7 +192,7 @@ def _uncertainty(fit: Fit, plant: LinearPlant) -> Uncertainty:
     spread = spread_of(fit)
     room = room_for_error(plant, replays=False)
     delay = Fraction(str(_rounded(spread.delay * float(plant.sampling.period), _DELAY_DIGITS)))
-    lag = _rounded(spread.lag, _FACTOR_DIGITS) if plant.routing.model.continuous and plant.routing.lagging else 1.0
+    lag = _rounded(spread.lag, _FACTOR_DIGITS) if plant.routing.lagging else 1.0
     return replace(room, gain=_rounded(spread.gain, _FACTOR_DIGITS), lag=lag, delay=delay).scaled(1)
 
 
