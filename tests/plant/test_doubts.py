@@ -196,6 +196,6 @@ def test_feedback_against_a_load_is_no_contradiction(hold):
 def test_steps_that_answer_a_load_are_no_contradiction():
     random = np.random.default_rng(0)
     loads = steps(random, 900, 1, hold=60)[:, 0]
-    moves = -0.5 * np.pad(loads, (3, 0))[:900]
+    moves = -0.5 * np.pad(loads, (2, 0))[:900]
     readings = response([2], [10, 1], 2, moves) + response([3], [20, 1], 0, loads) + 0.1 * random.normal(size=900)
     assert not replayed(moves, readings, 2).plant.doubts
