@@ -8,6 +8,7 @@ import pytest
 from support import command, gain, scenario, switch, write
 
 import tepsim
+from tepsim.results.run.ranking import Judge
 
 STEPS = 200
 OUTPUTS = {
@@ -65,6 +66,9 @@ def assessed(old, new, **keys):
         ({"level": 1}, {"level": 3, "money": -0.9}, "old"),
         ({"level": 3}, {"level": 1, "money": 1.9}, "new"),
         ({"level": 3}, {"level": 1, "money": 2.1}, "old"),
+        # Steadiness alone, where the cost is the square of the level.
+        ({"level": 1}, {"level": 0.94**0.5}, "new"),
+        ({"level": 1}, {"level": 0.951**0.5}, "old"),
         # At the same production.
         ({"made": 5}, {"money": -5}, "old"),
         ({"made": 5}, {"money": -20}, "new"),
@@ -84,6 +88,8 @@ def assessed(old, new, **keys):
         # An alarm cannot stay, but does not excuse a longer time off specification. A trip does.
         ({"level": (5, 9, 10)}, {"purity": (2, 9, 9)}, "new"),
         ({"level": (5, 9, 10)}, {"purity": (2, 9, 11)}, None),
+        ({"level": (5, 9, 10)}, {"purity": (2, 9, 10)}, None),
+        ({"level": (5, 9, 10), "purity": (2, 9, 20)}, {"purity": (2, 9, 29)}, "new"),
         ({"level": (9, 9, 1)}, {"purity": 2}, "new"),
     ],
 )
@@ -102,6 +108,30 @@ def test_a_set_point_is_the_productions_target():
     assert assessed(old, new, setpoints=[{"at": 0, "output": "made", "value": 55}]).advice.choice == "old"
 
 
+def test_one_that_follows_a_set_point_replaces_one_that_does_not_whatever_it_costs():
+    raised = [{"at": 0, "output": "level", "value": 13}]
+    assert assessed({}, {"level": 3, "money": 50}, setpoints=raised).advice.sentences == (
+        "Use “new” in place of “old”, which did not follow the set point of level: it follows the set points and cuts "
+        "the swing of level from 3 to 0.212 m.",
+        "In return, it costs 50 $/h more to run (149.8 against 100) at the same production.",
+    )
+    found = assessed({}, {"level": 3, "purity": 2}, setpoints=raised)
+    assert found.advice.choice is None
+
+
+def test_a_set_point_counts_for_nothing_between_two_that_tripped():
+
+    controllers = {"old": Holds(level=(9, 9, 1)), "new": Holds(level=(9, 9, 1), purity=3)}
+    result = tepsim.run(works(controllers, setpoints=[{"at": 0, "output": "purity", "value": 93}]))
+    judge = Judge(result, result.assessment.metrics, {"old": ["purity"], "new": []})
+    assert not judge.beats("new", "old")
+
+
+def test_best_differs_from_the_choice_only_by_the_margin_for_steadiness():
+    found = tepsim.run(works({"old": Holds(level=1), "close": Holds(level=0.99), "dear": Holds(money=9)})).assessment
+    assert (found.advice.choice, found.best) == ("old", "close")
+
+
 def test_a_saving_is_named_with_what_is_given_for_it():
     # Row 0 is still at the operating point.
     found = assessed({"level": 1}, {"level": 3, "money": -40})
@@ -117,7 +147,7 @@ def test_a_saving_is_named_with_what_is_given_for_it():
     ("loss", "told"),
     [
         ({"purity": (2, 9, 30)}, "raises the time with purity off specification from 0 h to 30 h"),
-        ({"level": (5, 9, 4)}, "raises the time in alarm from 0 h to 4 h"),
+        ({"level": (5, 9, 1)}, "raises the time in alarm from 0 h to 1 h"),
     ],
 )
 def test_keeping_todays_names_the_saving_that_is_passed_over(loss, told):
@@ -153,6 +183,7 @@ def test_of_several_the_first_by_the_order_wins_however_they_are_listed():
             {"level": (5, 9, 20)},
             "“old” comes off best: beside “new”, it cuts the time in alarm from 20 h to 9 h, but costs 30 $/h more",
         ),
+        ({"level": (5, 9, 9)}, {"level": (4.75, 9, 10)}, "None of them comes off clearly best."),
         # Nothing after a trip counts.
         ({"level": (9, 9, 99)}, {"level": (9, 9, 1), "money": (-50, 20, 180)}, "None of them comes off clearly best."),
     ],
@@ -172,10 +203,12 @@ def test_no_figure_from_after_a_trip_limit_is_told():
     assert "“old” alone passed a trip limit" in " ".join(tepsim.run(works(controllers)).verdict)
 
 
-def repeated(**moves):
+def repeated(old=None, **moves):
     noise = {"kind": "gaussian", "covariance": 1e-8}
     first_noise = tepsim.run(works({"old": gain(0)}, noise=noise))["old"].states[1, 0]
-    return tepsim.run(works({"old": Holds(), "new": Later(first_noise, **moves)}, noise=noise), repeats=3, workers=1)
+    return tepsim.run(
+        works({"old": Holds(**old or {}), "new": Later(first_noise, **moves)}, noise=noise), repeats=3, workers=1
+    )
 
 
 def test_all_repeats_decide_and_not_the_first():
@@ -209,3 +242,19 @@ def test_the_worst_trouble_comes_first_on_the_page_and_in_the_terminal(capfd):
     for text in (printed, page):
         assert text.index("Runs past the high trip") < text.index("Runs past the high alarm") < text.index("Mean cost")
     assert "trip limit at 1 h" in printed
+
+
+def test_repeats_with_a_trip_count_by_their_number_and_for_nothing_else():
+    assert "Beside" not in " ".join(repeated(money=-30, level=9).assessment.advice.sentences)
+    found = repeated(old={"level": 9}, level=9).assessment
+    assert found.verdict[1] == "“new” comes off best: beside “old”, it is cut short in 2 of 3 runs, against 3."
+    found = repeated(old={"level": (5, 9, 1)}, level=5).assessment
+    assert found.verdict[1].startswith("“new” comes off best: beside “old”, it has an alarm in 2 of 3 runs, against 3")
+
+
+def test_an_unstable_controller_comes_off_worse_than_an_alarm():
+    plant = {"A": 1.001, "B": 1, "outputs": [{"tag": "level", "alarm_low": -1}]}
+    result = tepsim.run(scenario(plant, {"idle": gain(0), "rough": gain(-1.9)}, initial_state=2))
+    assert result.verdict[1].startswith(
+        "“rough” comes off best: beside “idle”, it is stable, but raises the time in alarm"
+    )

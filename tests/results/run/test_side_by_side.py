@@ -1,6 +1,7 @@
 """Saved runs are ranked only where that is fair, and then by what was changed."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 from support import REFERENCE, command, gain, scenario, switch, write
@@ -45,6 +46,13 @@ def test_nor_are_other_repeats_other_recorded_noise_or_live_sessions():
     assert "recorded noise" in beside({"noise.file": [-1, 1]}, recorded).verdict[0]
     shutil.copytree(REFERENCE / "release-d112d5e/live", "copy")
     assert "live session" in tepsim.load_result(REFERENCE / "release-d112d5e/live", "copy").verdict[0]
+
+
+def test_a_plants_own_settings_count_even_if_its_linear_model_is_the_same():
+    tepsim.run(BASE).save("a", plots=False)
+    shutil.copytree("a", "b")
+    write("b/scenario.toml", Path("a/scenario.toml").read_text().replace("[plant]", '[plant]\nlayer = "other"'))
+    assert tepsim.load_result("a", "b").verdict[0].endswith("in plant settings.")
 
 
 def test_a_seed_that_nothing_draws_from_and_a_title_are_no_difference():

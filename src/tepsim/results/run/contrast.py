@@ -97,7 +97,7 @@ class Contrast:
         own, other, _ = self.contest
         if own.runs > 1 and own.alarmed != other.alarmed:
             return f"has an alarm in {own.alarmed} of {own.runs} runs, against {other.alarmed}"
-        return self._time("in alarm", own.time_in_alarm or 0.0, other.time_in_alarm or 0.0)
+        return self._time("in alarm", own.time_in_alarm, other.time_in_alarm)
 
     def _specification(self) -> str:
         own, other, findings = self.contest

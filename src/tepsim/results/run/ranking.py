@@ -38,7 +38,7 @@ class Tally(NamedTuple):
     stopped: int
     lasted: float | None
     alarmed: int = 0
-    time_in_alarm: float | None = None
+    time_in_alarm: float = 0.0
     time_off_spec: Mapping[str, float] = {}
     earnings: Earnings | None = None
     cost: float | None = None
@@ -98,7 +98,7 @@ class _Runs:
         running_cost = self.mean("running_cost", rows)
         return stops._replace(
             alarmed=len(self.alarmed.intersection(rows)),
-            time_in_alarm=self.mean("time_in_alarm", rows),
+            time_in_alarm=self.mean("time_in_alarm", rows) or 0.0,
             time_off_spec={name.removeprefix(OFF_SPEC): self.mean(name, rows) or 0.0 for name in names},
             earnings=None if running_cost is None else Earnings(running_cost, self.mean("production", rows)),
             cost=self.mean("cost", rows),
@@ -130,7 +130,6 @@ class Judge:
         self._runs = {name: _Runs(run, metrics[name]) for name, run in record.items()}
         self._brief = BRIEF * record.duration
         self._target = _production_target(record)
-        self._contests: dict[tuple[str, str], Contest] = {}
 
     def alone(self, name: str) -> Tally:
         """Over all its runs that did not stop."""
@@ -138,17 +137,15 @@ class Judge:
         return runs.tally(set(range(runs.count)) - runs.stopped)
 
     def contest(self, name: str, other_name: str) -> Contest:
-        """The first against the second."""
+        """The first against the second, which must have as many runs."""
         pair = name, other_name
-        if pair not in self._contests:
-            own, other = self._runs[name], self._runs[other_name]
-            rows = set(range(min(own.count, other.count))) - own.stopped - other.stopped
-            tallies = own.tally(rows), other.tally(rows)
-            findings = {Concern.TRIPS: self._trips(pair, *tallies)}
-            if rows:
-                findings |= self._below_trips(pair, *tallies)
-            self._contests[pair] = Contest(*tallies, findings)
-        return self._contests[pair]
+        own, other = self._runs[name], self._runs[other_name]
+        rows = set(range(own.count)) - own.stopped - other.stopped
+        tallies = own.tally(rows), other.tally(rows)
+        findings = {Concern.TRIPS: self._trips(pair, *tallies)}
+        if rows:
+            findings |= self._below_trips(pair, *tallies)
+        return Contest(*tallies, findings)
 
     def beats(self, name: str, other: str) -> bool:
         """Whether the first is better on the whole."""
@@ -215,7 +212,7 @@ class Judge:
         """An added alarm counts however brief it is."""
         if own.alarmed != other.alarmed:
             return _lower(own.alarmed, other.alarmed)
-        return _lower(own.time_in_alarm or 0.0, other.time_in_alarm or 0.0, self._brief)
+        return _lower(own.time_in_alarm, other.time_in_alarm, self._brief)
 
     def _falls_short(self, own: Earnings, other: Earnings) -> bool:
         floor = production_floor(other.production, self._target)
@@ -230,10 +227,10 @@ def _lower(own: float, other: float, margin: float = 0.0) -> Finding:
 
 
 def _is_lesser_evil(contest: Contest) -> bool:
-    """Fewer alarms and more time off specification leave neither better. Then the shorter of those times decides."""
+    """No alarm and more time off specification leave neither better. Then the shorter of those times decides."""
     own, other, _ = contest
     added = [time - other.time_off_spec.get(tag, time) for tag, time in own.time_off_spec.items()]
-    return max(added, default=0.0) < (other.time_in_alarm or 0.0) - (own.time_in_alarm or 0.0)
+    return all(time < other.time_in_alarm for time in added)
 
 
 def _money(own: Earnings, other: Earnings) -> Finding:
