@@ -52,15 +52,14 @@ def trial(
 ) -> Trial:
     """Run a controller and its baseline on the same noise, over the cases and seeds of [trial], and decide.
 
-    `search` also looks for a primary that breaks the controller, which must then be a switch or a guard.
+    `search` also looks for the worst plant within `plant.uncertainty`, and for a primary that breaks a protection.
     The other arguments are as for `sweep`. Raises `InputError` for any mistake, before the first run.
     """
-    from tepsim.studies.trial.search import check_searchable
-    from tepsim.studies.trial.set_up import set_up
-    from tepsim.studies.trial.study import try_scenario, worth_workers
+    from tepsim.studies.trial.set_up import set_up_trial
+    from tepsim.studies.trial.study import check_searchable, try_scenario, worth_workers
 
     scenario = as_scenario(scenario)
-    plan = set_up(scenario)
+    plan = set_up_trial(scenario)
     if search:
         check_searchable(plan)
     if workers is None and not search and not worth_workers(plan):

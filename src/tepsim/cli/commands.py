@@ -86,7 +86,7 @@ def run(request: Request) -> None:
 @takes(*STUDYING, "workers", "scheduler", "formats", "no_plots")
 def trial(
     request: Request,
-    search: Annotated[bool, Option("--search", help="Also look for a primary that breaks the protection.")] = False,
+    search: Annotated[bool, Option("--search", help="Also look for the worst plant, and the worst primary.")] = False,
     gate: Annotated[bool, Option("--gate", help="Exit with 3 unless it is a go and no search found a trip.")] = False,
 ) -> None:
     """Go or no-go: try a controller against today's, in every case and over many seeds.

@@ -50,6 +50,11 @@ class Signal:
         return self.tolerance is not None or self.relative_tolerance is not None
 
     @property
+    def is_a_quality(self) -> bool:
+        """Whether its tolerance is one on the product. How much is made is judged with the money."""
+        return self.has_tolerance and self.role != "production"
+
+    @property
     def limits(self) -> list[Limit]:
         """Those that are set: alarms before trips, and low before high."""
         candidates: list[tuple[LimitKind, Side, float | None]] = [

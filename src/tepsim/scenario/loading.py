@@ -11,6 +11,7 @@ from tepsim.scenario.cases import case_called, in_case
 from tepsim.scenario.find import find_scenario
 from tepsim.scenario.merge.stage import add_controllers, merge
 from tepsim.scenario.tables.section import Document, KeySetting, Place
+from tepsim.scenario.validate.schemas import WorstPlantTable
 from tepsim.scenario.validate.stage import validate, validate_controllers
 
 
@@ -47,6 +48,15 @@ def with_primary(scenario: Scenario, protection: str, name: str, table: Mapping[
     setting = KeySetting(("controllers", protection, "primary"), name)
     document = replace(document, controller_settings=(*document.controller_settings, setting))
     return _with_controllers_of(document, scenario, dict.fromkeys(scenario.compare, document.top.at("compare")))
+
+
+def with_worst_plant(scenario: Scenario, case: str, error: Sequence[float]) -> Scenario:
+    """`scenario`, which is in no case, as if it had been written with this `trial.worst_plant`."""
+    worst = WorstPlantTable(case=case, error=list(error))
+    document = scenario.origin.document
+    top = replace(document.top, saved_as={**document.top.saved_as, ("trial", "worst_plant"): worst.model_dump()})
+    origin = replace(scenario.origin, document=replace(document, top=top))
+    return replace(scenario, trial=scenario.trial.model_copy(update={"worst_plant": worst}), origin=origin)
 
 
 def _with_controllers_of(document: Document, scenario: Scenario, compare: Mapping[str, Place] | None) -> Scenario:

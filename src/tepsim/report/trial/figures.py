@@ -24,9 +24,9 @@ from tepsim.report.shared.canvas import (
 )
 from tepsim.report.shared.style import AMBER, FAINT_INK, INK, NORMAL_BAND, RED, Style, drawing, text_width
 from tepsim.report.shared.ticks import log_axis
-from tepsim.report.trial.tables import LEVELS
+from tepsim.report.trial.tables import LEVELS, in_words
 from tepsim.results.run.verdict import assess
-from tepsim.results.trial.record import CaseResult, ShownRun, TrialRecord, shown_runs
+from tepsim.results.trial.record import CaseResult, ShownRun, TrialRecord, shown_runs, title_of
 
 _ROW = 0.23
 _MOST_CASES = 40
@@ -58,29 +58,30 @@ def _run_trends(run: ShownRun, width: float = WIDE) -> Figure:
 
 
 def _overview(trial: TrialRecord, width: float = WIDE) -> Figure:
-    """A row for each case: its cost against the baseline's with the interval, and its trips in words."""
+    """A row for each case: its unsteadiness against the baseline's with the interval, and its trips in words."""
     cases = _worst_cases(trial)
-    with drawing(trial.cases):
+    titles = {name: title_of(trial, name) for name in cases}
+    with drawing(titles.values()):
         canvas = Canvas(width)
-        heading = "Cost against the baseline's"
+        heading = "Unsteadiness against the baseline's"
         if len(cases) < len(trial.cases):
             heading += f", in the {len(cases)} worst cases"
         canvas.heading(MARGIN, PADDING + 0.1, heading, canvas.room)
         top = canvas.key(MARGIN, PADDING + 0.22, canvas.room, _key(trial), DETAIL_SIZE) + 0.05
         remarks = {name: _remark(case, short=width <= NARROW) for name, case in cases.items()}
-        left = MARGIN + min(max(text_width(name, LABEL_SIZE) for name in cases), width / 4) + 0.1
-        right = width - MARGIN - min(max(text_width(text, LABEL_SIZE) for text in remarks.values()), width / 3) - 0.2
+        left = MARGIN + min(max(text_width(title, LABEL_SIZE) for title in titles.values()), 0.45 * width) + 0.1
+        right = width - MARGIN - min(max(text_width(text, LABEL_SIZE) for text in remarks.values()), width / 4) - 0.2
         axes = canvas.axes(left, top, right - left, _ROW * len(cases))
         _frame(axes, list(cases.values()), trial.margin, ticks=int((right - left) * 1.2) + 2)
         for row, (name, case) in enumerate(cases.items()):
             middle = top + _ROW * (row + 0.5)
             level = LEVELS.get(case.outcome, "")
-            canvas.text(MARGIN, middle, name, room=left - MARGIN - 0.05, size=LABEL_SIZE)
+            canvas.text(MARGIN, middle, titles[name], room=left - MARGIN - 0.05, size=LABEL_SIZE)
             colour = _COLOURS[level] if level else FAINT_INK
             canvas.text(right + 0.1, middle, remarks[name], room=width - right - 0.1, size=LABEL_SIZE, colour=colour)
             _draw_case(axes, row, case, level)
         bottom = top + _ROW * len(cases)
-        canvas.axis_label((left + right) / 2, bottom + 0.33, "times the baseline's cost; left is better", canvas.room)
+        canvas.axis_label((left + right) / 2, bottom + 0.33, "times the baseline's; left is better", canvas.room)
         return canvas.finish(bottom + 0.45 + PADDING)
 
 
@@ -94,7 +95,7 @@ def _worst_cases(trial: TrialRecord) -> dict[str, CaseResult]:
 def _key(trial: TrialRecord) -> list[KeyEntry]:
     return [
         ("mean, with its 95 % interval", {"color": INK, "marker": "o", "markersize": 4, "linestyle": ""}),
-        ("same cost", _SAME),
+        ("as steady", _SAME),
         (f"margin, {percent(trial.margin)}", _MARGIN_LINE),
     ]
 
@@ -128,7 +129,8 @@ def _remark(case: CaseResult, short: bool) -> str:
     counts = {
         f"{counted(case.added_trips, 'trip')} added": case.added_trips,
         f"failed in {case.failures}": case.failures,
-        case.outcome: case.outcome in ("worse", "set point ignored", "open", "baseline failed"),
+        in_words(case.outcome): case.outcome not in ("added trip", "failed", "added alarm", "clear"),
+        f"{counted(case.added_alarms or 0, 'alarm')} added": case.added_alarms,
         f"{counted(case.prevented_trips, 'trip')} prevented": case.prevented_trips,
         f"both trip in {case.trips - case.added_trips}": case.trips - case.added_trips,
     }

@@ -96,7 +96,7 @@ def measure(run: Trajectory) -> Metrics:
         running_cost=_mean_of(run, "running cost"),
         production=_mean_of(run, "production"),
         variability={signal.tag: swing(run, signal.tag) for signal in specified},
-        time_off_spec={signal.tag: _duration(run, _off_spec(run, signal)) for signal in specified},
+        time_off_spec={signal.tag: _duration(run, off_specification(run, signal)) for signal in specified},
     )
 
 
@@ -105,7 +105,8 @@ def _mean_of(run: Trajectory, role: Role) -> float | None:
     return float(run[signal.tag][run.applied_rows].mean()) if signal and run.cost is not None else None
 
 
-def _off_spec(run: Trajectory, signal: Signal) -> Flags:
+def off_specification(run: Trajectory, signal: Signal) -> Flags:
+    """Which rows have that signal further from its target than its tolerance."""
     aims = targets(run, signal.tag)
     allowed = (signal.tolerance or 0) + (signal.relative_tolerance or 0) * np.abs(aims)
     return np.asarray(np.abs(run[signal.tag] - aims) > allowed)

@@ -1,6 +1,6 @@
 """The one order in which a plant is judged. A trial's decision and a run's advice both come from `weigh`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
@@ -55,6 +55,11 @@ class Weighing(NamedTuple):
     given: tuple[Concern, ...]
 
 
+def together(findings: Collection[Finding]) -> Finding:
+    """Of things that cannot make up for each other: the worst if any may be a loss, and else the best."""
+    return min(findings) if min(findings) < Finding.SAME else max(findings)
+
+
 def weigh(findings: Mapping[Concern, Finding]) -> Weighing:
     """The gravest rank with a difference decides. A concern that is left out is the same.
 
@@ -69,7 +74,7 @@ def weigh(findings: Mapping[Concern, Finding]) -> Weighing:
     # From the lowest rank up, each either overrules what is below it, or leaves or unsettles that.
     for rank in reversed(RANKS):
         own = {concern: findings.get(concern, Finding.SAME) for concern in rank}
-        of_rank = min(own.values()) if min(own.values()) < Finding.SAME else max(own.values())
+        of_rank = together(own.values())
         concerns = tuple(concern for concern in rank if own[concern] == of_rank)
         if of_rank in (Finding.WORSE, Finding.BETTER):
             finding, deciding = of_rank, concerns

@@ -21,13 +21,16 @@ from tepsim.results.trial.verdict import trial_verdict
 HOSTILE_FILE = "hostile.toml"
 # A spreadsheet may sort or round trial.csv, so the result is opened from this copy.
 _RUNS_FILE = f"{DETAILS}/runs.json"
-_KEPT_APART = ("provenance", "cases", "runs", "worst", "search")
+_KEPT_APART = ("provenance", "cases", "runs", "worst", "search", "worth", "model_range")
 
 
 def summarise_trial(trial: TrialRecord) -> dict[str, Any]:
     """The content of summary.json, in plain JSON types."""
     facts = {key: value for key, value in vars(trial).items() if key not in _KEPT_APART}
     facts["added_trips"] = trial.added_trips
+    facts["added_alarms"] = trial.added_alarms
+    facts["worth"] = {name: asdict(figure) for name, figure in trial.worth.items()}
+    facts["model_range"] = asdict(trial.model_range) if trial.model_range else None
     facts["verdict"] = trial_verdict(trial)
     facts["cases"] = {name: asdict(case) for name, case in trial.cases.items()}
     facts["worst"] = [_run_summary(run) for run in trial.worst]
@@ -56,6 +59,8 @@ def write_trial(trial: TrialRecord, folder: Path) -> None:
 def read_trial(folder: Path, summary: Mapping[str, Any]) -> TrialRecord:
     """The trial saved in `folder`. Raises `InputError` if a file of it is missing or damaged."""
     search = summary.get("search")
+    if "grounds" not in summary:
+        summary = {**summary, "earlier_verdict": summary["verdict"]}
     return read_record(
         TrialRecord,
         folder,

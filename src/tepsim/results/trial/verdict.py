@@ -1,192 +1,208 @@
-"""A trial's decision and its grounds, in plain sentences."""
+"""A trial's verdict, in the parts that a review of the change asks for."""
 
-from collections.abc import Mapping
-from statistics import fmean
+import shlex
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from tepsim.core.errors import counted
-from tepsim.core.phrases import amount, joined, number, percent, quantity, quoted
-from tepsim.results.shared.money import Earnings, Units, money_against
-from tepsim.results.trial.record import CaseResult, Figure, Outcome, Search, TrialRecord, varying_tag
+from tepsim.core.phrases import joined, number, quoted
+from tepsim.results.trial.grounds import headline_and_grounds
+from tepsim.results.trial.record import (
+    ModelRange,
+    Search,
+    TrialRecord,
+    is_not_compared,
+    signals_of,
+    title_of,
+)
+from tepsim.results.trial.worth import named, worth_of
+from tepsim.scenario.snapshot import SCENARIO_FILE
 
-_Cases = Mapping[str, CaseResult]
+_EARLIER_RULES = (
+    "An earlier release of tepsim judged this, by trips and the scenario's cost alone. It did not weigh alarms or "
+    "money, and took the model as exact."
+)
+_TRUST = "--trust"
+_A_WRONG_MODEL = "plant.uncertainty.gain=1.3"
+
+
+class NextStep(NamedTuple):
+    """What to do, and the arguments of the `tepsim` command for it in the result's folder, if there can be one."""
+
+    text: str
+    arguments: Sequence[str] = ()
+
+    @property
+    def command(self) -> str:
+        """As typed in a POSIX shell; empty if there is none."""
+        return shlex.join(["tepsim", *self.arguments]) if self.arguments else ""
+
+
+class Review(NamedTuple):
+    """The decision with its first reason; its further grounds; its worth; what it does not cover; the next step."""
+
+    headline: str
+    grounds: Sequence[str]
+    worth: Sequence[str]
+    uncovered: Sequence[str]
+    next_step: NextStep
+
+
+def review(trial: TrialRecord) -> Review:
+    """All that is said of a trial."""
+    if trial.earlier_verdict:
+        headline, *grounds = trial.earlier_verdict
+        return Review(headline, grounds, [], [_EARLIER_RULES], _step(trial, "Judge it by today's rules", "trial"))
+    headline, *grounds = headline_and_grounds(trial)
+    if trial.model_range:
+        grounds[:0] = _how_wrong(trial, trial.model_range)
+    if trial.search:
+        grounds.insert(0, _search_finding(trial, trial.search))
+    if "model in doubt" in trial.grounds:
+        worth = ["All this is as the doubtful model has it.", *worth_of(trial)]
+    else:
+        worth = worth_of(trial)
+    return Review(headline, grounds, worth, _uncovered(trial), _next_step(trial))
 
 
 def trial_verdict(trial: TrialRecord) -> tuple[str, ...]:
-    """The decision with its reason comes first."""
-    headline, *grounds = {"go": _go, "no-go": _no_go, "undecided": _undecided}[trial.decision](trial)
-    found = [_search_finding(trial, trial.search)] if trial.search else []
-    sentences = [
-        headline,
-        *found,
-        *grounds,
-        _gain(trial),
-        *_in_plant_terms(trial),
-        *_about_trips(trial),
-        _out_of_charge(trial),
-    ]
-    if trial.log:
-        sentences.append(f"This is a prediction through a linear model, on the log {trial.log}.")
-    return tuple(filter(None, sentences))
-
-
-def _with(trial: TrialRecord, outcome: Outcome) -> _Cases:
-    return {name: case for name, case in trial.cases.items() if case.outcome == outcome}
-
-
-def _named(cases: _Cases) -> str:
-    return joined([quoted(name) for name in cases])
-
-
-def _go(trial: TrialRecord) -> list[str]:
-    trips = "adds no trip beyond chance" if trial.added_trips else "adds no trip"
-    cases = "its one case" if len(trial.cases) == 1 else f"each of {len(trial.cases)} cases"
-    headline = (
-        f"Go: {quoted(trial.controller)} {trips}, and in {cases} costs at most {percent(trial.margin)} more "
-        f"than {quoted(trial.baseline)}."
-    )
-    return [headline, _basis(trial)]
-
-
-def _basis(trial: TrialRecord) -> str:
-    still = sum(not case.noisy for case in trial.cases.values())
-    if still == len(trial.cases) and trial.log:
-        return "It holds for what happened in the log, and says nothing of what did not."
-    if still == len(trial.cases):
-        return "Nothing in these runs is random, so this holds exactly for these cases, and says nothing of noise."
-    if trial.added_trip_bound is None:
-        return ""
-    counted_once = f" That counts {counted(still, 'case')} without noise once each." if still else ""
-    where = " of the other cases" if trial.added_trips else ""
-    return (
-        f"No added trip in {counted(trial.independent_runs, 'run')}{where}, so below "
-        f"{percent(trial.added_trip_bound)} of such runs with 95 % confidence.{counted_once}"
-    )
-
-
-def _no_go(trial: TrialRecord) -> list[str]:
-    baseline = quoted(trial.baseline)
-    reasons = []
-    tripping = _with(trial, "added trip")
-    if tripping:
-        added = counted(sum(case.added_trips for case in tripping.values()), "run")
-        reasons.append(f"trips the plant in {added} where {baseline} does not, in {_named(tripping)}")
-    failing = {name: case for name, case in trial.cases.items() if case.failures}
-    if failing:
-        failures = counted(sum(case.failures for case in failing.values()), "run")
-        fault = next(iter(failing.values())).fault or "it gave no input"
-        reasons.append(f"failed in {failures}, in {_named(failing)}: {fault.rstrip('.')}")
-    worse = _with(trial, "worse")
-    if worse:
-        ratios = [case.cost_ratio for case in worse.values() if case.cost_ratio]
-        size = f", up to {amount(max(ratios), digits=3)} times as much" if ratios else ""
-        reasons.append(f"costs clearly over {percent(trial.margin)} more than {baseline} in {_named(worse)}{size}")
-    deaf = _with(trial, "set point ignored")
-    if deaf:
-        reasons.append(f"ignores a set point that {baseline} follows, in {_named(deaf)}")
-    first, *others = reasons
-    return [f"No-go: {quoted(trial.controller)} {first}.", *(f"It also {reason}." for reason in others)]
-
-
-def _undecided(trial: TrialRecord) -> list[str]:
-    broken = _with(trial, "baseline failed")
-    if broken:
-        fault = next(iter(broken.values())).fault or "it gave no input"
-        return [f"Undecided: the baseline {quoted(trial.baseline)} failed in {_named(broken)}: {fault.rstrip('.')}."]
-    unsettled = _with(trial, "open")
-    if unsettled:
-        reason = f"{counted(trial.seeds, 'seed')} cannot tell whether {quoted(trial.controller)} is worse than allowed"
-        reason += f" in {_named(unsettled)}"
-    elif not any(case.compared for case in trial.cases.values()):
-        return ["Undecided: the plant trips under both controllers, so no cost could be compared. Try milder cases."]
-    else:
-        reason = f"there are too few runs to put the chance of an added trip below {percent(trial.risk)}"
-    if trial.more_seeds is None:
-        advice = "No number of seeds within the limits is likely to settle it. Choose another margin or risk."
-    else:
-        total = trial.seeds + trial.more_seeds
-        advice = f"About {counted(trial.more_seeds, 'more seed')} would settle it: --set trial.seeds={total}"
-    return [f"Undecided: {reason}.", advice, _basis(trial)]
-
-
-def _gain(trial: TrialRecord) -> str:
-    ratios = {name: case.cost_ratio for name, case in trial.cases.items() if case.cost_ratio is not None}
-    if not ratios:
-        return ""
-    best = min(ratios, key=ratios.__getitem__)
-    worst = max(ratios, key=ratios.__getitem__)
-    if len(ratios) == 1:
-        return f"Its cost is {number(ratios[best], 3)} times the baseline's, in {quoted(best)}."
-    return (
-        f"Its cost is from {number(ratios[best], 3)} times the baseline's, in {quoted(best)}, "
-        f"to {amount(ratios[worst], digits=3)} times, in {quoted(worst)}."
-    )
-
-
-def _in_plant_terms(trial: TrialRecord) -> list[str]:
-    """Money, production and variability, as means over the cases that have them."""
-    by_name: dict[str, list[Figure]] = {}
-    for case in trial.cases.values():
-        for name, figure in case.figures.items():
-            by_name.setdefault(name, []).append(figure)
-    own = {name: fmean(each.value for each in figures) for name, figures in by_name.items()}
-    others = {name: fmean(each.baseline for each in figures) for name, figures in by_name.items()}
-    units = {name: figures[0].unit for name, figures in by_name.items()}
-    sentences = []
-    if "running_cost" in own:
-        earnings = [Earnings(each["running_cost"], each.get("production")) for each in (own, others)]
-        money = money_against(earnings[0], earnings[1], Units(units["running_cost"], units.get("production", "")))
-        sentences.append(f"{'Over the cases it' if len(trial.cases) > 1 else 'It'} {money}.")
-    swings = [
-        f"the variability of {trial.in_plain_words(tag)} is {quantity(own[name], units[name], 3)}, "
-        f"against {number(others[name], 3)}"
-        for name in own
-        if (tag := varying_tag(name))
-    ]
-    if swings:
-        sentences.append(f"On average {'; '.join(swings[:3])}.")
-    return sentences
-
-
-def _about_trips(trial: TrialRecord) -> list[str]:
-    sentences = []
-    mixed = {name: case for name, case in trial.cases.items() if case.baseline_trips}
-    if mixed:
-        total = sum(case.baseline_trips for case in mixed.values())
-        prevented = sum(case.prevented_trips for case in mixed.values())
-        sentences.append(
-            f"The baseline itself trips in {counted(total, 'run')}, in {_named(mixed)}. "
-            f"The controller prevents {prevented or 'none'} of those trips."
-        )
-    by_chance = {name: case for name, case in mixed.items() if case.added_trips}
-    if by_chance:
-        counts = [
-            f"{case.added_trips} added and {case.prevented_trips} prevented in {quoted(name)}"
-            for name, case in by_chance.items()
-        ]
-        sentences.append(
-            f"There an added trip may be chance, so trips added are weighed against trips prevented: {joined(counts)}."
-        )
-    left_out = sum(case.runs - case.compared for case in trial.cases.values())
-    if left_out:
-        sentences.append(f"The costs leave out {counted(left_out, 'run')} that one of the two did not finish.")
-    return sentences
-
-
-def _out_of_charge(trial: TrialRecord) -> str:
-    """A protected controller can pass merely because its primary is kept out."""
-    idle = {name: case for name, case in trial.cases.items() if (case.fallback_fraction or 0) > 0.5}
-    return f"The fallback was in charge for most of the time in {_named(idle)}." if idle else ""
+    """The `review` as sentences. The decision with its reason comes first."""
+    if trial.earlier_verdict:
+        return trial.earlier_verdict
+    parts = review(trial)
+    step = parts.next_step
+    last = f"{step.text}. In the result's folder: {step.command}" if step.command else f"{step.text}."
+    return (parts.headline, *parts.grounds, *parts.worth, *parts.uncovered, last)
 
 
 def _search_finding(trial: TrialRecord, search: Search) -> str:
     protection = quoted(trial.controller)
     if search.tripped:
         return (
-            f"The search found a primary that trips the plant behind {protection}, in {quoted(search.run.case)}, "
-            f"after {search.runs:,} of {search.budget:,} runs. So this protection does not make every primary safe."
+            f"The search found a primary that trips the plant behind {protection}, in "
+            f"{quoted(title_of(trial, search.run.case))}, after {search.runs:,} of {search.budget:,} runs. "
+            "So this protection does not make every primary safe."
         )
-    cost = f" The worst costs {number(search.cost_ratio, 3)} times the baseline." if search.cost_ratio else ""
+    worst = (
+        f" The worst has {number(search.cost_ratio, 3)} times the baseline's unsteadiness." if search.cost_ratio else ""
+    )
     return (
         f"In {search.runs:,} runs the search found no primary that trips the plant behind {protection}. "
-        f"That is no proof that there is none.{cost}"
+        f"That is no proof that there is none.{worst}"
     )
+
+
+def _how_wrong(trial: TrialRecord, found: ModelRange) -> list[str]:
+    """How wrong the model may be before the answer changes."""
+    sentences = []
+    passes = "It is still a go" if trial.decision == "go" else "It still passes"
+    if found.scale >= 1:
+        sentences.append(f"{passes} with {found.holds}.")
+    elif found.holds:
+        sentences.append(
+            f"It passes on the model as given, and with {found.holds}; but the uncertainty is {found.stated}."
+        )
+    elif found.fails:
+        sentences.append(f"It passes on the model as given, but not even with {found.fails}.")
+    if found.searched:
+        sentences.append(f"The worst plant that {counted(found.searched, 'run')} found has {found.worst_plant}.")
+    return sentences
+
+
+def _uncovered(trial: TrialRecord) -> list[str]:
+    doubts = [] if "model in doubt" in trial.grounds else trial.model_doubts
+    sentences = [*doubts, _of_the_model(trial), *_of_the_cases(trial)]
+    if trial.unsearched:
+        sentences.insert(0, "The search could not be made. The notes say why.")
+    if trial.log:
+        sentences.append(
+            f"This is a prediction through a linear model, on the log {trial.log}. It says nothing of what did not "
+            "happen there."
+        )
+    elif not any(case.noisy for case in trial.cases.values()):
+        sentences.append(
+            "Nothing in these runs is random, so this holds exactly for these cases, and says nothing of noise."
+        )
+    signals = signals_of(trial)
+    kinds = {limit.kind for signal in signals.limited for limit in signal.limits}
+    absent = {"trip limit": "trip" not in kinds, "alarm": "alarm" not in kinds}
+    absent["running cost"] = not signals.in_role("running cost")
+    if any(absent.values()):
+        lacks = joined([f"no {thing}" for thing, is_absent in absent.items() if is_absent])
+        sentences.append(f"The plant states {lacks} to judge by.")
+    return sentences
+
+
+def _of_the_model(trial: TrialRecord) -> str:
+    found = trial.model_range
+    if found is None and trial.other_plants:
+        return f"The model was taken as exact, except in {named(trial, trial.other_plants)}."
+    if found is None:
+        return "The model was taken as exact."
+    if found.scale >= 1 and found.fails:
+        return f"Beyond that range of the model's errors it does not pass on {found.fails_on}."
+    if found.scale >= 1:
+        return "No larger error of the model was tried."
+    return f"Only a sample of the plants with {found.stated} was tried."
+
+
+def _of_the_cases(trial: TrialRecord) -> list[str]:
+    sentences = []
+    unseen = {name: case for name, case in trial.cases.items() if is_not_compared(case)}
+    for why, has_tripped in (("the plant trips under both", True), ("nothing moves the plant", False)):
+        names = [name for name, case in unseen.items() if bool(case.trips) == has_tripped]
+        if names:
+            sentences.append(f"Not compared, since {why}: {named(trial, names)}.")
+    left_out = sum(case.runs - case.compared for name, case in trial.cases.items() if name not in unseen)
+    if left_out:
+        sentences.append(f"Money and steadiness leave out {counted(left_out, 'run')} with a trip or a failure.")
+    idle = [name for name, case in trial.cases.items() if (case.kept_out or 0) > 0.5]
+    if idle and "kept out" not in trial.grounds:
+        sentences.append(f"The fallback was in charge for most of the time in {named(trial, idle)}.")
+    return sentences
+
+
+def _next_step(trial: TrialRecord) -> NextStep:
+    if trial.decision == "no-go":
+        return _at_the_worst_run(trial, "Look at the worst run")
+    if trial.search and trial.search.tripped:
+        return NextStep("Look at the run in which the search tripped the plant", trial.search.run.arguments)
+    return _after_a_go(trial) if trial.decision == "go" else _to_settle_it(trial)
+
+
+def _to_settle_it(trial: TrialRecord) -> NextStep:
+    if "model in doubt" in trial.grounds:
+        return _step(trial, "Take a step test over the range that is needed, fit it, and check the model", "show")
+    if "baseline failed" in trial.grounds:
+        return _at_the_worst_run(trial, "Mend the baseline, starting from the worst run")
+    if "nothing compared" in trial.grounds:
+        return _at_the_worst_run(trial, "Look at a run, and add a case with an upset that the baseline survives")
+    if trial.more_seeds is None:
+        return _at_the_worst_run(trial, "No number of seeds is likely to settle it. Ask for less, or look at a run")
+    seeds = trial.seeds + trial.more_seeds
+    return _step(trial, f"{counted(seeds, 'seed')} will usually settle it", "trial", "--set", f"trial.seeds={seeds}")
+
+
+def _at_the_worst_run(trial: TrialRecord, text: str) -> NextStep:
+    return NextStep(text, trial.worst[0].arguments)
+
+
+def _after_a_go(trial: TrialRecord) -> NextStep:
+    is_protected = any(case.fallback_fraction is not None for case in trial.cases.values())
+    if trial.model_range is None:
+        return _step(trial, "Try it with a model that is wrong", "trial", "--set", _A_WRONG_MODEL)
+    if not trial.model_range.searched:
+        return _step(trial, "Search for what breaks it", "trial", "--search")
+    if is_protected:
+        return _step(
+            trial, "Let it watch the plant, at your server's --endpoint", "live", "--compare", trial.controller
+        )
+    return _at_the_worst_run(trial, "Look at its worst run, and put it behind a guard before it goes onto the plant")
+
+
+def _step(trial: TrialRecord, text: str, command: str, *options: str) -> NextStep:
+    """A command on the saved scenario, unless that lacks objects from Python."""
+    of_a_run = trial.worst[0].arguments
+    if not of_a_run:
+        return NextStep(text)
+    return NextStep(text, [command, SCENARIO_FILE, *options, *[_TRUST] * (_TRUST in of_a_run)])

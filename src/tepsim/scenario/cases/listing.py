@@ -60,7 +60,7 @@ def base_cases(scenario: Scenario) -> list[Case]:
         return [Case(_WHOLE_LOG, 0, rows=range(scenario.steps + 1), title=_WHOLE_LOG)]
     if scenario.trial.cases is None:
         return cases[:1]
-    bases = [case for case in cases if not _changes_the_model(scenario, case)]
+    bases = [case for case in cases if not changes_the_model(scenario, case)]
     return bases[:_MOST_BASES] or [Case(_AS_WRITTEN, 0, timeline=scenario.experiment.disturbances, title=_AS_WRITTEN)]
 
 
@@ -121,7 +121,10 @@ def _wrong_plants(scenario: Scenario) -> Iterator[tuple[str, Case, Sequence[floa
         yield WORST_PLANT, by_name[worst.case], worst.error, False
 
 
-def _changes_the_model(scenario: Scenario, case: Case) -> bool:
+def changes_the_model(scenario: Scenario, case: Case) -> bool:
+    """Whether it is a listed one that sets keys of the plant."""
+    if case.table is None:
+        return False
     settings = settings_in(scenario.origin.document.top.child("trial", "cases", case.index, "set"))
     return any(setting.key[0] in _ABOUT_THE_MODEL for setting in settings)
 

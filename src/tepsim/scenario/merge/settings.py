@@ -20,6 +20,7 @@ _PART = re.compile(
     """,
     re.VERBOSE,
 )
+_UP_TO_EQUALS = re.compile(r"""((?:"[^"]*"|'[^']*'|[^="'])*)=""")
 _DATA_FILE = re.compile(f"({'|'.join(map(re.escape, DATA_SUFFIXES))}):", re.IGNORECASE)
 _CONTROLLER_OPTION = "--controller"
 
@@ -111,7 +112,9 @@ def _split_at_equals(text: str) -> tuple[str, str]:
 
 
 def _from_text(text: str) -> KeySetting:
-    key, value = _split_at_equals(text)
+    # A quoted part of the key may hold the sign too.
+    quoted = _UP_TO_EQUALS.match(text)
+    key, value = (quoted[1].strip(), text[quoted.end() :].strip()) if quoted else _split_at_equals(text)
     if not value:
         raise InputError(f"found {shown(text)}, need key=value, such as controllers.switched.threshold=2", SET_OPTION)
     try:

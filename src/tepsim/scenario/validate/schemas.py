@@ -78,12 +78,17 @@ class WorstPlantTable(Table):
 
 
 class TrialTable(Table):
-    """[trial]: a case may cost a share `margin` more than the baseline. `risk` is a chance of an added trip per run."""
+    """[trial]: each margin is a share by which a case may be worse. `risk` is a chance of an added trip per run."""
 
     controller: Name | None = None
     baseline: Name | None = None
     seeds: Whole = Field(default=20, ge=1, le=limits.TRIAL_RUNS)
+    most_seeds: Annotated[Whole, Field(ge=1, le=limits.TRIAL_RUNS)] | None = None
+    trip_margin: Number = Field(default=0.02, gt=0, lt=1)
+    alarm_margin: Number = Field(default=0.1, gt=0, lt=1)
+    money_margin: Number = Field(default=0.02, ge=0, lt=1)
     margin: Number = Field(default=0.1, ge=0)
+    gain: Annotated[Number, Field(ge=0, lt=1)] | None = None
     risk: Annotated[Number, Field(ge=1e-9, lt=1)] | None = None
     search_runs: Whole = Field(default=960, ge=48, le=limits.TRIAL_RUNS)
     cases: Annotated[list[CaseTable], Field(min_length=1, max_length=limits.TRIAL_CASES)] | None = None

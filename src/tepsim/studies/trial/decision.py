@@ -1,196 +1,156 @@
-"""From the rows of a trial to each case's result, and from those to one decision."""
+"""From the results of a trial's cases to one decision."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
+from scipy.special import ndtri
 
 from tepsim.core import limits
-from tepsim.execution.storage import Row
-from tepsim.plant.signals import Limit, Signal, Signals
-from tepsim.results.shared.money import Units
-from tepsim.results.trial.record import VARIABILITY, Approach, CaseResult, Decision, Figure, Outcome
-from tepsim.studies.trial.evidence import (
-    Judgement,
-    chance_bound,
-    difference_interval,
-    judge_costs,
-    judge_trips,
-    ratio_interval,
-    runs_for_bound,
-)
-from tepsim.studies.trial.pairs import BASELINE, CAUSE, extreme_column
+from tepsim.results.shared.order import Finding
+from tepsim.results.trial.record import NO_GO_OUTCOMES, CaseResult, Decision, Figure, Ground, shares_saved
+from tepsim.scenario.validate.schemas import TrialTable
+from tepsim.studies.trial.case import KEPT_OUT, JudgedCase
+from tepsim.studies.trial.checks import ERROR
+from tepsim.studies.trial.evidence import ROUNDING, Judgement, Leaning, chance_interval, runs_for_bound
+from tepsim.studies.trial.seeds import Unsettled, seeds_that_settle
 
-_ERROR = 0.05
+# More seeds cannot remove these.
+_BEYOND_SEEDS: tuple[Ground, ...] = ("model in doubt", "baseline failed", "nothing compared")
 
 
 class Ruling(NamedTuple):
     """The fields of a `TrialRecord` that follow from its cases."""
 
     decision: Decision
+    grounds: tuple[Ground, ...]
     more_seeds: int | None
     independent_runs: int
     added_trip_bound: float | None
 
 
-def case_result(rows: Sequence[Row], signals: Signals, margin: float, cases: int, is_exact: bool) -> CaseResult:
-    """Of one of so many `cases`, which share the chance of an error between them and between their two sides.
+class _Risk(NamedTuple):
+    """`added` trips in so many `independent` runs. Each further seed gives `noisy` more of those."""
 
-    `is_exact` says that one run is all that there is to know, as of a replayed log.
+    added: int
+    independent: int
+    noisy: int
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return chance_interval(self.added, self.independent, ERROR)
+
+
+def decide(
+    cases: Sequence[JudgedCase],
+    seeds: int,
+    table: TrialTable,
+    worth: Mapping[str, Figure],
+    first_added_trips: int = 0,
+    is_model_in_doubt: bool = False,
+) -> Ruling:
+    """Any case can make a no-go. A go needs every case settled, something compared, and the `risk` and `gain` shown.
+
+    Every case had at least `seeds` runs, and `first_added_trips` are those added on them.
     """
-    error = _ERROR / (2 * cases)
-    paired = [row for row in rows if row["cost"] is not None and row[BASELINE + "cost"] is not None]
-    costs = np.array([row["cost"] for row in paired])
-    baseline = np.array([row[BASELINE + "cost"] for row in paired])
-    if is_exact:
-        costs = np.repeat(costs, 2)
-        baseline = np.repeat(baseline, 2)
-    low, high = ratio_interval(costs, baseline, error)
-    on_costs = judge_costs(costs, baseline, margin, error) if paired else Judgement("within")
-    on_trips = _judge_added_trips(rows, margin, error)
-    outcome = _outcome(rows, on_trips, on_costs)
-    failed = [row["fault"] for row in rows if row["status"] == "failed"]
-    baseline_failed = [row[BASELINE + "fault"] for row in rows if row[BASELINE + "status"] == "failed"]
-    return CaseResult(
-        outcome=outcome,
-        runs=len(rows),
-        trips=_count(rows, "tripped"),
-        baseline_trips=_count(rows, BASELINE + "tripped"),
-        added_trips=_count(rows, "added_trip"),
-        prevented_trips=_prevented(rows),
-        failures=len(failed),
-        baseline_failures=len(baseline_failed),
-        fault=next(iter(failed + baseline_failed), None),
-        compared=len(paired),
-        cost=_mean(paired or rows, "cost"),
-        baseline_cost=_mean(paired or rows, BASELINE + "cost"),
-        cost_ratio=float(costs.sum() / baseline.sum()) if baseline.any() else None,
-        cost_ratio_low=low,
-        cost_ratio_high=high,
-        fallback_fraction=_mean(rows, "fallback_fraction"),
-        fallback_causes=_causes(rows),
-        closest=tuple(_approach(rows, signal, limit) for signal in signals.limited for limit in signal.limits),
-        noisy=not is_exact and _is_noisy(rows),
-        seeds_needed=_seeds_needed(on_trips, on_costs, len(rows), len(paired)) if outcome == "open" else None,
-        figures=_figures(paired, signals),
-    )
-
-
-def decide(cases: Mapping[str, CaseResult], seeds: int, risk: float | None) -> Ruling:
-    """Any case can make a no-go. A go needs every case clear, and enough runs for the `risk` if there is one."""
-    outcomes = {case.outcome for case in cases.values()}
-    clean = [case for case in cases.values() if not case.added_trips and not case.baseline_failures]
-    noisy = sum(case.noisy for case in clean)
-    # A case without noise counts once, however often it is run.
-    independent = noisy * seeds + len(clean) - noisy
-    bound = chance_bound(independent, _ERROR) if noisy else None
-    if outcomes & {"added trip", "failed", "worse", "set point ignored"}:
-        return Ruling("no-go", None, independent, None)
-    nothing_to_go_by = all(case.trips and not case.compared for case in cases.values())
-    if "baseline failed" in outcomes or (nothing_to_go_by and "open" not in outcomes):
-        return Ruling("undecided", None, independent, bound)
-    needs = [case.seeds_needed for case in cases.values() if case.outcome == "open"]
-    if risk is not None and bound is not None and bound > risk:
-        needs.append(seeds + math.ceil((runs_for_bound(risk, _ERROR) - independent) / noisy))
-    if not needs:
-        return Ruling("go", None, independent, bound)
-    most = max(need or math.inf for need in needs)
-    more = int(most) - seeds if most * len(cases) <= limits.TRIAL_RUNS else None
-    return Ruling("undecided", more, independent, bound)
-
-
-def _judge_added_trips(rows: Sequence[Row], margin: float, error: float) -> Judgement:
-    """Only where the baseline trips too may an added trip be chance."""
-    added = _count(rows, "added_trip")
-    if not added:
-        return Judgement("within")
-    if not _count(rows, BASELINE + "tripped"):
-        return Judgement("beyond")
-    return judge_trips(added, _prevented(rows), len(rows), margin, error)
-
-
-def _outcome(rows: Sequence[Row], on_trips: Judgement, on_costs: Judgement) -> Outcome:
-    """The first that holds."""
-    rules: dict[Outcome, bool] = {
-        "added trip": on_trips.finding == "beyond",
-        "failed": any(row["status"] == "failed" for row in rows),
-        "worse": on_costs.finding == "beyond",
-        "set point ignored": 2 * sum(_known(rows, "ignored_setpoint")) > len(rows),
-        "baseline failed": any(row[BASELINE + "status"] == "failed" for row in rows),
-        "open": "open" in (on_trips.finding, on_costs.finding),
+    results = [case.result for case in cases]
+    outcomes = {result.outcome for result in results}
+    as_designed = [result for result in results if not result.wrong_model] or results
+    tried = [result for result in as_designed if result.outcome != "not compared"]
+    risk = _risk(results, seeds, first_added_trips)
+    on_risk = _judge_risk(risk, table.risk)
+    on_gain = _judge_gain(worth, table.gain, seeds)
+    bound = risk.interval[1] if risk.noisy else None
+    against: dict[Ground, bool] = {
+        "cases": bool(outcomes & set(NO_GO_OUTCOMES)),
+        "kept out": _kept_out(tried) >= KEPT_OUT,
+        "risk": on_risk.finding == Finding.WORSE,
+        "gain": on_gain.finding == Finding.WORSE,
     }
-    return next((outcome for outcome, holds in rules.items() if holds), "clear")
+    if any(against.values()):
+        return Ruling("no-go", _those_that_hold(against), None, risk.independent, None)
+    unsure: dict[Ground, bool] = {
+        "model in doubt": is_model_in_doubt,
+        "baseline failed": "baseline failed" in outcomes,
+        "nothing compared": not tried,
+        "cases": "open" in outcomes,
+        "risk": on_risk.finding == Finding.OPEN,
+        "gain": on_gain.finding == Finding.OPEN,
+    }
+    grounds = _those_that_hold(unsure)
+    if not grounds:
+        return Ruling("go", (), None, risk.independent, bound)
+    more = None
+    if not set(grounds) & set(_BEYOND_SEEDS):
+        needed = _seeds_needed(cases, seeds, risk, table.risk, {"risk": on_risk, "gain": on_gain})
+        more = needed - seeds if needed and needed * len(cases) <= limits.TRIAL_RUNS else None
+    return Ruling("undecided", grounds, more, risk.independent, bound)
 
 
-def _seeds_needed(on_trips: Judgement, on_costs: Judgement, runs: int, compared: int) -> int | None:
-    """To settle all that is open. None if no number would. Only the `compared` runs tell anything of the costs."""
-    needs = []
-    if on_trips.finding == "open":
-        needs.append(on_trips.runs_needed)
-    if on_costs.finding == "open":
-        needs.append(on_costs.runs_needed and math.ceil(on_costs.runs_needed * runs / compared))
-    return None if None in needs else max(filter(None, needs))
+def _those_that_hold(grounds: Mapping[Ground, bool]) -> tuple[Ground, ...]:
+    return tuple(ground for ground, holds in grounds.items() if holds)
 
 
-def _count(rows: Sequence[Row], column: str) -> int:
-    return sum(row[column] for row in rows)
+def _kept_out(tried: Sequence[CaseResult]) -> float:
+    return fmean([result.kept_out for result in tried if result.kept_out is not None] or [0])
 
 
-def _prevented(rows: Sequence[Row]) -> int:
-    return sum(bool(row[BASELINE + "tripped"]) and not row["tripped"] and row["status"] == "ok" for row in rows)
+def _risk(results: Sequence[CaseResult], seeds: int, first_added_trips: int) -> _Risk:
+    """Over the cases in equal shares. Further runs of an open case can raise the count, but never lower it."""
+    usable = [result for result in results if not result.baseline_failures]
+    noisy = sum(result.noisy for result in usable)
+    # A case without noise counts once, however often it is run.
+    independent = noisy * seeds + len(usable) - noisy
+    in_proportion = sum(result.added_trips * seeds / result.runs for result in usable)
+    added = max(first_added_trips, math.ceil(in_proportion - ROUNDING))
+    return _Risk(min(added, independent), independent, noisy)
 
 
-def _known(rows: Sequence[Row], column: str) -> list[float]:
-    return [row[column] for row in rows if row.get(column) is not None]
+def _judge_risk(risk: _Risk, allowed: float | None) -> Judgement:
+    if allowed is None:
+        return Judgement(Finding.SAME)
+    low, high = risk.interval
+    if high <= allowed:
+        return Judgement(Finding.SAME)
+    if low > allowed:
+        return Judgement(Finding.WORSE)
+    if not risk.added or risk.independent < 2:
+        return Judgement(Finding.OPEN)
+    share = risk.added / risk.independent
+    score = (share - allowed) / math.sqrt(max(share, allowed) / risk.independent)
+    return Judgement(Finding.OPEN, Leaning(risk.independent, score, score, ERROR, ERROR))
 
 
-def _mean(rows: Sequence[Row], column: str) -> float | None:
-    values = _known(rows, column)
-    return float(np.mean(values)) if values else None
+def _judge_gain(worth: Mapping[str, Figure], needed: float | None, seeds: int) -> Judgement:
+    """Either money or steadiness will do."""
+    if needed is None:
+        return Judgement(Finding.SAME)
+    intervals = shares_saved(worth).values()
+    least = max(needed, ROUNDING)
+    if any(low >= least for low, _ in intervals):
+        return Judgement(Finding.SAME)
+    in_reach = [(low, high) for low, high in intervals if high >= least]
+    if not in_reach:
+        return Judgement(Finding.WORSE if intervals else Finding.OPEN)
+    score = min((2 * least - low - high) / (high - low) for low, high in in_reach) * -ndtri(ERROR / 2)
+    return Judgement(Finding.OPEN, Leaning(seeds, score, score, ERROR / 2, ERROR / 2))
 
 
-def _is_noisy(rows: Sequence[Row]) -> bool:
-    """One run alone must be taken to be."""
-    first, *others = ({**row, "seed": None} for row in rows)
-    return not others or any(other != first for other in others)
-
-
-def _causes(rows: Sequence[Row]) -> dict[str, float]:
-    """The commonest first."""
-    totals: Counter[str] = Counter()
-    for row in rows:
-        totals.update({name.removeprefix(CAUSE): share for name, share in row.items() if name.startswith(CAUSE)})
-    return {cause: total / len(rows) for cause, total in totals.most_common()}
-
-
-def _figures(paired: Sequence[Row], signals: Signals) -> dict[str, Figure]:
-    money = Units.of(signals)
-    units = {"running_cost": money.cost, "production": money.production}
-    units |= {VARIABILITY + signal.tag: signal.unit for signal in signals.all if signal.has_tolerance}
-    figures = {}
-    for column, unit in units.items():
-        if paired and column in paired[0]:
-            own = np.array([row[column] for row in paired])
-            baseline = np.array([row[BASELINE + column] for row in paired])
-            interval = difference_interval(own - baseline, _ERROR / 2)
-            figures[column] = Figure(unit, float(own.mean()), float(baseline.mean()), *interval)
-    return figures
-
-
-def _approach(rows: Sequence[Row], signal: Signal, limit: Limit) -> Approach:
-    furthest = max if limit.side == "high" else min
-    column = extreme_column(signal, limit)
-    closest = furthest(_known(rows, column), default=None)
-    way = limit.value - signal.operating_point
-    return Approach(
-        tag=signal.tag,
-        kind=limit.kind,
-        side=limit.side,
-        limit=limit.value,
-        unit=signal.unit,
-        closest=closest,
-        baseline_closest=furthest(_known(rows, BASELINE + column), default=None),
-        share=(closest - signal.operating_point) / way if closest is not None and way else None,
-    )
+def _seeds_needed(
+    cases: Sequence[JudgedCase], seeds: int, risk: _Risk, allowed: float | None, conditions: Mapping[str, Judgement]
+) -> int | None:
+    """None if no number would do."""
+    unsettled = [case.unsettled for case in cases if case.unsettled]
+    least = 0
+    for name, judgement in conditions.items():
+        if judgement.finding != Finding.OPEN:
+            continue
+        if not risk.noisy:
+            return None
+        if name == "risk" and allowed and not risk.added:
+            least = seeds + math.ceil((runs_for_bound(allowed, ERROR) - risk.independent) / risk.noisy)
+        else:
+            unsettled.append(Unsettled(seeds, (judgement.leaning,)))
+    needed = seeds_that_settle(unsettled) if unsettled else least
+    return needed and max(needed, least)

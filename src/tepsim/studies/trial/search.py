@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult, differential_evolution
 
 from tepsim.core.arrays import Matrix, Vector
-from tepsim.core.errors import InputError
 from tepsim.execution.job import counter
 from tepsim.execution.runner import Runner, Task
 from tepsim.execution.storage import Row, RowStorage
@@ -20,7 +19,6 @@ from tepsim.results.trial.record import Search
 from tepsim.scenario.build.scenario import with_seed
 from tepsim.scenario.loading import with_primary
 from tepsim.scenario.merge.settings import as_typed
-from tepsim.scenario.protections import kinds_as_typed, protections_of
 from tepsim.scenario.tables.section import dotted
 from tepsim.studies.simulation import STEPS_WORTH_WORKERS, run_controller, work_in_steps
 from tepsim.studies.trial.engine import block_size, fits_lanes, run_variants
@@ -50,14 +48,10 @@ class _Found(NamedTuple):
     genes: Vector
 
 
-def check_searchable(set_up: SetUp) -> None:
-    """Raises `InputError` unless the controller is a protection that can take a hostile primary."""
+def check_hostile(set_up: SetUp) -> None:
+    """Raises `InputError` unless the protection on trial can take a hostile primary."""
     for situation in set_up.situations:
         scenario = situation.scenario
-        if set_up.controller not in protections_of(scenario):
-            raise InputError(
-                f"found the controller {set_up.controller!r}, need one with {kinds_as_typed()}", "--search"
-            )
         hostile = Family(scenario, set_up.controller, {}).scenario_with(np.zeros(GENES))
         hostile.controllers.at(set_up.controller).make(set_up.controller)
 

@@ -8,24 +8,38 @@ from tepsim.core import limits
 from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, quoted
 from tepsim.scenario.build.controllers import cautions
-from tepsim.scenario.build.scenario import Scenario
+from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.build.stage import check_recorded_size
-from tepsim.scenario.cases import cases_of, in_case
+from tepsim.scenario.cases import Case, cases_of, in_case
 from tepsim.scenario.protections import protections_of
 from tepsim.scenario.tables.section import Place
+from tepsim.scenario.validate.schemas import TrialTable
 
 # Each case has seeds of its own, so that all runs are independent. More seeds leave the earlier ones as they were.
 _SEEDS_APART = limits.TRIAL_RUNS
 _SEED_RANGE = 2**63
+# Unless the scenario says how many seeds it wants, an open case gets up to this many.
+_USUAL_MOST_SEEDS = 1280
+_GROWTH = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Situation:
     """The scenario in one case."""
 
-    name: str
+    case: Case
     scenario: Scenario
     first_seed: int
+
+    @classmethod
+    def of(cls, pair: Scenario, case: Case, seed: int) -> "Situation":
+        """`pair` compares the baseline and the controller, and `seed` is the trial's."""
+        return cls(case, in_case(pair, case), seed + _SEEDS_APART * case.index)
+
+    @property
+    def name(self) -> str:
+        """That of its case."""
+        return self.case.name
 
     def seed(self, number: int) -> int:
         """That of its run with this number, from 0."""
@@ -34,16 +48,43 @@ class Situation:
 
 @dataclass(frozen=True, eq=False)
 class SetUp:
-    """Each situation compares the baseline and then the controller."""
+    """Each situation is `pair` in a case, and compares the baseline and then the controller.
 
-    controller: str
-    baseline: str
+    `looks` are the numbers of seeds after which a case is judged. Only one that may yet change gets the later ones.
+    """
+
+    pair: Scenario
     situations: Sequence[Situation]
-    seeds: int
+    looks: Sequence[int]
     notes: tuple[str, ...]
 
+    @property
+    def baseline(self) -> str:
+        """The name of today's controller."""
+        return self.pair.compare[0]
 
-def set_up(scenario: Scenario) -> SetUp:
+    @property
+    def controller(self) -> str:
+        """The name of the one on trial."""
+        return self.pair.compare[1]
+
+    @property
+    def table(self) -> TrialTable:
+        """The keys of [trial]."""
+        return self.pair.trial
+
+    @property
+    def seeds(self) -> int:
+        """How many every case gets."""
+        return self.looks[0]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether one run is all that there is to know of a case."""
+        return bool(self.pair.experiment.replay) and self.seeds == 1
+
+
+def set_up_trial(scenario: Scenario) -> SetUp:
     """A scenario that is in a case is tried in that case alone. Raises `InputError` for any mistake."""
     designed = scenario.origin.designed or scenario
     place = designed.origin.document.top.at("trial")
@@ -51,21 +92,32 @@ def set_up(scenario: Scenario) -> SetUp:
     baseline = designed.trial.baseline or _usual_baseline(designed, controller, place)
     if baseline == controller:
         raise place.at("baseline").error(f"found {baseline!r}, which is the controller on trial; need another")
-    pair = replace(designed, compare=(baseline, controller))
+    pair = replace(with_seed(designed, scenario.seed), compare=(baseline, controller))
     check_recorded_size(pair, len(pair.compare), designed.origin.document.top)
     cases = [case for case in cases_of(designed) if scenario.case in (None, case.name)]
-    # A log has but one realisation.
-    seeds = 1 if designed.experiment.replay and "seeds" not in designed.trial.model_fields_set else designed.trial.seeds
-    _check_count(len(cases), seeds, place)
-    situations = [
-        Situation(case.name, in_case(pair, case), scenario.seed + _SEEDS_APART * case.index) for case in cases
-    ]
-    _check_steps(situations, seeds, place)
+    looks = _looks(designed, place)
+    _check_count(len(cases), looks[0], place)
+    situations = [Situation.of(pair, case, scenario.seed) for case in cases]
+    _check_steps(situations, looks[0], place)
     # A scenario warns of every controller that it compares, and a trial only of its two.
     usual_cautions = cautions(designed.controllers, designed.compare)
     notes = [note for situation in situations for note in situation.scenario.notes if note not in usual_cautions]
     notes += cautions(designed.controllers, pair.compare) + _left_out(designed, pair)
-    return SetUp(controller, baseline, situations, seeds, tuple(dict.fromkeys(notes)))
+    return SetUp(pair, situations, looks, tuple(dict.fromkeys(notes)))
+
+
+def _looks(scenario: Scenario, place: Place) -> list[int]:
+    table = scenario.trial
+    is_typed = "seeds" in table.model_fields_set
+    # A log has but one realisation.
+    is_log = bool(scenario.experiment.replay) and not is_typed
+    looks = [1 if is_log else table.seeds]
+    most = table.most_seeds or (looks[0] if is_typed or is_log else _USUAL_MOST_SEEDS)
+    if most < looks[0]:
+        raise place.at("most_seeds").error(f"found {most:,}, need at least trial.seeds, which is {looks[0]:,}")
+    while looks[-1] < most:
+        looks.append(min(_GROWTH * looks[-1], most))
+    return looks
 
 
 def _usual_controller(scenario: Scenario, place: Place) -> str:
