@@ -130,6 +130,15 @@ def test_a_set_point_counts_for_nothing_between_two_that_tripped():
 def test_best_differs_from_the_choice_only_by_the_margin_for_steadiness():
     found = tepsim.run(works({"old": Holds(level=1), "close": Holds(level=0.99), "dear": Holds(money=9)})).assessment
     assert (found.advice.choice, found.best) == ("old", "close")
+    # Within the margin for a loss, but beyond that for a saving.
+    found = tepsim.run(works({"old": Holds(level=1), "cheap": Holds(level=2, money=-1.5)})).assessment
+    assert (found.advice.choice, found.best) == ("cheap", "cheap")
+
+
+def test_the_productions_target_is_known_even_if_a_controller_failed_at_once():
+    controllers = {"old": Holds(made=5), "new": Holds(made=3.5, money=-50), "dead": lambda x: 1 / 0}
+    result = tepsim.run(works(controllers))
+    assert result.assessment.advice.choice == "new"
 
 
 def test_a_saving_is_named_with_what_is_given_for_it():
