@@ -101,6 +101,15 @@ def test_a_saving_at_the_same_production_is_a_go_that_says_what_is_given_for_it(
     assert "raises the swing of level from 1.66 to 4.9" in told(trial)
 
 
+def test_the_tolerance_of_the_production_is_judged_with_the_money_in_a_trial_and_in_a_run():
+    source = table(plant=with_money(0.03) | {"running_cost": None}, **pushed())
+    # Today's makes 10.15 and the new one 10.05, of which only the first is within 0.1 of the target.
+    source |= {"limits": {"made": {"tolerance": 0.1}}, "setpoints": [{"at": 0, "output": "made", "value": 10.17}]}
+    trial = tepsim.trial(source, workers=1)
+    assert (trial.decision, [name for name in trial.runs if "specification" in name]) == ("go", [])
+    assert tepsim.run(source).verdict[0].startswith("Use “new”")
+
+
 def test_a_saving_by_making_less_is_a_no_go():
     trial = tried(-0.1, -0.5, with_money(-0.3), **pushed())
     assert (trial.decision, only_case(trial).outcome) == ("no-go", "makes less")

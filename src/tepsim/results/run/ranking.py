@@ -23,7 +23,8 @@ def judged_cells(run: Trajectory, metrics: Metrics) -> dict[str, float | None]:
     if stopped_at is not None:
         return {"stopped_at": stopped_at}
     cells = {"running_cost": metrics.running_cost, "production": metrics.production}
-    cells |= {OFF_SPEC + tag: time for tag, time in metrics.time_off_spec.items()}
+    qualities = [tag for tag in metrics.time_off_spec if run.signals.by_tag[tag].is_a_quality]
+    cells |= {OFF_SPEC + tag: metrics.time_off_spec[tag] for tag in qualities}
     return {name: value for name, value in cells.items() if value is not None}
 
 
