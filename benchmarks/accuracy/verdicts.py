@@ -20,4 +20,9 @@ for name in sys.argv[1:] or TRIALS:
         trial = tepsim.trial(tepsim.load(source, set=settings | seed))
         extended = {case: result.runs for case, result in trial.cases.items() if result.runs > trial.seeds}
         unclear = {case: result.outcome for case, result in trial.cases.items() if result.outcome != "clear"}
-        print(f"{name:25}{trial.provenance.seed:6} {trial.decision:10}{len(trial.runs['seed']):5} runs", extended, unclear, flush=True)
+        print(
+            f"{name:25}{trial.provenance.seed:6} {trial.decision:10}{len(trial.runs['seed']):5} runs",
+            extended,
+            unclear,
+            flush=True,
+        )

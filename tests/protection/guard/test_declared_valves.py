@@ -91,3 +91,29 @@ def test_a_fitted_plant_and_its_file_keep_the_declaration(capfd):
 )
 def test_bad_input_gets_a_clear_error(mistake, message):
     assert message in refusal(mistake)
+
+
+@pytest.mark.parametrize(
+    ("source", "note"),
+    [
+        (table(), None),
+        (table(A=np.diag([0.9, 0]), B=[[0.1], [1]], D=0), None),
+        (table(D=0), "does not move its total, sent, by 1"),
+        (table(STEAM | {"travel": [24, 100]}), "sent rests at 24, an end of the travel of steam"),
+    ],
+)
+def test_a_total_that_does_not_look_like_one_gets_a_note(source, note):
+    notes = tepsim.load(source).notes
+    assert [note in each for each in notes] == [True] if note else not notes
+
+
+def test_valves_that_only_the_guards_model_declares_get_a_note():
+    source = table({"tag": "steam"})
+    source["controllers"]["safe"]["model"] = table()["plant"]
+    assert "declares valves, but a guard goes by those of the plant" in " ".join(tepsim.load(source).notes)
+
+
+def test_show_prints_the_declarations(capfd):
+    printed = command(capfd, "show", write("s.toml", scenario(table(cancels_trims=True)["plant"])), "--no-plots").out
+    assert "Valve steam: travel 20 to 220; it trims the plant's own layer, and sent shows the sum" in printed
+    assert "The layer cancels trims." in printed

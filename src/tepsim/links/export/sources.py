@@ -113,6 +113,7 @@ def _constants(block: Block) -> dict[str, float]:
         if settings["allowance"] is None:
             constants["ALLOWANCE"] = plan.blueprint.allowance
         constants |= {name: value for name, value in (vars(core) | vars(valves)).items() if name.isupper()}
+        del constants["NO_SIGNAL"]
     return constants
 
 

@@ -71,6 +71,7 @@ def _print_plant(terminal: Terminal, plant: Facts, tags: Tags) -> None:
     rows += [_signal_row(signal, "output") for signal in plant["outputs"]]
     terminal.table(["Tag", "Role", "Description", "Unit", "Limits", "Operating point"], rows, words=5)
     terminal.say(f"\n{sizes}; spectral radius {number(plant['spectral_radius'], 6)}")
+    terminal.lines(_valve_lines(plant))
     for name, description in plant["named_disturbances"].items():
         terminal.say(f"Disturbance {name}: {description}")
     _print_model(terminal, plant, tags)
@@ -78,6 +79,16 @@ def _print_plant(terminal: Terminal, plant: Facts, tags: Tags) -> None:
         _print_fit(terminal, plant["fit"], plant["time_unit"])
     if "uncertainty" in plant:
         terminal.say(f"\nUncertainty, for a trial to try: {plant['uncertainty']['in_words']}")
+
+
+def _valve_lines(plant: Facts) -> list[str]:
+    lines = []
+    for signal in plant["inputs"]:
+        if signal["tag"] in plant.get("travel", {}):
+            low, high = plant["travel"][signal["tag"]]
+            trim = f"; it trims the plant's own layer, and {signal['total']} shows the sum" if signal["total"] else ""
+            lines.append(f"Valve {signal['tag']}: travel {low:g} to {high:g}{trim}")
+    return lines + ["The layer cancels trims."] * plant.get("cancels_trims", False)
 
 
 def _print_fit(terminal: Terminal, fit: Facts, unit: str) -> None:

@@ -5,11 +5,14 @@ from collections.abc import Iterable
 from tepsim.core.errors import listed
 from tepsim.core.phrases import joined, quoted
 from tepsim.cosim.loop import Experiment
+from tepsim.plant.base import Plant
 from tepsim.plant.cost import Cost
 from tepsim.plant.disturbances import mode_changes
 from tepsim.scenario.plans import ControllerSet
 from tepsim.scenario.tables.section import Section
 from tepsim.scenario.validate.stage import ValidControllers
+
+_ROUGHLY = 0.25
 
 
 def about_files(sections: Iterable[Section]) -> list[str]:
@@ -27,7 +30,34 @@ def about_situation(experiment: Experiment, cost: Cost, typed_cost: Section) -> 
             "The default cost weighs the states of the transfer function, whose scale changes with the unit of time. "
             f'To weigh outputs, write cost.tags = ["{plant.signals.outputs[0].tag}"].'
         )
-    return notes + about_setpoints(experiment, cost)
+    return notes + _about_totals(plant) + about_setpoints(experiment, cost)
+
+
+def _about_totals(plant: Plant) -> list[str]:
+    """Where a user's output does not look like the sum of a layer's demand and its trim."""
+    notes = []
+    signals = plant.signals
+    for index, trim in enumerate(signals.inputs):
+        # Only the shipped plants name disturbances, and some of their modes do rest on a stop.
+        if not trim.total or plant.named_disturbances:
+            continue
+        total = signals.by_tag[trim.total]
+        if total.operating_point in plant.travel[trim.tag]:
+            notes.append(
+                f"{total.tag} rests at {total.operating_point:g}, an end of the travel of {trim.tag}, so a guard takes "
+                "that valve to be at its stop. If it is not, give that output its operating_point."
+            )
+        if plant.is_linear:
+            model = plant.linear_model
+            row = signals.outputs.index(total)
+            # It may show the trim at once, or through a state a sample later.
+            shown = model.D[row, index], model.C[row] @ model.B[:, index]
+            if not any(abs(each - 1) <= _ROUGHLY for each in shown):
+                notes.append(
+                    f"In the model, a step of 1 in {trim.tag} does not move its total, {total.tag}, by 1 within a "
+                    "sample. A guard's rules for that valve then go by a wrong position. Check the tag, its unit and D."
+                )
+    return notes
 
 
 def about_setpoints(experiment: Experiment, cost: Cost) -> list[str]:

@@ -49,6 +49,9 @@ def _plant(scenario: Scenario) -> dict[str, Any]:
         "spectral_radius": abs(poles[0]),
         "poles": [[pole.real, pole.imag] for pole in poles],
     }
+    if plant.travel:
+        facts["travel"] = {tag: list(plant.travel[tag]) for tag in tags_of(plant.signals.inputs) if tag in plant.travel}
+        facts["cancels_trims"] = bool(plant.layer and plant.layer.cancels_trims)
     if plant.uncertainty:
         bounds = plant.uncertainty
         sizes = {"gain": bounds.gain, "lag": bounds.lag, "delay": float(bounds.delay)}

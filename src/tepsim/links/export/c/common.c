@@ -6,7 +6,8 @@
 /* A target with doubles of 32 bits stops here. */
 typedef char doubles_have_64_bits[sizeof(double) >= 8 ? 1 : -1];
 
-/* Programs and saved results hold these numbers, so none may ever change. 8 and 9 are never given here. */
+/* Programs and saved results hold these numbers, so none may ever change. 8, the rule about a twin
+ * from copies, and 9, that about modes, belong to guards that cannot be exported. */
 enum {
     RULE_NONE = 0,
     RULE_ANSWER = 1,

@@ -161,6 +161,11 @@ class GuardedTable(_SettingsTable):
         values = {name: getattr(self, name) for name in _KEYS}
         if self.scale is not None and values["threshold"] is None:
             context.notes.append(f"In {context.section.place.label}, scale has no effect without a threshold.")
+        if context.model and context.model.travel and not context.plant.travel:
+            context.notes.append(
+                f"The model of {context.section.place.label} declares valves, but a guard goes by those of the plant, "
+                "which has none. Give the plant's inputs their travel and total."
+            )
         problem = replace(_problem(context), wired=context.moved_by_parts[self.fallback])
         with context.section.place.blame():
             blueprint = _shared_blueprint(problem, context)
