@@ -1,5 +1,11 @@
 """Rows of a trial that are written out, and what is made of them."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
 from tepsim.plant.signals import Signal, Signals
 from tepsim.scenario.validate.schemas import TrialTable
 from tepsim.studies.trial.case import judge_case
@@ -37,6 +43,15 @@ PREVENTED = run(baseline_cost=None, baseline_status="tripped", baseline_tripped=
 BOTH_TRIP = ADDED | PREVENTED | {"cost": None, "status": "tripped", "tripped": 1, "trip_hastened_by": 1.0}
 FAILED = run(cost=None, status="failed", fault="ours broke")
 BASELINE_FAILED = run(baseline_cost=None, baseline_status="failed", baseline_fault="theirs broke")
+MARGIN = 0.1
+# Of each side of the test of steadiness, in a trial of one case.
+ERROR = 0.025
+QUIET = run(**alarm(None, None))
+ADDED_ALARM = run(**alarm(3, None))
+PREVENTED_ALARM = run(**alarm(None, 3))
+BOTH_ALARM = run(**alarm(3, 3))
+IN_ALARM = "time in alarm"
+OFF_SPEC = "time off specification of purity"
 
 
 def runs_of(rows, is_exact=False, noisy=True):
@@ -66,3 +81,26 @@ def trial_of(*cases, **keys):
     each = [judged(rows, cases=len(cases), **keys) for rows in cases]
     added = sum(row["added_trip"] for rows in cases for row in rows)
     return ruling(*each, seeds=len(cases[0]), worth=worth_of(*cases), first_added_trips=added, **keys)
+
+
+def runs_costing(costs):
+    return [run(cost) for cost in costs]
+
+
+def with_t(t, runs=10):
+    """Values of spread 1 whose mean has this value of Student's t."""
+    return stats.zscore(np.arange(runs), ddof=1) + t / math.sqrt(runs)
+
+
+def costs_with(t, runs=10, spread=0.2):
+    """Against a baseline that costs 1, their excess over the margin has this value of Student's t."""
+    return 1 + MARGIN + spread * with_t(t, runs)
+
+
+def clear(**changes):
+    found = judged(runs_costing(np.linspace(0.5, 0.6, 10)))
+    return found._replace(result=replace(found.result, **changes))
+
+
+def open_at(t):
+    return judged(runs_costing(costs_with(t)))

@@ -6,7 +6,6 @@ from statistics import fmean
 
 from tepsim.core.errors import counted
 from tepsim.core.phrases import amount, joined, percent, quoted
-from tepsim.plant.wording import mention
 from tepsim.results.run.record import limit_named
 from tepsim.results.trial.record import (
     AT_SAME_PRODUCTION,
@@ -122,8 +121,7 @@ def _fault_in(cases: Cases) -> str:
 def _added_alarms(trial: TrialRecord, cases: Cases) -> str:
     added = counted(sum(case.added_alarms or 0 for case in cases.values()), "run")
     alarms = dict.fromkeys(key for case in cases.values() for key in case.added_by_alarm)
-    by_tag = signals_of(trial).by_tag
-    which = joined([f"{side} on {mention(by_tag[tag])}" for tag, side, _ in map(limit_named, alarms)], most=2)
+    which = joined([f"{side} on {trial.in_plain_words(tag)}" for tag, side, _ in map(limit_named, alarms)], most=2)
     return f"raises an alarm, {which}, in {added} where {quoted(trial.baseline)} does not, in {named(trial, cases)}"
 
 

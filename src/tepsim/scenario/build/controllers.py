@@ -70,6 +70,7 @@ def _model(owner: Parsed[ControllerTable], model: Parsed[PlantTable], context: L
     """The plant that a controller names. The saved scenario gets its whole table in the place of the name."""
     notes: list[str] = []
     plant = model.table.build(Context(model.section, context.reader, notes, trusted=context.trusted))
+    plant = model.table.with_valves(plant, model.section)
     notes += model.table.cautions
     if model.table.replays:
         notes.append("its key replay has no effect here.")

@@ -38,7 +38,7 @@ class JudgedCase(NamedTuple):
     may_change: bool
 
 
-def judge_case(runs: CaseRuns, signals: Signals, table: TrialTable, cases: int = 1, looks: int = 1) -> JudgedCase:
+def judge_case(runs: CaseRuns, signals: Signals, table: TrialTable, cases: int, looks: int) -> JudgedCase:
     """One of so many `cases`, each of which is judged up to `looks` times as its runs grow."""
     checks = checks_of(runs, table, cases, looks)
     weighing = _weighed(checks)

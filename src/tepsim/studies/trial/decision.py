@@ -47,8 +47,8 @@ def decide(
     seeds: int,
     table: TrialTable,
     worth: Mapping[str, Figure],
-    first_added_trips: int = 0,
-    is_model_in_doubt: bool = False,
+    first_added_trips: int,
+    is_model_in_doubt: bool,
 ) -> Ruling:
     """Any case can make a no-go. A go needs every case settled, something compared, and the `risk` and `gain` shown.
 

@@ -62,7 +62,7 @@ def try_scenario(scenario: Scenario, set_up: SetUp, runner: Runner, with_search:
         except TepsimError as failure:
             searched = 0
             notes.append(f"The search for the worst plant failed: {failure}")
-    first_rows = run_pairs(set_up.situations, range(set_up.seeds), runner, "trial", "Trying")
+    first_rows = run_pairs(set_up.situations, range(set_up.seeds), runner, "first-seeds", "Trying")
     rows = run_until_settled(set_up, first_rows, runner)
     record = _judged(scenario, set_up, rows)
     found = model_range(set_up, record.cases, runner)
