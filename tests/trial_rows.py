@@ -50,18 +50,18 @@ QUIET = run(**alarm(None, None))
 ADDED_ALARM = run(**alarm(3, None))
 PREVENTED_ALARM = run(**alarm(None, 3))
 BOTH_ALARM = run(**alarm(3, 3))
-IN_ALARM = "time in alarm"
+IN_ALARM = "time in alarm of level"
 OFF_SPEC = "time off specification of purity"
 
 
-def runs_of(rows, is_exact=False, noisy=True):
+def runs_of(rows, is_exact=False, noisy=True, unstable=()):
     """With `noisy`, each row differs in a cell that nothing judges."""
-    return CaseRuns([row | {"seed": seed, "other": seed * noisy} for seed, row in enumerate(rows)], is_exact)
+    return CaseRuns([row | {"seed": seed, "other": seed * noisy} for seed, row in enumerate(rows)], is_exact, *unstable)
 
 
-def judged(rows, outputs=(), cases=1, looks=1, is_exact=False, noisy=True, **keys):
+def judged(rows, outputs=(), cases=1, looks=1, is_exact=False, noisy=True, unstable=(), **keys):
     signals = Signals(states=(), inputs=(), outputs=outputs)
-    return judge_case(runs_of(rows, is_exact, noisy), signals, TrialTable(**keys), cases, looks)
+    return judge_case(runs_of(rows, is_exact, noisy, unstable), signals, TrialTable(**keys), cases, looks)
 
 
 def case(*arguments, **keys):

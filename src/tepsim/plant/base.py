@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -208,6 +208,17 @@ class Plant(ABC):
         model = self.linear_model
         own_states = np.eye(len(self.signals.states), model.order)
         return np.vstack([own_states, model.C])
+
+    @property
+    def readable_model(self) -> Model:
+        """`linear_model`, with its states and then its outputs as the outputs."""
+        model = self.linear_model
+        return replace(model, C=self.readout, D=np.pad(model.D, ((len(self.signals.states), 0), (0, 0))))
+
+    @property
+    def true_model(self) -> Model | None:
+        """As `readable_model`, for what really runs, if that is linear. A reading that it cannot give is NaN."""
+        return self.readable_model if self.is_linear else None
 
     @cached_property
     def input_range(self) -> tuple[Vector, Vector] | None:

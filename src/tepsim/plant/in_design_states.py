@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import block_diag
 from typing_extensions import override
 
 from tepsim.core.arrays import Matrix, Vector
@@ -56,6 +57,16 @@ class InDesignStates(Plant):
     @override
     def linear_model(self) -> Model:
         return self.design.linear_model
+
+    @property
+    @override
+    def true_model(self) -> Model | None:
+        model = self.true.true_model
+        if model is None:
+            return None
+        pick = block_diag(self.shared, np.eye(len(self.signals.outputs)))
+        pick[len(self.shared) - self.delay_states : len(self.shared)] = np.nan
+        return replace(model, C=pick @ model.C, D=np.nan_to_num(pick) @ model.D)
 
     @property
     @override

@@ -136,6 +136,11 @@ class ReplayPlant(Plant):
     def routing(self) -> Routing:
         return self.modelled.routing
 
+    @property
+    @override
+    def true_model(self) -> Model | None:
+        return self.modelled.true_model
+
     @cached_property
     def follows_between_samples(self) -> bool:
         """Whether the model's own runs can give the response, to an input that changes within a sample too."""

@@ -105,6 +105,11 @@ class WrongModel(_WrongPlant):
     true: LinearPlant
     spread: Matrix
 
+    @property
+    @override
+    def true_model(self) -> Model | None:
+        return self.true.true_model
+
     @override
     def start(self, initial_state: Vector, noisy: bool, random: np.random.Generator) -> PlantRun:
         true_state = np.pad(initial_state, (0, self.true.model.order - len(initial_state)))

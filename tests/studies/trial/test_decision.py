@@ -57,10 +57,20 @@ def test_open_trips_ask_for_seeds_even_with_nothing_compared():
     ("shares", "decision"), [([0.9], "no-go"), ([0.89], "go"), ([1, 0.79], "go"), ([1, 0.81], "no-go")]
 )
 def test_a_primary_that_is_nearly_always_kept_out_was_not_tried(shares, decision):
-    cases = [judged([run(kept_out=share)] * 2) for share in shares]
+    cases = [judged([run(0.9, kept_out=share)] * 2) for share in shares]
     assert [each.result.outcome for each in cases] == ["fallback only" if share >= 0.9 else "clear" for share in shares]
     at_rest = judged([run(0, 0, kept_out=0)] * 2)
     assert ruling(*cases, at_rest, clear(kept_out=0, wrong_model=True)).decision == decision
+
+
+@pytest.mark.parametrize(("share", "cost", "decision"), [(0.5, 1.05, "go"), (0.51, 1.05, "no-go"), (0.51, 0.95, "go")])
+def test_one_that_is_mostly_kept_out_must_gain_something(share, cost, decision):
+    assert ruling(judged([run(cost, kept_out=share)] * 2)).decision == decision
+
+
+def test_seeds_cannot_show_a_gain_where_the_baseline_never_finishes():
+    assert trial_of([PREVENTED] * 9, gain=0.2)[:3] == ("undecided", ("gain",), None)
+    assert trial_of([PREVENTED] * 9 + [EVEN], gain=0.2).more_seeds
 
 
 def test_a_doubtful_model_carries_no_go_and_that_reason_comes_first():
@@ -122,7 +132,8 @@ def test_a_case_is_noisy_if_its_seeds_make_any_difference():
 
 def test_the_bound_rests_on_all_independent_runs():
     quiet = judged([EVEN] * 10, noisy=False)
-    found = ruling(clear(), clear(), quiet, judged([EVEN] * 9 + [BASELINE_FAILED]))
+    unusable = [judged(rows) for rows in ([EVEN] * 9 + [BASELINE_FAILED], [BOTH_TRIP] * 5 + [PREVENTED] * 5)]
+    found = ruling(clear(), clear(), quiet, *unusable)
     assert (found.independent_runs, found.added_trip_bound) == (21, pytest.approx(1 - 0.05 ** (1 / 21)))
     assert ruling(quiet).added_trip_bound is None
     assert ruling(clear(), judged([DEARER] * 2)).added_trip_bound is None
@@ -134,6 +145,10 @@ def test_the_bound_rests_on_all_independent_runs():
 def test_added_trips_that_may_be_chance_count_in_the_bound(added, runs, first, counted):
     found = ruling(clear(), clear(added_trips=added, runs=runs), first_added_trips=first)
     assert found.added_trip_bound == pytest.approx(stats.binomtest(counted, 20).proportion_ci(0.9).high)
+
+
+def test_without_a_run_that_could_add_a_trip_no_risk_is_met():
+    assert trial_of([PREVENTED] * 9, risk=0.9)[:3] == ("undecided", ("risk",), None)
 
 
 def test_a_go_needs_the_bound_to_be_within_the_risk():

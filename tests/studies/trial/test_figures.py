@@ -47,8 +47,15 @@ def test_the_worth_is_the_mean_over_the_cases_with_welchs_interval():
     assert astuple(worth["cost"]) == pytest.approx(("", (65 + 93.75) / 200, 1, low / 100, high / 100))
 
 
+def test_the_worth_of_one_case_has_that_cases_interval_and_none_saves_over_all():
+    rows = [run(1.0, 2.0), run(2.0, 3.0), run(1.0, 4.0), run(1.0, 3.0)]
+    cost = worth_of(rows)["cost"]
+    assert (cost.low + 1, cost.high + 1) == pytest.approx((case(rows).cost_ratio_low, case(rows).cost_ratio_high))
+    assert worth_of(*[[run(0.01), run(0.9)]] * 2)["cost"].low == -1
+
+
 def test_the_interval_of_the_pooled_ratio_allows_for_the_baselines_spread():
-    worth = worth_of([run(2 * each, 4 * each) for each in (1, 2, 7)], [run(0, 0)] * 2)
+    worth = worth_of(*[[run(2 * each, 4 * each) for each in (1, 2, 7)]] * 2, [run(0, 0)] * 2)
     assert astuple(worth["cost"]) == pytest.approx(("", 0.5, 1, -0.5, -0.5))
 
 
@@ -134,10 +141,10 @@ def test_a_difference_has_an_interval_from_two_runs_on():
 
 def test_the_ratios_interval_ends_where_students_test_turns():
     costs, baseline = np.array([3.0, 4.0, 8.0, 5.0, 7.0]), np.array([2.0, 4.0, 5.0, 3.0, 3.0])
-    result = case(map(run, costs, baseline), looks=2)
+    result = case(map(run, costs, baseline), cases=2, looks=2)
     assert result.cost_ratio_low < result.cost_ratio < result.cost_ratio_high
     for end in (result.cost_ratio_low, result.cost_ratio_high):
-        assert stats.ttest_rel(costs, end * baseline).pvalue == pytest.approx(0.05 / 2)
+        assert stats.ttest_rel(costs, end * baseline).pvalue == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,20 @@ def test_what_a_case_says_alone_and_beside_a_clear_one(rows, outcome, decision):
     assert (found.unsettled is not None) == (outcome == "open")
 
 
+@pytest.mark.parametrize(
+    ("unstable", "outcome"), [((True, False), "unstable"), ((True, True), "not compared"), ((False, True), "clear")]
+)
+def test_a_loop_that_is_known_to_grow_is_never_clear(unstable, outcome):
+    assert case([run(0.5, **money(50))] * 2, unstable=unstable).outcome == outcome
+
+
+def test_a_longer_alarm_on_one_tag_is_not_hidden_by_a_shorter_one_on_another():
+    assert (
+        case([run(**pair(IN_ALARM, 0.3, 0.1), **pair("time in alarm of flow", 0, 0.9))] * 2).outcome
+        == "longer in alarm"
+    )
+
+
 def test_each_concern_has_a_tolerance_of_its_own():
     trips = [EVEN] * 15 + [BOTH_TRIP] * 2 + [ADDED] * 3
     alarms = [QUIET] * 15 + [BOTH_ALARM] * 2 + [ADDED_ALARM] * 3

@@ -64,7 +64,7 @@ def test_an_alarm_that_both_raise_is_not_added_but_may_last_too_long():
     pulse = {"disturbances": [PUSH[0] | {"until": 20}], "cost": {"Q": 0, "R": 1}}
     trial = tried(0, -0.5, plant, **pushed(keys=pulse))
     assert (trial.decision, trial.added_alarms, only_case(trial).outcome) == ("no-go", 0, "longer in alarm")
-    assert "is in alarm for longer than “today” in “push”" in trial.verdict[0]
+    assert "is in alarm on level for longer than “today” in “push”" in trial.verdict[0]
 
 
 def test_more_time_off_specification_is_a_no_go():
@@ -135,7 +135,10 @@ def test_a_go_gives_its_gain_in_the_plants_units_or_says_that_there_is_none():
     assert "The model was taken as exact." in trial.verdict
     same = tried(new=-0.1)
     assert same.verdict[0] == "Go: against “today”, “new” adds no trip, but no gain was shown."
-    assert tried(new=-0.1, gain=0.01).verdict[0] == "No-go: “new” saves nothing, where a gain of 1 % is asked for."
+    assert (
+        tried(new=-0.1, gain=0.01).verdict[0]
+        == "No-go: “new” misses the gain of 1 % that is asked for: it saves nothing."
+    )
 
 
 def tripping(limit):
@@ -183,8 +186,8 @@ def test_a_case_that_was_not_compared_is_named_and_left_out_of_the_count():
     cases = [{"name": "calm"}, {"name": "flood", "disturbances": [PUSH[0] | {"step": 99}]}]
     trial = tried(plant=tripping(30), cases=cases)
     assert (trial.decision, trial.cases["flood"].outcome) == ("go", "not compared")
-    assert "In the 1 of 2 cases that could be compared" in told(trial)
-    assert "Not compared, since the plant trips under both: “flood”." in trial.verdict
+    assert "In 1 of 2 cases its unsteadiness" in told(trial)
+    assert "Not compared, since the plant trips under both controllers: “flood”." in trial.verdict
 
 
 def test_a_much_earlier_trip_counts_against_it():
@@ -192,14 +195,36 @@ def test_a_much_earlier_trip_counts_against_it():
     trial = tried(0.09, -0.001, tripping(19), **pushed(steps=600, keys={"disturbances": late}))
     assert (trial.decision, only_case(trial).outcome) == ("no-go", "earlier trip")
     assert "trips the plant much earlier than “today” does" in trial.verdict[0]
-    assert "Not compared, since the plant trips under both: “push”." in trial.verdict
+    assert "Not compared, since the plant trips under both controllers: “push”." in trial.verdict
 
 
-def test_a_plant_that_nothing_moves_shows_nothing_of_an_unstable_controller():
+def test_a_plant_that_nothing_moves_shows_nothing_of_a_controller():
     assert (
-        tried(new=5, noise=0).verdict[0]
+        tried(new=-1.8, noise=0).verdict[0]
         == "Undecided: nothing was compared, since nothing moves the plant from its rest."
     )
+
+
+@pytest.mark.parametrize("limits", [{}, {"minimum": -99}])
+@pytest.mark.parametrize(
+    ("new", "changes", "outcome"),
+    [
+        (0.101, {}, "unstable"),
+        (0.099, {}, "clear"),
+        (0.099, {"plant.B": 1.1}, "unstable"),
+        (-1.1, {"plant.delay": 1}, "unstable"),
+        (-0.9, {"plant.delay": 1}, "clear"),
+    ],
+)
+def test_a_loop_that_grows_too_slowly_to_show_is_a_no_go(new, changes, outcome, limits):
+    # With a sample's delay, z² − 0.9 z − K has roots of size √−K.
+    cases = [{"name": "it", "set": changes}]
+    trial = tried(
+        new, plant=TANK | {"inputs": [limits]}, steps=5, margin=1e6, cases=cases, keys={"cost": {"tags": ["level"]}}
+    )
+    assert only_case(trial).outcome == outcome
+    assert ("is unstable in “it”" in trial.verdict[0]) == (outcome == "unstable")
+    assert any("For 1e+06 %, write 10000" in note for note in trial.provenance.notes)
 
 
 def test_a_primary_that_is_kept_out_is_a_no_go_however_late_the_upset():
@@ -208,7 +233,7 @@ def test_a_primary_that_is_kept_out_is_a_no_go_however_late_the_upset():
     trial = tepsim.trial(source | {"compare": ["today", "new"]}, workers=1)
     assert trial.cases["as written"].fallback_fraction < 0.25
     assert re.match(
-        r"No-go: “new” kept its primary out \d+ % of the time, so only the fallback was tried", trial.verdict[0]
+        r"No-go: “new” kept its primary out \d+ % of the time, so what was tried is the fallback", trial.verdict[0]
     )
 
 

@@ -124,3 +124,26 @@ def test_a_replay_that_moves_far_beyond_its_log_is_undecided():
     assert trial.verdict[0].startswith(
         "Undecided: the model cannot carry a go. In “from 0 s” an input goes far outside"
     )
+
+
+def test_a_wrong_plant_on_which_the_loop_is_unstable_counts_however_short_the_run():
+    trial = tried(-1.4, {"gain": 1.1}, steps=3, trial={"seeds": 4, "margin": 1e6})
+    assert [name for name, case in trial.cases.items() if case.outcome == "unstable"] == ["corner-1"]
+    run = tepsim.run(table(-1.4, {"gain": 1.1}, case="corner-1"))["new"]
+    assert (run.design.unstable, run.design.spectral_radius) == (True, pytest.approx(1.04))
+
+
+@pytest.mark.parametrize(("offset", "setpoints", "is_doubted"), [(3, [], True), (0, [], False), (3, [3], False)])
+def test_a_log_that_rests_elsewhere_than_the_fit_did_needs_its_set_point(offset, setpoints, is_doubted):
+    rows = np.random.default_rng(0).normal(size=(150, 2)) + np.array([0, offset])
+    np.savetxt("log.csv", rows, delimiter=",", header="steam,heat", comments="")
+    keys = {
+        "cost": {"tags": ["heat"]},
+        "trial": {},
+        "setpoints": [{"at": 0, "output": "heat", "value": each} for each in setpoints],
+    }
+    source = table(0, plant={"replay": "log.csv", "logged": {"steam": [-9, 9]}}, **keys)
+    source["controllers"] = {"new": gain(0, feedback=["heat"])}
+    trial = tepsim.trial(source | {"compare": ["as-logged", "new"]}, workers=1)
+    for said in (trial.model_doubts, trial.provenance.notes):
+        assert any("judged against the fit's operating point, 0" in each for each in said) == is_doubted

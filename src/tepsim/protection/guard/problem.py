@@ -33,11 +33,11 @@ class GuardProblem:
         Raises `InputError` if the stand-in has another sample time, other inputs, or other units.
         """
         if stand_in is None:
-            return cls(plant, cost, readable_model(plant), is_own_model=True)
+            return cls(plant, cost, plant.readable_model, is_own_model=True)
         _require_same_sampling(plant, stand_in)
         _require_same_units(plant, stand_in)
         columns = _input_columns(plant, stand_in)
-        model = readable_model(stand_in)
+        model = stand_in.readable_model
         pick = np.equal.outer(tags_in_a_model(plant), tags_of(stand_in.signals.readable)).astype(float)
         matched = replace(model, B=model.B[:, columns], C=pick @ model.C, D=pick @ model.D[:, columns])
         return cls(plant, cost, matched, is_own_model=False)
@@ -70,12 +70,6 @@ class GuardProblem:
 def tags_in_a_model(plant: Plant) -> list[str]:
     """For each readable signal, the tag under which another model has it."""
     return [plant.derivation.mirrored_outputs.get(tag, tag) for tag in tags_of(plant.signals.readable)]
-
-
-def readable_model(plant: Plant) -> Model:
-    """The plant's linear model, with its states and then its outputs as the outputs."""
-    model = plant.linear_model
-    return replace(model, C=plant.readout, D=np.pad(model.D, ((len(plant.signals.states), 0), (0, 0))))
 
 
 def _require_same_sampling(plant: Plant, stand_in: Plant) -> None:

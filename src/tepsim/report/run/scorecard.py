@@ -132,9 +132,7 @@ def _status(run: Trajectory, metrics: Metrics) -> Cell:
 
 def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[TableRow]:
     units = Units.of(record.signals)
-    # What a linear plant earns after its trip limit is no figure to compare.
-    runs = zip(record.values(), metrics, strict=True)
-    counted = [each if record.live or trip_time(run, each) is None else None for run, each in runs]
+    counted = _of_whole_runs(record, metrics)
     costs = [each.running_cost if each else None for each in counted]
     made = [each.production if each else None for each in counted]
     if record.signals.in_role("running cost"):
@@ -148,12 +146,19 @@ def _money_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[Table
         yield _number_row(with_unit("Cost of a unit made", units.of_unit_cost), unit_costs)
 
 
+def _of_whole_runs(record: RunRecord, metrics: Sequence[Metrics]) -> list[Metrics | None]:
+    """What a linear plant does after its trip limit is no figure to compare."""
+    runs = zip(record.values(), metrics, strict=True)
+    return [each if record.live or trip_time(run, each) is None else None for run, each in runs]
+
+
 def _specification_rows(record: RunRecord, metrics: Sequence[Metrics]) -> Iterator[TableRow]:
+    counted = _of_whole_runs(record, metrics)
     for signal in record.signals.all:
         if signal.has_tolerance:
-            variabilities = [each.variability.get(signal.tag) for each in metrics]
+            variabilities = [each.variability.get(signal.tag) if each else None for each in counted]
             yield _number_row(f"Variability of {labelled(signal)}", variabilities, digits=3)
-            times = [each.time_off_spec.get(signal.tag) for each in metrics]
+            times = [each.time_off_spec.get(signal.tag) if each else None for each in counted]
             if any(times):
                 yield _time_row(f"Time with {mention(signal)} off specification", record, times)
 

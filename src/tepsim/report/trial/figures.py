@@ -60,7 +60,8 @@ def _run_trends(run: ShownRun, width: float = WIDE) -> Figure:
 def _overview(trial: TrialRecord, width: float = WIDE) -> Figure:
     """A row for each case: its unsteadiness against the baseline's with the interval, and its trips in words."""
     cases = _worst_cases(trial)
-    titles = {name: title_of(trial, name) for name in cases}
+    # The words for a wrong plant are too many for a label. The table has them.
+    titles = {name: name if case.wrong_model else title_of(trial, name) for name, case in cases.items()}
     with drawing(titles.values()):
         canvas = Canvas(width)
         heading = "Unsteadiness against the baseline's"

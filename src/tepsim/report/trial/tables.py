@@ -35,9 +35,11 @@ def in_words(outcome: Outcome) -> str:
 
 
 def label_of(trial: TrialRecord, name: str) -> str:
-    """A case's plain name, and after it a short one by which it is typed."""
+    """A case's plain name, with the short one by which it is typed."""
     case = trial.cases[name]
-    return name if case.title in ("", name) else case.title if case.wrong_model else f"{case.title} ({name})"
+    return (
+        name if case.title in ("", name) else f"{name}: {case.title}" if case.wrong_model else f"{case.title} ({name})"
+    )
 
 
 def case_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[TableRow]]:

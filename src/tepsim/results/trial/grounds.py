@@ -15,6 +15,7 @@ from tepsim.results.trial.record import (
     CaseResult,
     Outcome,
     TrialRecord,
+    is_not_compared,
     shares_saved,
     signals_of,
     title_of,
@@ -27,6 +28,13 @@ Cases = Mapping[str, CaseResult]
 def cases_with(trial: TrialRecord, *outcomes: Outcome) -> dict[str, CaseResult]:
     """By name, in the trial's order."""
     return {name: case for name, case in trial.cases.items() if case.outcome in outcomes}
+
+
+def why_not_compared(case: CaseResult) -> str:
+    """To follow "since"."""
+    if case.trips == case.runs:
+        return "the plant trips under both controllers"
+    return "both controllers are unstable" if case.unstable else "nothing moves the plant from its rest"
 
 
 def headline_and_grounds(trial: TrialRecord) -> list[str]:
@@ -43,17 +51,28 @@ def _go(trial: TrialRecord) -> list[str]:
     gain = main_gain(trial)
     headline = f"Go: against {quoted(trial.baseline)}, {quoted(trial.controller)} adds no {events}{chance}"
     headline += f", and {gain}." if gain else ", but no gain was shown."
-    compared = len(trial.cases) - len(cases_with(trial, "not compared"))
-    if compared < len(trial.cases):
-        where = f"In the {compared} of {len(trial.cases)} cases that could be compared"
+    return [headline, _within_margins(trial), _basis(trial)]
+
+
+def _within_margins(trial: TrialRecord) -> str:
+    """Of money and steadiness, in just the cases in which that was shown."""
+    within = [
+        case
+        for case in trial.cases.values()
+        if case.compared and not (is_not_compared(case) or case.given or case.unsure)
+    ]
+    traded = sum(bool(case.given or case.unsure) for case in trial.cases.values())
+    trade = f"In {counted(traded, 'case')}, a graver gain makes up for a loss beyond the margins." if traded else ""
+    if not within:
+        return trade
+    if len(within) < len(trial.cases):
+        where = f"In {len(within)} of {len(trial.cases)} cases"
     else:
-        where = "In its one case" if compared == 1 else f"In each of {compared} cases"
+        where = "In its one case" if len(within) == 1 else f"In each of {len(within)} cases"
     bounds = [f"its unsteadiness is at most {percent(trial.margin)} higher"]
-    if signals.in_role("running cost"):
+    if signals_of(trial).in_role("running cost"):
         bounds.insert(0, f"it is at most {percent(trial.money_margin)} dearer to run")
-    is_traded = any(case.given or case.unsure for case in trial.cases.values())
-    but = ", except where a graver gain makes up for that" if is_traded else ""
-    return [headline, f"{where} {joined(bounds)}{but}.", _basis(trial)]
+    return f"{where} {joined(bounds)}. {trade}".rstrip()
 
 
 def _basis(trial: TrialRecord) -> str:
@@ -77,7 +96,7 @@ def _no_go(trial: TrialRecord) -> list[str]:
             reasons.append(_LOSSES[outcome](trial, cases))
     if "kept out" in trial.grounds:
         shares = [case.kept_out for case in trial.cases.values() if case.kept_out and not case.wrong_model]
-        reasons.append(f"kept its primary out {percent(fmean(shares))} of the time, so only the fallback was tried")
+        reasons.append(f"kept its primary out {percent(fmean(shares))} of the time, so what was tried is the fallback")
     if "risk" in trial.grounds:
         runs = sum(case.runs for case in trial.cases.values())
         reasons.append(
@@ -85,9 +104,12 @@ def _no_go(trial: TrialRecord) -> list[str]:
             f"{_chance(trial.risk)} allows"
         )
     if "gain" in trial.grounds:
-        most = max(high for _, high in shares_saved(trial.worth).values())
-        saves = f"saves at most {percent(most)}" if most > 0 else "saves nothing"
-        reasons.append(f"{saves}, where a gain of {percent(trial.gain)} is asked for")
+        nouns = {AT_SAME_PRODUCTION: "running cost", "cost": "unsteadiness"}
+        saved = [
+            f"{percent(high)} of the {nouns[name]}" for name, (_, high) in shares_saved(trial.worth).items() if high > 0
+        ]
+        at_best = f"at best it saves {joined(saved)}" if saved else "it saves nothing"
+        reasons.append(f"misses the gain of {percent(trial.gain)} that is asked for: {at_best}")
     first, *others = reasons
     return [f"No-go: {quoted(trial.controller)} {first}.", *(f"It also {reason}." for reason in others)]
 
@@ -107,6 +129,10 @@ def _earlier_trips(trial: TrialRecord, cases: Cases) -> str:
         f"trips the plant much earlier than {quoted(trial.baseline)} does, in {named(trial, cases)}:{where} on "
         f"average at {own}, against {other}"
     )
+
+
+def _instability(trial: TrialRecord, cases: Cases) -> str:
+    return f"is unstable in {named(trial, cases)}: the longer it runs, the further the plant strays"
 
 
 def _failures(trial: TrialRecord, cases: Cases) -> str:
@@ -166,6 +192,7 @@ def _ignored_setpoints(trial: TrialRecord, cases: Cases) -> str:
 
 _LOSSES: dict[Outcome, Callable[[TrialRecord, Cases], str]] = {
     "added trip": _added_trips,
+    "unstable": _instability,
     "earlier trip": _earlier_trips,
     "failed": _failures,
     "added alarm": _added_alarms,
@@ -188,8 +215,7 @@ def _undecided(trial: TrialRecord) -> list[str]:
         broken = cases_with(trial, "baseline failed")
         reasons.append(f"the baseline {quoted(trial.baseline)} failed in {named(trial, broken)}: {_fault_in(broken)}")
     if "nothing compared" in trial.grounds:
-        has_tripped = any(case.trips for case in trial.cases.values() if not case.wrong_model)
-        why = "the plant trips under both controllers" if has_tripped else "nothing moves the plant from its rest"
+        why = why_not_compared(next(iter(trial.cases.values())))
         reasons.append(f"nothing was compared, since {why}")
     if "cases" in trial.grounds:
         unsettled = cases_with(trial, "open")
@@ -204,13 +230,15 @@ def _undecided(trial: TrialRecord) -> list[str]:
             f"there are too few independent runs to put the chance of an added trip below {_chance(trial.risk)}"
         )
     if "gain" in trial.grounds:
-        reasons.append(f"the runs do not show the gain of {percent(trial.gain)} that is asked for")
+        asked = f"the gain of {percent(trial.gain)} that is asked for"
+        has_pairs = any(case.compared for case in trial.cases.values())
+        reasons.append(f"the runs do not show {asked}" if has_pairs else f"no run that both finished can show {asked}")
     first, *others = reasons
     return [f"Undecided: {first}.", *further, *(f"Also, {reason}." for reason in others), _basis(trial)]
 
 
 def _chance(share: float | None) -> str:
-    return f"1 in {amount(1 / share, digits=3)}" if share and share < 1e-3 else percent(share)
+    return f"1 in {amount(round(1 / share), digits=3)}" if share and share < 1e-3 else percent(share)
 
 
 def _about_chance(trial: TrialRecord) -> list[str]:

@@ -14,6 +14,7 @@ Decision = Literal["go", "no-go", "undecided"]
 #: What a case can say against the controller. "worse" is about the scenario's cost, and "dearer" about money.
 _Loss = Literal[
     "added trip",
+    "unstable",
     "earlier trip",
     "failed",
     "added alarm",
@@ -34,8 +35,8 @@ Ground = Literal["model in doubt", "baseline failed", "nothing compared", "cases
 AT_SAME_PRODUCTION = "running_cost_at_same_production"
 #: Starts the name of each column of trial.csv with the swing of a tag.
 VARIABILITY = "variability of "
-#: The column with the share of a run in any alarm, and the start of each with that of one tag off specification.
-IN_ALARM = "time in alarm"
+#: Start the names of those with the share of a run for which a tag is in alarm, or off specification.
+IN_ALARM = "time in alarm of "
 OFF_SPEC = "time off specification of "
 
 
@@ -71,7 +72,7 @@ class Figure:
 class CaseResult:
     """One case. A run is a pair: the controller and the baseline under the same noise.
 
-    The costs are means over the `compared` runs, which both finished without a trip. The ratio's interval has at least
+    The costs are means over the `compared` runs, which both finished without a trip. The ratio's interval has
     95 % confidence, and an end that is None is open. `fallback_causes` parts `fallback_fraction` by rule and tag.
     `noisy` is false if the seed made no difference. An open case is usually settled by `seeds_needed` in all.
     Trips and alarms count runs. A result of a release that did not count alarms has None for those.
@@ -103,6 +104,8 @@ class CaseResult:
     title: str = ""
     #: Whether its plant is one from within `plant.uncertainty`.
     wrong_model: bool = False
+    #: Whether the controller's loop is known to grow there.
+    unstable: bool = False
     alarms: int | None = None
     baseline_alarms: int | None = None
     added_alarms: int | None = None
@@ -274,7 +277,7 @@ def shares_saved(worth: Mapping[str, Figure]) -> dict[str, tuple[float, float]]:
 
 def times_among(columns: Iterable[str]) -> list[str]:
     """Those that hold a time in alarm or off specification."""
-    return [column for column in columns if column == IN_ALARM or column.startswith(OFF_SPEC)]
+    return [column for column in columns if column.startswith((IN_ALARM, OFF_SPEC))]
 
 
 def varying_tag(column: str) -> str | None:

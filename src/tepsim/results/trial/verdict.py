@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, number, quoted
-from tepsim.results.trial.grounds import headline_and_grounds
+from tepsim.results.trial.grounds import headline_and_grounds, why_not_compared
 from tepsim.results.trial.record import (
     ModelRange,
     Search,
@@ -149,10 +149,9 @@ def _of_the_model(trial: TrialRecord) -> str:
 def _of_the_cases(trial: TrialRecord) -> list[str]:
     sentences = []
     unseen = {name: case for name, case in trial.cases.items() if is_not_compared(case)}
-    for why, has_tripped in (("the plant trips under both", True), ("nothing moves the plant", False)):
-        names = [name for name, case in unseen.items() if bool(case.trips) == has_tripped]
-        if names:
-            sentences.append(f"Not compared, since {why}: {named(trial, names)}.")
+    for why in dict.fromkeys(map(why_not_compared, unseen.values())):
+        names = [name for name, case in unseen.items() if why_not_compared(case) == why]
+        sentences.append(f"Not compared, since {why}: {named(trial, names)}.")
     left_out = sum(case.runs - case.compared for name, case in trial.cases.items() if name not in unseen)
     if left_out:
         sentences.append(f"Money and steadiness leave out {counted(left_out, 'run')} with a trip or a failure.")
@@ -175,7 +174,9 @@ def _to_settle_it(trial: TrialRecord) -> NextStep:
         return _step(trial, "Take a step test over the range that is needed, fit it, and check the model", "show")
     if "baseline failed" in trial.grounds:
         return _at_the_worst_run(trial, "Mend the baseline, starting from the worst run")
-    if "nothing compared" in trial.grounds:
+    if "nothing compared" in trial.grounds or not (
+        trial.more_seeds or any(case.compared for case in trial.cases.values())
+    ):
         return _at_the_worst_run(trial, "Look at a run, and add a case with an upset that the baseline survives")
     if trial.more_seeds is None:
         return _at_the_worst_run(trial, "No number of seeds is likely to settle it. Ask for less, or look at a run")

@@ -50,7 +50,8 @@ def worth_of(trial: TrialRecord) -> list[str]:
     on_average = "On average it" if len(_as_designed(trial)) > 1 else "It"
     sentences = [f"It {gain}." for gain in _events_prevented(trial)]
     if not main_gain(trial):
-        sentences.insert(0, "No gain was shown.")
+        may_be_chance = any(case.prevented_trips or case.prevented_alarms for case in trial.cases.values())
+        sentences.insert(0, f"No gain was shown{' beyond chance' if may_be_chance else ''}.")
     for name, figure in _notable_times(trial.worth).items():
         sentences.append(f"{on_average} is {state_of(trial, name)} {_change_of_time(figure)}.")
     sentences += _money(trial, on_average)
@@ -59,10 +60,9 @@ def worth_of(trial: TrialRecord) -> list[str]:
 
 
 def state_of(trial: TrialRecord, time: str) -> str:
-    """What the figure with this name is the time of, such as "in alarm"."""
-    return (
-        "in alarm" if time == IN_ALARM else f"off specification in {trial.in_plain_words(time.removeprefix(OFF_SPEC))}"
-    )
+    """What the figure with this name is the time of, such as "in alarm on level"."""
+    start, state = (IN_ALARM, "in alarm on") if time.startswith(IN_ALARM) else (OFF_SPEC, "off specification in")
+    return f"{state} {trial.in_plain_words(time.removeprefix(start))}"
 
 
 def _notable_times(figures: Mapping[str, Figure]) -> dict[str, Figure]:

@@ -12,7 +12,7 @@ from tepsim.scenario.build.replay_log import read_replay
 from tepsim.scenario.build.scenario import Origin, Scenario
 from tepsim.scenario.build.situation import build_cost, build_experiment, build_plant
 from tepsim.scenario.build.timeline import run_length
-from tepsim.scenario.build.trust import checked_against
+from tepsim.scenario.build.trust import checked_against, off_target
 from tepsim.scenario.kinds.base import Context, LoopContext
 from tepsim.scenario.kinds.plants.identified import noise_table
 from tepsim.scenario.plans import ControllerSet
@@ -54,6 +54,12 @@ def build_situation(valid: ValidScenario, reader: Reader, trusted: bool, plant: 
     notes += doubts.about_situation(experiment, cost, document.cost)
     faced = experiment
     if replay:
+        offsets = off_target(plant, replay, cost, experiment)
+        notes += [doubt.text for doubt in offsets]
+        if offsets:
+            plant = replace(plant, doubts=(*offsets, *plant.doubts))
+            cost = replace(cost, plant=plant)
+            experiment = replace(experiment, plant=plant)
         notes += check_situation(experiment, cost, replay, document)
         faced = replaying(experiment, plant, replay.only(range(steps + 1)))
     return Scenario(

@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+from tepsim.core.phrases import number
+from tepsim.cosim.loop import Experiment
 from tepsim.lti.fit.reversal import reversed_paths
 from tepsim.plant.base import Plant
+from tepsim.plant.cost import Cost
 from tepsim.plant.replay import Replay
 from tepsim.plant.uncertainty import Doubt
 from tepsim.scenario.kinds.base import PlantTable
@@ -11,6 +14,9 @@ from tepsim.scenario.kinds.plants.released_doubts import doubts_in
 from tepsim.scenario.kinds.uncertainty import DoubtTable
 from tepsim.scenario.tables.positions import index_at
 from tepsim.scenario.tables.section import Place, Section
+
+# An offset of this many of its spreads is a fifth of a tag's cost.
+_OFF_TARGET = 0.5
 
 
 def with_trust(plant: Plant, table: PlantTable, section: Section) -> Plant:
@@ -38,6 +44,23 @@ def checked_against(plant: Plant, replay: Replay, notes: list[str]) -> Plant:
         found.append(Doubt(text, read, moved))
     notes += [doubt.text for doubt in found]
     return replace(plant, doubts=tuple(dict.fromkeys([*plant.doubts, *found]))) if found else plant
+
+
+def off_target(plant: Plant, replay: Replay, cost: Cost, experiment: Experiment) -> list[Doubt]:
+    """A fit's operating point is only where its own log happened to rest, and need not be this log's target."""
+    if not plant.fit and not plant.logged:
+        return []
+    aimed = {each.output for each in experiment.disturbances}
+    doubts = []
+    for index, (signal, values) in enumerate(zip(plant.signals.outputs, replay.outputs.T, strict=True)):
+        if signal.tag in cost.weighed_tags and index not in aimed and abs(values.mean()) > _OFF_TARGET * values.std():
+            level = number(signal.operating_point + values.mean())
+            text = (
+                f"{replay.name} has {signal.tag} around {level}, but it is judged against the fit's operating point, "
+                f"{number(signal.operating_point)}. Give its true target under [[setpoints]]."
+            )
+            doubts.append(Doubt(text, signal.tag))
+    return doubts
 
 
 def _doubt(table: DoubtTable, plant: Plant, place: Place) -> Doubt:

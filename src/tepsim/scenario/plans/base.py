@@ -254,6 +254,15 @@ class ControllerSet:
         closed = self.closed_loop(name)
         return closed.radius if closed else None
 
+    def radius_on(self, model: Model, name: str) -> float | None:
+        """As `radius`, on a `model` whose outputs are the readable signals. None unless it is linear and not timed."""
+        entry = self.entries[name]
+        law = None if self.is_timed(name) else entry.plan.linear_law(self.at(name))
+        reads = np.arange(len(self.plant.signals.states)) if entry.feedback is None else entry.feedback
+        if law is None or np.isnan(model.C[reads]).any():
+            return None
+        return close_loop(model, 0, law, reads, entry.moves).radius
+
     def _closed_by(self, law: Model, entry: Entry) -> ClosedLoop:
         """The loop in which `law` reads and moves the signals that `entry` is wired to."""
         return close_loop(self.plant.linear_model, len(self.plant.signals.states), law, entry.feedback, entry.moves)

@@ -12,7 +12,7 @@ from tepsim.plant.signals import Limit, Signal, Signals
 from tepsim.results.shared.order import Concern, Finding, Weighing, together, weigh
 from tepsim.results.trial.record import NO_GO_OUTCOMES, Approach, CaseResult, Outcome
 from tepsim.scenario.validate.schemas import TrialTable
-from tepsim.studies.trial.checks import CaseRuns, Check, checks_of, has_finished, is_at_rest, same_error
+from tepsim.studies.trial.checks import ERROR, CaseRuns, Check, checks_of, has_finished, is_at_rest
 from tepsim.studies.trial.evidence import Leaning, ratio_interval
 from tepsim.studies.trial.pairs import (
     BASELINE,
@@ -43,7 +43,7 @@ def judge_case(runs: CaseRuns, signals: Signals, table: TrialTable, cases: int, 
     checks = checks_of(runs, table, cases, looks)
     weighing = _weighed(checks)
     outcome = _outcome(runs, checks, weighing)
-    result = _counted(runs, signals, outcome, same_error(looks))
+    result = _counted(runs, signals, outcome)
     result = replace(
         result,
         gained=tuple(map(str, weighing.gained)),
@@ -78,7 +78,7 @@ def _outcome(runs: CaseRuns, checks: Sequence[Check], weighing: Weighing) -> Out
         ("set point ignored", 2 * runs.count("ignored_setpoint") > len(runs.rows)),
         ("baseline failed", bool(_faults(runs.rows, BASELINE))),
         ("open", weighing.finding == Finding.OPEN),
-        ("not compared", not runs.prevented_trips and (not runs.compared or _shows_nothing(runs, weighing))),
+        ("not compared", runs.is_unstable or _shows_nothing(runs, weighing)),
         ("fallback only", (_mean(runs.rows, "kept_out") or 0) >= KEPT_OUT),
         ("trade-off", bool(weighing.given)),
     ]
@@ -86,7 +86,7 @@ def _outcome(runs: CaseRuns, checks: Sequence[Check], weighing: Weighing) -> Out
 
 
 def _shows_nothing(runs: CaseRuns, weighing: Weighing) -> bool:
-    return is_at_rest(runs) and not weighing.gained
+    return not runs.prevented_trips and (not runs.compared or (is_at_rest(runs) and not weighing.gained))
 
 
 def _unsure(checks: Sequence[Check], weighing: Weighing) -> tuple[str, ...]:
@@ -102,10 +102,10 @@ def _leanings(checks: Sequence[Check], weighing: Weighing) -> tuple[Leaning | No
     return tuple(judgement.leaning for judgement in deciding if judgement.finding in unsure)
 
 
-def _counted(runs: CaseRuns, signals: Signals, outcome: Outcome, error: float) -> CaseResult:
+def _counted(runs: CaseRuns, signals: Signals, outcome: Outcome) -> CaseResult:
     rows = runs.rows
     costs, baseline = runs.pair("cost")
-    low, high = ratio_interval(costs, baseline, error)
+    low, high = ratio_interval(costs, baseline, ERROR / 2)
     faults = _faults(rows)
     baseline_faults = _faults(rows, BASELINE)
     alarms = alarm_columns(rows[0])
@@ -138,6 +138,7 @@ def _counted(runs: CaseRuns, signals: Signals, outcome: Outcome, error: float) -
         fallback_causes=_causes(rows),
         closest=tuple(_approach(rows, signal, limit) for signal in signals.limited for limit in signal.limits),
         noisy=runs.is_noisy,
+        unstable=runs.is_unstable,
         seeds_needed=None,
         figures=case_figures(runs, signals),
     )

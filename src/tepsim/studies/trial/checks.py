@@ -47,6 +47,9 @@ class CaseRuns:
 
     rows: Sequence[Row]
     is_exact: bool = False
+    #: Whether the loop is known to grow, so that a longer run would trip.
+    is_unstable: bool = False
+    is_baseline_unstable: bool = False
 
     @cached_property
     def is_noisy(self) -> bool:
@@ -100,7 +103,7 @@ def has_finished(row: Row, side: str = "") -> bool:
     return not row[side + "tripped"] and row[side + "cost"] is not None
 
 
-def same_error(looks: int) -> float:
+def _same_error(looks: int) -> float:
     """The chance with which a check may wrongly pass, at each of so many `looks` at a case.
 
     A go needs every check of every case to pass, so they need not share it. Gains that make up for a loss have the
@@ -114,7 +117,7 @@ def checks_of(runs: CaseRuns, table: TrialTable, cases: int, looks: int) -> list
     first = runs.rows[0]
     money = first.keys() & {"production", "running_cost"}
     others = 2 + len(alarm_columns(first)) + len(times_among(first)) + len(money)
-    same = same_error(looks)
+    same = _same_error(looks)
     errors = Errors(same, better=same / others, worse=_OTHERS_SHARE * ERROR / (cases * looks * others))
     return [
         *_trips(runs, table.trip_margin, errors),
@@ -128,6 +131,8 @@ def checks_of(runs: CaseRuns, table: TrialTable, cases: int, looks: int) -> list
 def _trips(runs: CaseRuns, margin: float, errors: Errors) -> Iterator[Check]:
     counts = _Counts(runs.count("added_trip"), runs.prevented_trips, runs.count(BASELINE + "tripped"))
     yield Check(Concern.TRIPS, "added trip", *_judge_counts(runs, counts, margin, errors))
+    if runs.is_unstable and not runs.is_baseline_unstable:
+        yield Check(Concern.TRIPS, "unstable", Judgement(Finding.WORSE))
     if runs.both_tripped:
         hastening = runs.sample([row["trip_hastened_by"] for row in runs.both_tripped])
         yield Check(Concern.TRIPS, "earlier trip", _judge_if_seen(np.log(hastening / MUCH_EARLIER), errors))
@@ -149,7 +154,7 @@ def _times(runs: CaseRuns, margin: float, errors: Errors) -> Iterator[Check]:
         own, baseline = runs.pair(column)
         judgement = _judge_if_seen(own - (1 + margin) * baseline - BRIEF, errors)
         judgement = _or_gain(judgement, baseline - own - BRIEF, errors)
-        if column == IN_ALARM:
+        if column.startswith(IN_ALARM):
             yield Check(Concern.ALARMS, "longer in alarm", judgement)
         else:
             yield Check(Concern.SPECIFICATION, "off specification", judgement)

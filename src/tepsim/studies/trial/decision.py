@@ -16,6 +16,7 @@ from tepsim.studies.trial.checks import ERROR
 from tepsim.studies.trial.evidence import ROUNDING, Judgement, Leaning, chance_interval, runs_for_bound
 from tepsim.studies.trial.seeds import Unsettled, seeds_that_settle
 
+_MOSTLY = 0.5
 # More seeds cannot remove these.
 _BEYOND_SEEDS: tuple[Ground, ...] = ("model in doubt", "baseline failed", "nothing compared")
 
@@ -64,7 +65,7 @@ def decide(
     bound = risk.interval[1] if risk.noisy else None
     against: dict[Ground, bool] = {
         "cases": bool(outcomes & set(NO_GO_OUTCOMES)),
-        "kept out": _kept_out(tried) >= KEPT_OUT,
+        "kept out": _is_kept_out(tried),
         "risk": on_risk.finding == Finding.WORSE,
         "gain": on_gain.finding == Finding.WORSE,
     }
@@ -82,7 +83,8 @@ def decide(
     if not grounds:
         return Ruling("go", (), None, risk.independent, bound)
     more = None
-    if not set(grounds) & set(_BEYOND_SEEDS):
+    has_no_pairs = "gain" in grounds and not any(result.compared for result in tried)
+    if not set(grounds) & set(_BEYOND_SEEDS) and not has_no_pairs:
         needed = _seeds_needed(cases, seeds, risk, table.risk, {"risk": on_risk, "gain": on_gain})
         more = needed - seeds if needed and needed * len(cases) <= limits.TRIAL_RUNS else None
     return Ruling("undecided", grounds, more, risk.independent, bound)
@@ -92,13 +94,16 @@ def _those_that_hold(grounds: Mapping[Ground, bool]) -> tuple[Ground, ...]:
     return tuple(ground for ground, holds in grounds.items() if holds)
 
 
-def _kept_out(tried: Sequence[CaseResult]) -> float:
-    return fmean([result.kept_out for result in tried if result.kept_out is not None] or [0])
+def _is_kept_out(tried: Sequence[CaseResult]) -> bool:
+    """Nearly all the time; or most of it, with nothing gained in the rest."""
+    share = fmean([result.kept_out for result in tried if result.kept_out is not None] or [0])
+    return share >= KEPT_OUT or (share > _MOSTLY and not any(result.gained for result in tried))
 
 
 def _risk(results: Sequence[CaseResult], seeds: int, first_added_trips: int) -> _Risk:
     """Over the cases in equal shares. Further runs of an open case can raise the count, but never lower it."""
-    usable = [result for result in results if not result.baseline_failures]
+    # Where the baseline always trips, no run could have added one.
+    usable = [result for result in results if not result.baseline_failures and result.baseline_trips < result.runs]
     noisy = sum(result.noisy for result in usable)
     # A case without noise counts once, however often it is run.
     independent = noisy * seeds + len(usable) - noisy

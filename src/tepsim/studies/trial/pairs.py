@@ -145,9 +145,10 @@ def _of_whole_run(scenario: Scenario, run: Trajectory, metrics: Metrics) -> Row:
         cells["running_cost"] = metrics.running_cost
     if signals.in_role("production"):
         cells["production"] = metrics.production
-    alarms = [(signal, limit) for signal in signals.limited for limit in signal.limits if limit.kind == "alarm"]
-    if alarms:
-        cells[IN_ALARM] = _share([beyond(run[signal.tag], limit) for signal, limit in alarms])
+    for signal in signals.limited:
+        alarms = [beyond(run[signal.tag], limit) for limit in signal.limits if limit.kind == "alarm"]
+        if alarms:
+            cells[IN_ALARM + signal.tag] = _share(alarms)
     specified = [signal for signal in signals.all if signal.has_tolerance]
     for signal in specified:
         if signal.is_a_quality:

@@ -66,7 +66,7 @@ def run_pairs(
 
 def judged(set_up: SetUp, situation: Situation, rows: Sequence[Row]) -> JudgedCase:
     """One case of this trial, with its title."""
-    runs = CaseRuns(rows, set_up.is_exact)
+    runs = CaseRuns(rows, set_up.is_exact, *situation.unstable)
     case = judge_case(runs, situation.scenario.plant.signals, set_up.table, len(set_up.situations), len(set_up.looks))
     result = replace(case.result, title=situation.case.title, wrong_model=situation.case.error is not None)
     return case._replace(result=result)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from tepsim.controllers.as_logged import AS_LOGGED
 from tepsim.core import limits
 from tepsim.core.errors import counted
-from tepsim.core.phrases import joined, quoted
+from tepsim.core.phrases import joined, percent, quoted
 from tepsim.scenario.build.controllers import cautions
 from tepsim.scenario.build.scenario import Scenario, with_seed
 from tepsim.scenario.build.stage import check_recorded_size
@@ -14,6 +15,7 @@ from tepsim.scenario.cases import Case, cases_of, in_case
 from tepsim.scenario.protections import protections_of
 from tepsim.scenario.tables.section import Place
 from tepsim.scenario.validate.schemas import TrialTable
+from tepsim.studies.design import is_unstable
 
 # Each case has seeds of its own, so that all runs are independent. More seeds leave the earlier ones as they were.
 _SEEDS_APART = limits.TRIAL_RUNS
@@ -21,6 +23,7 @@ _SEED_RANGE = 2**63
 # Unless the scenario says how many seeds it wants, an open case gets up to this many.
 _USUAL_MOST_SEEDS = 1280
 _GROWTH = 4
+_LIKELY_PER_CENT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,12 @@ class Situation:
     def name(self) -> str:
         """That of its case."""
         return self.case.name
+
+    @cached_property
+    def unstable(self) -> tuple[bool, bool]:
+        """Whether the controller is known to be, and whether the baseline is."""
+        baseline, controller = self.scenario.compare
+        return is_unstable(self.scenario, controller), is_unstable(self.scenario, baseline)
 
     def seed(self, number: int) -> int:
         """That of its run with this number, from 0."""
@@ -103,6 +112,11 @@ def set_up_trial(scenario: Scenario) -> SetUp:
     usual_cautions = cautions(designed.controllers, designed.compare)
     notes = [note for situation in situations for note in situation.scenario.notes if note not in usual_cautions]
     notes += cautions(designed.controllers, pair.compare) + _left_out(designed, pair)
+    if designed.trial.margin >= _LIKELY_PER_CENT:
+        margin = designed.trial.margin
+        notes.append(
+            f"trial.margin is a share: {margin:g} allows {percent(margin)}. For {margin:g} %, write {margin / 100:g}."
+        )
     return SetUp(pair, situations, looks, tuple(dict.fromkeys(notes)))
 
 

@@ -97,12 +97,11 @@ def _judged(scenario: Scenario, set_up: SetUp, rows: Mapping[str, Sequence[Row]]
     replay = scenario.experiment.replay
     every_row = [row for own in rows.values() for row in own]
     cases = {each.name: judged(set_up, each, rows[each.name]) for each in set_up.situations}
-    # Further runs went where the first ones fell, so only those are a fair sample of all cases.
-    first_runs = {name: CaseRuns(own[: set_up.seeds], set_up.is_exact) for name, own in rows.items()}
-    as_designed = [first_runs[name] for name, case in cases.items() if not case.result.wrong_model]
-    worth = worth_over(as_designed or list(first_runs.values()), scenario.plant.signals)
+    runs = {name: CaseRuns(own, set_up.is_exact) for name, own in rows.items()}
+    as_designed = [runs[name] for name, case in cases.items() if not case.result.wrong_model]
+    worth = worth_over(as_designed or list(runs.values()), scenario.plant.signals)
     doubts = model_doubts(set_up, rows)
-    first_added_trips = sum(runs.count("added_trip") for runs in first_runs.values())
+    first_added_trips = sum(row["added_trip"] for own in rows.values() for row in own[: set_up.seeds])
     ruling = decide(list(cases.values()), set_up.seeds, table, worth, first_added_trips, bool(doubts))
     results = {name: case.result for name, case in cases.items()}
     return TrialRecord(

@@ -1,6 +1,7 @@
 """What the controller changes, in the plant's units: in each case, and over all of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from tepsim.core.arrays import Vector
@@ -8,7 +9,7 @@ from tepsim.plant.signals import Signals
 from tepsim.results.shared.money import Units
 from tepsim.results.trial.record import AT_SAME_PRODUCTION, VARIABILITY, Figure, times_among, varying_tag
 from tepsim.studies.trial.checks import ERROR, CaseRuns
-from tepsim.studies.trial.evidence import COST_FLOOR, mean_interval
+from tepsim.studies.trial.evidence import COST_FLOOR, mean_interval, ratio_interval
 
 _Pair = tuple[Vector, Vector]
 _PERCENT = 100
@@ -26,8 +27,17 @@ def worth_over(cases: Sequence[CaseRuns], signals: Signals) -> dict[str, Figure]
     # One run of a noisy case would leave every interval open.
     usable = [runs for runs in cases if len(runs.compared) > 1 or (runs.compared and runs.is_exact)]
     figures = _figures(usable, signals)
-    ratios = [_as_ratios(*runs.pair("cost")) for runs in usable if runs.pair("cost")[1].mean() > COST_FLOOR]
-    return figures | ({"cost": _figure("", ratios, ERROR)} if ratios else {})
+    costs = [runs.pair("cost") for runs in usable if runs.pair("cost")[1].mean() > COST_FLOOR]
+    return figures | ({"cost": _mean_ratio(costs)} if costs else {})
+
+
+def _mean_ratio(costs: Sequence[_Pair]) -> Figure:
+    figure = _figure("", [_as_ratios(*pair) for pair in costs], ERROR)
+    if len(costs) > 1:
+        return replace(figure, low=figure.low and max(figure.low, -1.0))
+    # That of the case itself.
+    low, high = (None if end is None else end - 1 for end in ratio_interval(*costs[0], ERROR / 2))
+    return replace(figure, low=low, high=high)
 
 
 def _figures(cases: Sequence[CaseRuns], signals: Signals) -> dict[str, Figure]:

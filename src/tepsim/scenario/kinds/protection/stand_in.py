@@ -1,14 +1,11 @@
 """Whether another plant's model can stand in for the plant's own in a guard."""
 
-import numpy as np
-
 from tepsim.core.errors import listed
 from tepsim.lti.analysis import is_stable
-from tepsim.lti.feedback import close_loop
 from tepsim.plant.base import Plant
 from tepsim.plant.signals import tags_of
 from tepsim.protection.guard.problem import GuardProblem, tags_in_a_model
-from tepsim.scenario.plans import Assembly, ControllerSet
+from tepsim.scenario.plans import Assembly
 
 
 def check_stand_in(stand_in: Plant, problem: GuardProblem, fallback: str, assembly: Assembly) -> None:
@@ -26,7 +23,7 @@ def check_stand_in(stand_in: Plant, problem: GuardProblem, fallback: str, assemb
                 f"{reader} {listed(missing)}, need that among the model's states or outputs. It has: {listed(known)}."
             )
     for name in controllers.last_resorts(fallback):
-        radius = _radius_on(problem, controllers, name)
+        radius = controllers.radius_on(problem.model, name)
         if radius and not is_stable(radius):
             raise section.at("fallback").error(
                 f"{name!r} does not stabilise the model: found a closed-loop spectral radius of {radius:.6g}, need one "
@@ -41,14 +38,3 @@ def tags_read(problem: GuardProblem) -> dict[str, list[int]]:
         "the cost weighs": problem.weighed[problem.cost.weight.any(axis=0)].tolist(),
         "the plant has limits on": [index for index, signal in enumerate(readable) if signal.limits],
     }
-
-
-def _radius_on(problem: GuardProblem, controllers: ControllerSet, name: str) -> float | None:
-    """None for a controller that is not linear, or has timing of its own."""
-    entry = controllers.entries[name]
-    law = None if controllers.is_timed(name) else entry.plan.linear_law(controllers.at(name))
-    if law is None:
-        return None
-    reads = np.arange(len(problem.plant.signals.states)) if entry.feedback is None else entry.feedback
-    # The model's outputs are all the readable signals, so none of its states is read as such.
-    return close_loop(problem.model, 0, law, reads, entry.moves).radius
