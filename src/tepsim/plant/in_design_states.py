@@ -78,48 +78,64 @@ class InDesignStates(Plant):
         return _DesignStatesRun(self, self.true.start(initial_state, noisy, random))
 
 
-class _DesignStatesRun(PlantRun):
+class RunInOtherStates(PlantRun):
+    """`true`, shown in other states than its own. A subclass advances it, and then calls `keep` with those."""
+
+    def __init__(self, true: PlantRun, state: Vector) -> None:
+        self.true = true
+        self._true_states = array.array("d")
+        self.keep(state)
+
+    @override
+    def disturb(self, active: Sequence[Disturbance]) -> None:
+        self.true.disturb(active)
+
+    @override
+    def measure(self, last_input: Vector) -> Vector:
+        return self.true.measure(last_input)
+
+    @override
+    def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
+        true_states = np.frombuffer(self._true_states).reshape(-1, len(self.true.state))
+        return self.true.output_rows(true_states[: len(states)], inputs, disturbances)
+
+    @override
+    def forget_rows(self) -> None:
+        del self._true_states[:]
+        self.true.forget_rows()
+
+    @override
+    def close(self) -> None:
+        self.true.close()
+
+    def keep(self, state: Vector) -> None:
+        """Note the true run's present sample, and show it as `state`."""
+        self.trip = self.true.trip
+        self._true_states.frombytes(self.true.state.tobytes())
+        self.state = state
+
+
+class _DesignStatesRun(RunInOtherStates):
     def __init__(self, plant: InDesignStates, true: PlantRun) -> None:
-        self._true = true
+        super().__init__(true, plant.shared.dot(true.state))
         self._shared = plant.shared
         states = len(plant.shared)
         self._stored = slice(states - plant.delay_states, states)
         self._model = plant.design.linear_model if plant.delay_states else None
-        self._true_states = array.array("d", true.state)
-        self.state = self._shared.dot(true.state)
-
-    @override
-    def disturb(self, active: Sequence[Disturbance]) -> None:
-        self._true.disturb(active)
-
-    @override
-    def measure(self, last_input: Vector) -> Vector:
-        return self._true.measure(last_input)
 
     @override
     def advance(self, u: Vector, noise: Vector) -> None:
-        self._true.advance(u, noise)
+        self.true.advance(u, noise)
         self._follow(u)
 
     @override
     def advance_through(self, pieces: Sequence[tuple[Fraction, Vector]], noise: Vector) -> None:
-        self._true.advance_through(pieces, noise)
+        self.true.advance_through(pieces, noise)
         _, first_input = pieces[0]
         self._follow(first_input)
 
-    @override
-    def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
-        true_states = np.frombuffer(self._true_states).reshape(-1, len(self._true.state))
-        return self._true.output_rows(true_states[: len(states)], inputs, disturbances)
-
-    @override
-    def close(self) -> None:
-        self._true.close()
-
     def _follow(self, u: Vector) -> None:
-        self.trip = self._true.trip
-        self._true_states.frombytes(self._true.state.tobytes())
-        state = self._shared.dot(self._true.state)
+        state = self._shared.dot(self.true.state)
         if self._model:
             state[self._stored] = self._model.A[self._stored].dot(self.state) + self._model.B[self._stored].dot(u)
-        self.state = state
+        self.keep(state)

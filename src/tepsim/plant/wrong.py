@@ -1,6 +1,5 @@
 """A plant that differs from its model, and shows the controllers the signals that they were designed on."""
 
-import array
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from tepsim.lti.model import Channel, Model
 from tepsim.lti.routes import RouteErrors, Routing
 from tepsim.plant.base import Move, Plant, PlantRun, declared
 from tepsim.plant.disturbances import Disturbance
+from tepsim.plant.in_design_states import RunInOtherStates
 from tepsim.plant.linear import LinearPlant
 from tepsim.plant.model_error import route_errors
 from tepsim.plant.replay import ReplayPlant
@@ -116,43 +116,21 @@ class WrongModel(_WrongPlant):
         return _WrongModelRun(self.true.start(true_state, noisy, random), self.spread)
 
 
-class _WrongModelRun(PlantRun):
+class _WrongModelRun(RunInOtherStates):
     def __init__(self, true: PlantRun, spread: Matrix) -> None:
-        self._true = true
         self._spread = spread
-        self._true_states = array.array("d")
-        self._read()
-
-    @override
-    def disturb(self, active: Sequence[Disturbance]) -> None:
-        self._true.disturb(active)
-
-    @override
-    def measure(self, last_input: Vector) -> Vector:
-        return self._true.measure(last_input)
+        self._shown = slice(spread.shape[1])
+        super().__init__(true, true.state[self._shown])
 
     @override
     def advance(self, u: Vector, noise: Vector) -> None:
-        self._true.advance(u, self._spread.dot(noise))
-        self._read()
+        self.true.advance(u, self._spread.dot(noise))
+        self.keep(self.true.state[self._shown])
 
     @override
     def advance_through(self, pieces: Sequence[tuple[Fraction, Vector]], noise: Vector) -> None:
-        self._true.advance_through(pieces, self._spread.dot(noise))
-        self._read()
-
-    @override
-    def output_rows(self, states: Matrix, inputs: Matrix, disturbances: Sequence[Disturbance]) -> Matrix:
-        true_states = np.frombuffer(self._true_states).reshape(-1, len(self._true.state))
-        return self._true.output_rows(true_states[: len(states)], inputs, disturbances)
-
-    @override
-    def forget_rows(self) -> None:
-        del self._true_states[:]
-
-    def _read(self) -> None:
-        self._true_states.frombytes(self._true.state.tobytes())
-        self.state = self._true.state[: self._spread.shape[1]]
+        self.true.advance_through(pieces, self._spread.dot(noise))
+        self.keep(self.true.state[self._shown])
 
 
 @dataclass(frozen=True, eq=False)

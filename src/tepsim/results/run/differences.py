@@ -18,7 +18,7 @@ _PLANT_SETTINGS = "plant settings"
 _LONGEST_SHOWN = 40
 
 
-class Setting(NamedTuple):
+class ControllerKey(NamedTuple):
     """A `value` to compare, and its `text` if it is short enough to show."""
 
     value: object
@@ -36,7 +36,7 @@ class SavedRun:
             # The summary still has the digests, and the rows still tell controllers apart.
             self._tables = {}
 
-    def conditions(self) -> dict[str, Setting]:
+    def conditions(self) -> dict[str, ControllerKey]:
         """What must be the same for a fair comparison, by its name in a sentence. What is not known is left out."""
         record = self.record
         provenance = record.provenance
@@ -46,31 +46,31 @@ class SavedRun:
         has_named = any(each.input is None and each.output is None for each in run.disturbances)
         is_seeded = has_named or provenance.noise not in ("none", "recorded", "as logged")
         conditions = {
-            "length": Setting(record.duration, record.sampling.span(record.duration)),
-            "sample time": Setting(record.sampling.period, record.sampling.format(record.sampling.period)),
-            "noise": Setting(provenance.noise, provenance.noise),
-            "number of repeats": Setting(repeats, counted(repeats, "run")),
-            "limits or units": Setting([replace(signal, description="") for signal in record.signals.all]),
-            "disturbances": Setting(run.disturbances),
+            "length": ControllerKey(record.duration, record.sampling.span(record.duration)),
+            "sample time": ControllerKey(record.sampling.period, record.sampling.format(record.sampling.period)),
+            "noise": ControllerKey(provenance.noise, provenance.noise),
+            "number of repeats": ControllerKey(repeats, counted(repeats, "run")),
+            "limits or units": ControllerKey([replace(signal, description="") for signal in record.signals.all]),
+            "disturbances": ControllerKey(run.disturbances),
             # No two sessions met the same plant.
-            "live session": Setting(self if record.live else None),
-            **{name: Setting(digest) for name, digest in provenance.digests.items()},
+            "live session": ControllerKey(self if record.live else None),
+            **{name: ControllerKey(digest) for name, digest in provenance.digests.items()},
         }
         if is_seeded:
-            conditions["seed"] = Setting(provenance.seed, str(provenance.seed))
+            conditions["seed"] = ControllerKey(provenance.seed, str(provenance.seed))
         if self._tables:
-            conditions["case"] = Setting(self._tables.get("case"), str(self._tables.get("case", "none")))
+            conditions["case"] = ControllerKey(self._tables.get("case"), str(self._tables.get("case", "none")))
             # The digest is of the linear model, which a nonlinear plant's settings need not change.
             plant = {key: value for key, value in self._tables.get("plant", {}).items() if key not in _SIGNALS}
-            conditions[_PLANT_SETTINGS] = Setting(self._values(plant))
+            conditions[_PLANT_SETTINGS] = ControllerKey(self._values(plant))
             if provenance.noise == "recorded":
-                conditions["recorded noise"] = Setting(self._values(self._tables.get("noise", {})))
+                conditions["recorded noise"] = ControllerKey(self._values(self._tables.get("noise", {})))
         return conditions
 
-    def definition(self, name: str) -> dict[str, dict[str, Setting]]:
+    def definition(self, name: str) -> dict[str, dict[str, ControllerKey]]:
         """The keys of this controller and of each that it is made of, by controller."""
         tables = self._tables.get("controllers", {})
-        found: dict[str, dict[str, Setting]] = {}
+        found: dict[str, dict[str, ControllerKey]] = {}
         design = self.record[name].design if name in self.record else None
         waiting = [name, design.primary or "", design.fallback or ""] if design else []
         while waiting:
@@ -86,7 +86,7 @@ class SavedRun:
         """Without the names of files, so that only their content counts."""
         return {key: setting.value for key, setting in self._settings(table)}
 
-    def _settings(self, value: Any, key: str = "") -> Iterator[tuple[str, Setting]]:
+    def _settings(self, value: Any, key: str = "") -> Iterator[tuple[str, ControllerKey]]:
         """Each value by its dotted key, as `--set` takes it."""
         if isinstance(value, list) and any(isinstance(item, dict) for item in value):
             value = dict(enumerate(value))
@@ -97,7 +97,7 @@ class SavedRun:
         else:
             yield key, self._setting(value)
 
-    def _setting(self, value: Any) -> Setting:
+    def _setting(self, value: Any) -> ControllerKey:
         text = str(value).lower() if isinstance(value, bool) else str(value)
         path, _, member = text.partition(":")
         files = self.record.provenance.files
@@ -105,8 +105,8 @@ class SavedRun:
             name = "" if path.startswith("arrays/") else PurePosixPath(text).name
             # The folder of saved code is named by a digest of all that it imports.
             folder = PurePosixPath(path).parent
-            return Setting((folder, files[path], member), name)
-        return Setting(value, text if len(text) <= _LONGEST_SHOWN else "")
+            return ControllerKey((folder, files[path], member), name)
+        return ControllerKey(value, text if len(text) <= _LONGEST_SHOWN else "")
 
 
 def unlike_conditions(run: SavedRun, first: SavedRun) -> dict[str, str]:
@@ -129,8 +129,8 @@ def unlike_keys(name: str, run: SavedRun, first: SavedRun) -> dict[str, dict[str
     return {part: changes for part, changes in parts.items() if changes}
 
 
-def _changes(before: Mapping[str, Setting], after: Mapping[str, Setting]) -> dict[str, str]:
-    unset = Setting(None, "its default")
+def _changes(before: Mapping[str, ControllerKey], after: Mapping[str, ControllerKey]) -> dict[str, str]:
+    unset = ControllerKey(None, "its default")
     changes = {}
     for key in {**before, **after}:
         old, new = before.get(key, unset), after.get(key, unset)

@@ -27,6 +27,8 @@ from tepsim.studies.trial.set_up import SetUp, Situation
 _PASSING = ("clear", "trade-off", "fallback only", "not compared")
 # An input is far outside the range of a log once it is beyond it by this share of that range's width.
 _FAR = 0.5
+# A model that was not fitted to a log has no range of its own, so a replayed one says less against it.
+_FAR_FOR_A_TYPED_MODEL = 2.0
 # From a power of the stated factors that passed, and from one that did not, the next to try.
 _AFTER_PASSING = {1.0: 2.0, 2.0: 4.0, 0.5: 0.75}
 _AFTER_FAILING = {1.0: 0.5, 2.0: 1.5, 0.5: 0.25}
@@ -63,7 +65,8 @@ def model_doubts(set_up: SetUp, rows: Mapping[str, Sequence[Row]]) -> tuple[str,
         for each in set_up.situations
         if each.case.error is None
     }
-    far = [quoted(title) for title, width in widths.items() if width > _FAR]
+    most = _FAR if controllers.plant.logged else _FAR_FOR_A_TYPED_MODEL
+    far = [quoted(title) for title, width in widths.items() if width > most]
     if far:
         doubts.append(
             f"In {joined(far, most=2)} an input goes far outside the range of the log: by up to "
