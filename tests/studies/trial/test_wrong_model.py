@@ -47,6 +47,18 @@ def test_it_says_when_even_a_quarter_of_the_range_is_too_much():
     assert trial.verdict[1] == "It passes on the model as given, but not even with gains from 0.56 to 1.78 times."
 
 
+def test_no_range_is_claimed_in_which_both_controllers_fail():
+    def found(factor):
+        # Both are unstable from a gain of 1.5.
+        source = table(-1.0, {"gain": factor}, steps=40, trial={"seeds": 10})
+        source["controllers"]["today"] = gain(-1.0)
+        return tepsim.trial(source, workers=1)
+
+    assert (found(1.25).model_range.scale, found(1.25).model_range.has_gaps) == (1.5, False)
+    assert found(1.6).verdict[1].endswith("to 1.6 times; apart from plants on which both controllers fail.")
+    assert "both controllers are unstable: 1 case with a wrong model (corner-1)." in " ".join(found(1.6).verdict)
+
+
 def test_the_worth_is_that_on_the_model_and_a_no_go_there_needs_no_range():
     assert tried(-0.5, {"gain": 1.5}).worth["cost"] == tried(-0.5).worth["cost"]
     found = tried(0.3, {"gain": 1.5}).model_range

@@ -97,13 +97,11 @@ def figure_table(trial: TrialRecord, whole: bool) -> tuple[list[str], list[Table
     if not whole or "production" not in units:
         units.pop(AT_SAME_PRODUCTION, None)
     headings = [_heading(name, unit, trial) for name, unit in units.items()]
-    rows = [
-        TableRow(
-            label_of(trial, name) if whole else name,
-            [_figure_cell(case.figures.get(column), whole) for column in units],
-        )
-        for name, case in trial.cases.items()
-    ]
+    rows = []
+    for name, case in trial.cases.items():
+        label = label_of(trial, name) if whole and not case.wrong_model else name
+        if case.figures:
+            rows.append(TableRow(label, [_figure_cell(case.figures.get(column), whole) for column in units]))
     return headings, rows
 
 

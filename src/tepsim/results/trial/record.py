@@ -161,7 +161,7 @@ class Search:
 class ModelRange:
     """How wrong the model may be. Each range is in words, and `scale` is a power of the stated factors.
 
-    The controller passes on the plants tried within `holds`, if anywhere, and not on the plant `fails_on` within
+    The controller passes on the plants tried within `holds`, if anywhere, and not on a plant with `fails_on` within
     `fails`, if there is one. `searched` counts the runs of a search for the worst plant, which is `worst_plant`.
     """
 
@@ -170,6 +170,8 @@ class ModelRange:
     holds: str | None = None
     fails: str | None = None
     fails_on: str | None = None
+    #: Whether, within `holds`, there are plants on which both controllers fail.
+    has_gaps: bool = False
     searched: int = 0
     worst_plant: str | None = None
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from tepsim.core.errors import counted
 from tepsim.core.phrases import joined, number, quoted
-from tepsim.results.trial.grounds import headline_and_grounds, why_not_compared
+from tepsim.results.trial.grounds import cases_with, headline_and_grounds, why_not_compared
 from tepsim.results.trial.record import (
+    NO_GO_OUTCOMES,
     ModelRange,
     Search,
     TrialRecord,
@@ -96,14 +97,18 @@ def _how_wrong(trial: TrialRecord, found: ModelRange) -> list[str]:
     """How wrong the model may be before the answer changes."""
     sentences = []
     passes = "It is still a go" if trial.decision == "go" else "It still passes"
+    gaps = "; apart from plants on which both controllers fail" if found.has_gaps else ""
     if found.scale >= 1:
-        sentences.append(f"{passes} with {found.holds}.")
+        sentences.append(f"{passes} with {found.holds}{gaps}.")
     elif found.holds:
         sentences.append(
-            f"It passes on the model as given, and with {found.holds}; but the uncertainty is {found.stated}."
+            f"It passes on the model as given, and with {found.holds}{gaps}. That is less than the stated uncertainty."
         )
     elif found.fails:
         sentences.append(f"It passes on the model as given, but not even with {found.fails}.")
+    decisive = cases_with(trial, *NO_GO_OUTCOMES) or cases_with(trial, "open")
+    for name in [name for name, case in decisive.items() if case.wrong_model][:1]:
+        sentences.append(f"The plant of {name} has {title_of(trial, name)}.")
     if found.searched:
         sentences.append(f"The worst plant that {counted(found.searched, 'run')} found has {found.worst_plant}.")
     return sentences
@@ -140,7 +145,7 @@ def _of_the_model(trial: TrialRecord) -> str:
     if found is None:
         return "The model was taken as exact."
     if found.scale >= 1 and found.fails:
-        return f"Beyond that range of the model's errors it does not pass on {found.fails_on}."
+        return f"On a wider range it is not shown to pass, as on a plant with {found.fails_on}."
     if found.scale >= 1:
         return "No larger error of the model was tried."
     return f"Only a sample of the plants with {found.stated} was tried."
@@ -155,7 +160,7 @@ def _of_the_cases(trial: TrialRecord) -> list[str]:
     left_out = sum(case.runs - case.compared for name, case in trial.cases.items() if name not in unseen)
     if left_out:
         sentences.append(f"Money and steadiness leave out {counted(left_out, 'run')} with a trip or a failure.")
-    idle = [name for name, case in trial.cases.items() if (case.kept_out or 0) > 0.5]
+    idle = [name for name, case in trial.cases.items() if (case.kept_out or 0) > 0.5 and name not in unseen]
     if idle and "kept out" not in trial.grounds:
         sentences.append(f"The fallback was in charge for most of the time in {named(trial, idle)}.")
     return sentences

@@ -34,10 +34,12 @@ _MOST_NAMED = 3
 
 
 def named(trial: TrialRecord, cases: Iterable[str]) -> str:
-    """Those cases by their plain names, for a sentence."""
+    """Those cases by their plain names, for a sentence. The words for a wrong plant are too many for that."""
     names = list(cases)
-    is_long = any(trial.cases[name].wrong_model for name in names)
-    return joined([quoted(title_of(trial, name)) for name in names], most=2 if is_long else _MOST_NAMED)
+    wrong = [name for name in names if trial.cases[name].wrong_model]
+    titles = [quoted(title_of(trial, name)) for name in names if name not in wrong]
+    plants = f"{counted(len(wrong), 'case')} with a wrong model ({joined(wrong, most=_MOST_NAMED)})"
+    return joined(list(filter(None, [joined(titles, most=_MOST_NAMED), plants if wrong else ""])))
 
 
 def main_gain(trial: TrialRecord) -> str | None:

@@ -16,7 +16,7 @@ from tepsim.execution.runner import Runner, Task
 from tepsim.execution.storage import Row, RowStorage
 from tepsim.plant.model_error import describe_error, error_size
 from tepsim.plant.signals import tags_of
-from tepsim.results.trial.record import CaseResult, ModelRange
+from tepsim.results.trial.record import CaseResult, ModelRange, Outcome
 from tepsim.scenario.build.scenario import with_seed
 from tepsim.scenario.cases import Case, base_cases, in_case, wrong_case
 from tepsim.studies.simulation import run_controller
@@ -24,7 +24,8 @@ from tepsim.studies.trial.pairs import BASELINE, pair_row
 from tepsim.studies.trial.rounds import judged, run_pairs
 from tepsim.studies.trial.set_up import SetUp, Situation
 
-_PASSING = ("clear", "trade-off", "fallback only", "not compared")
+_NOT_COMPARED = "not compared"
+_PASSING = ("clear", "trade-off", "fallback only", _NOT_COMPARED)
 # An input is far outside the range of a log once it is beyond it by this share of that range's width.
 _FAR = 0.5
 # A model that was not fitted to a log has no range of its own, so a replayed one says less against it.
@@ -82,7 +83,7 @@ def _moving(set_up: SetUp) -> list[str]:
 
 
 def model_range(set_up: SetUp, cases: Mapping[str, CaseResult], runner: Runner) -> ModelRange | None:
-    """Two more rounds, on a wider or a narrower range than the stated one. None if the plant states none."""
+    """Up to two more rounds, on a wider or a narrower range than the stated one. None if the plant states none."""
     plant = set_up.pair.controllers.plant
     wrong = [each.case for each in set_up.situations if each.case.error is not None]
     if plant.uncertainty is None or not wrong:
@@ -94,31 +95,35 @@ def model_range(set_up: SetUp, cases: Mapping[str, CaseResult], runner: Runner) 
         case.outcome not in _PASSING for case in right
     ):
         return found
-    failing = [case for case in wrong if cases[case.name].outcome not in _PASSING]
+    outcomes = {case: cases[case.name].outcome for case in wrong}
     # What passed is taken to pass on a narrower range too.
-    tried = failing or [case for case in wrong if case.is_corner]
-    scale: float | None = 1.0
-    while scale is not None:
+    narrowing = [case for case in wrong if outcomes[case] not in _PASSING or outcomes[case] == _NOT_COMPARED]
+    widening = [case for case in wrong if case.is_corner]
+    scale = 1.0
+    while True:
         words = uncertainty.scaled(scale).in_words(plant.sampling)
+        gaps = [case for case, outcome in outcomes.items() if outcome == _NOT_COMPARED]
+        # Beyond what was asked for, nothing is claimed of a range in which both controllers fail.
+        failing = [case for case, outcome in outcomes.items() if outcome not in _PASSING] + gaps * (scale > 1)
         if failing:
             assert failing[0].error is not None
-            found = replace(
-                found, fails=words, fails_on=f"a plant with {describe_error(plant, failing[0].error, scale)}"
-            )
+            found = replace(found, fails=words, fails_on=describe_error(plant, failing[0].error, scale))
         else:
-            found = replace(found, scale=scale, holds=words)
-        scale = (_AFTER_FAILING if failing else _AFTER_PASSING).get(scale)
+            found = replace(found, scale=scale, holds=words, has_gaps=bool(gaps))
+        following = (_AFTER_FAILING if failing else _AFTER_PASSING).get(scale)
+        if following is None or (following > 1 and found.has_gaps):
+            return found
+        scale = following
         try:
-            failing = _failing_at(set_up, tried, scale, runner) if scale else []
+            outcomes = _outcomes_at(set_up, widening if scale > 1 else narrowing, scale, runner)
         except InputError:  # Such a plant is too large to build.
-            break
-    return found
+            return found
 
 
-def _failing_at(set_up: SetUp, cases: Sequence[Case], scale: float, runner: Runner) -> list[Case]:
+def _outcomes_at(set_up: SetUp, cases: Sequence[Case], scale: float, runner: Runner) -> dict[Case, Outcome]:
     situations = [Situation.of(set_up.pair, replace(case, scale=scale), set_up.pair.seed) for case in cases]
     rows = run_pairs(situations, range(set_up.seeds), runner, f"scale{scale:g}", "Finding how wrong the model may be")
-    return [each.case for each in situations if judged(set_up, each, rows[each.name]).result.outcome not in _PASSING]
+    return {each.case: judged(set_up, each, rows[each.name]).result.outcome for each in situations}
 
 
 def worst_plant(set_up: SetUp, runner: Runner) -> tuple[Case, tuple[float, ...], int]:
