@@ -1,6 +1,7 @@
 """A run's advice follows the order of judgement. Each figure of the plant here is set directly by an input."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from support import command, gain, scenario, switch, write
 
 import tepsim
 from tepsim.results.run.ranking import Judge
+from tepsim.results.run.record import Estimate
 
 STEPS = 200
 OUTPUTS = {
@@ -267,3 +269,27 @@ def test_an_unstable_controller_comes_off_worse_than_an_alarm():
     assert result.verdict[1].startswith(
         "“rough” comes off best: beside “idle”, it is stable, but raises the time in alarm"
     )
+
+
+def test_the_tolerance_of_the_production_is_no_specification_of_the_product():
+    assert assessed({}, {"money": -50, "made": 2}, limits={"made": {"tolerance": 1}}).advice.choice == "new"
+
+
+def test_two_that_both_tripped_are_compared_by_that_alone():
+    result = tepsim.run(works({"old": Holds(level=9), "new": Holds(level=9, money=-50)}))
+    contest = Judge(result, result.assessment.metrics, {"old": [], "new": []}).contest("new", "old")
+    assert (list(contest.findings), contest.own.time_in_alarm, contest.own.earnings) == (["trips"], 0, None)
+
+
+def test_one_without_a_cost_is_ranked_among_the_others():
+    result = tepsim.run(works({"first": Holds(level=9), "second": Holds(level=9), "sound": Holds()}))
+    judge = Judge(result, result.assessment.metrics, {name: [] for name in result})
+    assert judge.place(list(result), ["sound"], "first").ranked == ("sound", "first", "second")
+
+
+def test_a_learned_gain_that_is_unstable_in_some_repeats_comes_off_worse():
+    result = repeated(money=-30)
+    shaky = replace(result["new"].repeats, status={"destabilised": Estimate(0.3, 0, 0, 0)})
+    runs = {"old": result["old"], "new": replace(result["new"], repeats=shaky)}
+    judge = Judge(replace(result, trajectories=runs), result.assessment.metrics, {"old": [], "new": []})
+    assert judge.contest("new", "old").weighing.deciding == ("trips",)

@@ -12,6 +12,7 @@ from trial_rows import (
     DEARER,
     ERROR,
     EVEN,
+    OFF_SPEC,
     PREVENTED,
     case,
     clear,
@@ -19,6 +20,7 @@ from trial_rows import (
     judged,
     money,
     open_at,
+    pair,
     ruling,
     run,
     runs_costing,
@@ -230,3 +232,22 @@ def test_hopeful_and_open_events_lean_as_their_counts_do():
     assert judge_events(0, 4, 40, 0.1, errors).leaning == pytest.approx((40, -2, -2, 0.001, 0.9))
     leaning = judge_events(4, 0, 40, 0.1, errors).leaning
     assert leaning == pytest.approx((40, 0, 2, ERROR, 0.002))
+
+
+def test_few_runs_leave_the_truth_as_uncertain_as_students_distribution_has_it():
+    passes, _ = Leaning(2, 0, 0, ERROR, ERROR).chances(5)
+    assert passes == pytest.approx(stats.cauchy.cdf(-stats.t.isf(ERROR, 9) / 2))
+
+
+def test_a_test_that_would_both_pass_and_fail_is_settled_only_once():
+    assert sum(Leaning(50, -1.5, 1.5, ERROR, ERROR).chances(9)) == pytest.approx(1)
+
+
+def test_only_what_keeps_a_case_open_sets_its_seeds():
+    saving = [run(cost, **money(50)) for cost in costs_with(0)]
+    open_trips = [BOTH_TRIP, ADDED]
+    assert case(saving + open_trips).seeds_needed == case([EVEN | money(50)] * 10 + open_trips).seeds_needed
+
+
+def test_one_noisy_run_shows_no_gain():
+    assert case([run(**pair(OFF_SPEC, 0, 0.5))]).gained == ()

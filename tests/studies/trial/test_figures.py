@@ -26,14 +26,19 @@ from trial_rows import (
     money,
     pair,
     run,
+    runs_of,
     worth_of,
 )
 
-from tepsim.plant.signals import Signal
+from tepsim.plant.signals import Signal, Signals
 from tepsim.studies.trial.evidence import (
+    Errors,
+    chance_interval,
+    judge_excess,
     mean_interval,
     ratio_interval,
 )
+from tepsim.studies.trial.worth import worth_over
 
 
 def test_the_worth_is_the_mean_over_the_cases_with_welchs_interval():
@@ -166,3 +171,55 @@ def test_the_ratios_interval_at_its_edges(costs, baseline, interval):
 def test_the_ratios_interval_is_open_while_the_baselines_cost_could_be_zero(share, is_open):
     baseline = share * stats.t.isf(ERROR, 1) + np.array([-1, 1])
     assert (ratio_interval(np.ones(2), baseline, ERROR) == (None, None)) == is_open
+
+
+def test_swings_that_a_verdict_picks_from_share_their_error():
+    outputs = (Signal("purity", tolerance=1), Signal("flow"), Signal("level"))
+    own = [5.0, 7.0, 10.0]
+    rows = [
+        run(
+            **{
+                side + f"variability of {each.tag}": value
+                for each in outputs
+                for side, value in (("", size), ("baseline_", 0))
+            }
+        )
+        for size in own
+    ]
+    worth = worth_over([runs_of(rows)], Signals(states=(), inputs=(), outputs=outputs))
+    for tag, confidence in (("purity", 0.95), ("flow", 1 - 0.05 / 3)):
+        interval = stats.ttest_1samp(own, 0).confidence_interval(confidence)
+        assert astuple(worth[f"variability of {tag}"])[3:] == pytest.approx(tuple(interval))
+
+
+def test_values_near_the_largest_number_do_not_overflow():
+    values = np.array([1e-10, 1e300, 2e300])
+    assert mean_interval([values], ERROR) == pytest.approx(
+        [1e300 * each for each in mean_interval([np.arange(3.0)], ERROR)]
+    )
+    assert judge_excess(values, Errors(ERROR, ERROR, ERROR)).leaning.passing == pytest.approx(math.sqrt(3))
+
+
+def test_a_chance_that_nothing_showed_may_be_zero():
+    assert chance_interval(0, 10, 0.05) == (0, pytest.approx(1 - 0.05**0.1))
+
+
+def test_a_run_with_any_one_alarm_counts_as_one_with_an_alarm():
+    found = case([BOTH_ALARM | alarm(None, None, "first flow low alarm")] * 2)
+    assert (found.alarms, found.baseline_alarms) == (2, 2)
+
+
+def test_the_cost_of_a_run_that_passed_a_trip_limit_is_never_shown():
+    assert case([BOTH_TRIP | {"cost": 9.0, "baseline_cost": 9.0}] * 2).cost is None
+
+
+def test_one_sample_with_a_single_value_leaves_the_interval_open():
+    assert mean_interval([np.ones(1), np.arange(3.0)], ERROR) == (None, None)
+
+
+def test_a_case_whose_plant_has_no_running_cost_is_left_out_of_that_figure():
+    assert worth_of([run(**money(90))] * 2, [EVEN] * 2)["running_cost_at_same_production"].value == 90
+
+
+def test_a_chance_that_every_run_showed_may_be_one():
+    assert chance_interval(5, 5, 0.05) == (pytest.approx(0.05**0.2), 1)

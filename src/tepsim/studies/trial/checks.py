@@ -170,7 +170,7 @@ def _money(runs: CaseRuns, margin: float, errors: Errors) -> Iterator[Check]:
             for floor, made in zip(floors, own, strict=True)
         ]
         # Making more is a gain only up to the target.
-        surplus = np.minimum(own, target if target > 0 else baseline) - baseline - MONEY_MARGIN * np.abs(baseline)
+        surplus = np.minimum(own, target) - baseline - MONEY_MARGIN * np.abs(baseline)
         judgement = judge_excess(np.array(shortfall, float), errors)
         yield Check(Concern.PRODUCTION, "makes less", _or_gain(judgement, surplus, errors))
     if runs.has("running_cost"):
@@ -216,4 +216,4 @@ def _judge_if_seen(excess: Vector, errors: Errors) -> Judgement:
 
 
 def _or_gain(judgement: Judgement, gain: Vector, errors: Errors) -> Judgement:
-    return judge_gain(gain, errors) if judgement.finding == Finding.SAME else judgement
+    return judge_gain(gain, errors) if judgement.finding == Finding.SAME and len(gain) > 1 else judgement

@@ -83,10 +83,10 @@ def judge_excess(excess: Vector, errors: Errors) -> Judgement:
 
 
 def judge_gain(gain: Vector, errors: Errors) -> Judgement:
-    """Whether the mean `gain` is above 0, by Student's test."""
+    """Whether the mean `gain` of two runs or more is above 0, by Student's test."""
     count = len(gain)
-    score = _score(gain) if count > 1 else 0.0
-    if score <= 0 or score < _quantile(count, _HOPEFUL):
+    score = _score(gain)
+    if score < _quantile(count, _HOPEFUL):
         return Judgement(Finding.SAME)
     if score >= _quantile(count, errors.better):
         return Judgement(Finding.BETTER)
